@@ -1,0 +1,1 @@
+"""Marks categorical tables for buyers and traces leaked copies."""

@@ -1,0 +1,1 @@
+"""Signed documents: rendering, signing and checking them."""

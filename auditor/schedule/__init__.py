@@ -1,0 +1,1 @@
+"""Watches, their runs and their alerts."""

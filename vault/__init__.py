@@ -1,0 +1,1 @@
+"""Secrets and records at rest."""
