@@ -17,7 +17,7 @@ Flags = NDArray[np.bool_]
 Rows = Mapping[str, Codes]
 UNKNOWN = -1
 
-MOST_LABELS = 256
+MOST_LABELS = 1024
 MOST_EDITABLE_NUMBERS = 20
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 from auditor.watermark.reference import MOST_LABELS, Codes, Ints
 
 # Room for every label in several spellings, and for strays.
-MOST_SOURCE_LABELS = 8 * MOST_LABELS
+MOST_SOURCE_LABELS = 4 * MOST_LABELS
 
 
 def split_dictionary(values: pa.Array) -> tuple[pa.Array, Codes]:

@@ -1,0 +1,72 @@
+"""What a plausible edit must respect: impossible pairs of labels, and columns that depend on others."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from auditor.watermark.reference import Codes, Flags, Reference, Rows, row_count
+
+# A pair that the reference never holds is impossible if independence would predict this many.
+IMPOSSIBLE_FROM = 10
+
+
+class Guard:
+    def __init__(self, reference: Reference) -> None:
+        self._reference = reference
+        self._impossible: dict[str, dict[str, Flags]] = {}
+        self._followers: dict[str, dict[str, Codes]] = {}
+
+    def impossible(self, column: str) -> Mapping[str, Flags]:
+        """For each column that objects to some label of `column`: its labels by `column`'s.
+
+        A last row, of no objections, is what an unknown label (code -1) picks.
+        """
+        self._study(column)
+        return self._impossible[column]
+
+    def followers(self, column: str) -> Mapping[str, Codes]:
+        """The columns that are a function of `column`, each with that function."""
+        self._study(column)
+        return self._followers[column]
+
+    def with_followers(self, values: Mapping[str, Codes]) -> dict[str, Codes]:
+        moved = {f: image[codes] for y, codes in values.items() for f, image in self.followers(y).items()}
+        return {**moved, **values}
+
+    def moving(self, y: Sequence[str]) -> set[str]:
+        return {*y, *(follower for column in y for follower in self.followers(column))}
+
+    def allows(self, rows: Rows, values: Mapping[str, Codes]) -> Flags:
+        """Whether each row may take its `values`. Those occur together in the reference."""
+        allowed = np.ones(row_count(rows), dtype=bool)
+        for column, codes in values.items():
+            for other, impossible in self.impossible(column).items():
+                if other in rows and other not in values:
+                    allowed &= ~impossible[rows[other], codes]
+        return allowed
+
+    def allowed_labels(self, rows: Rows, column: str, moving: Collection[str]) -> Flags:
+        """Rows by labels: whether the row may take that label of `column`, and what follows from it."""
+        labels = np.arange(len(self._reference.labels[column]), dtype=np.int32)
+        objected = np.zeros((row_count(rows), len(labels)), dtype=bool)
+        for changed, codes in self.with_followers({column: labels}).items():
+            for other, impossible in self.impossible(changed).items():
+                if other not in moving:
+                    objected |= impossible[:, codes].take(rows[other], axis=0)
+        return ~objected
+
+    def _study(self, column: str) -> None:
+        if column in self._impossible:
+            return
+        reference, objections, followers = self._reference, {}, {}
+        for other in reference.columns:
+            if other == column or len(reference.labels[other]) < 2:
+                continue
+            pairs = reference.pair_counts(other, column)
+            predicted = np.outer(reference.counts[other], reference.counts[column])
+            impossible = (pairs == 0) & (predicted >= IMPOSSIBLE_FROM * reference.rows)
+            if impossible.any():
+                objections[other] = np.pad(impossible, ((0, 1), (0, 0)))
+            if np.count_nonzero(pairs) == pairs.shape[1]:
+                followers[other] = pairs.argmax(axis=0).astype(np.int32)
+        self._impossible[column], self._followers[column] = objections, followers

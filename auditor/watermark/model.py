@@ -1,0 +1,67 @@
+"""A plan with all that its tests need from the reference: labels and counts, and none of its rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from auditor.watermark.grid import Branch, Grid, Labels
+from auditor.watermark.guard import Guard
+from auditor.watermark.layout import lay_out
+from auditor.watermark.plan import Plan
+from auditor.watermark.reference import Reference
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    plan: Plan
+    labels: Labels
+    grids: tuple[Grid, ...]
+
+    @classmethod
+    def build(cls, reference: Reference, plan: Plan, guard: Guard | None = None) -> "Model":
+        guard = guard or Guard(reference)
+        grids = tuple(lay_out(reference, guard, layer, plan.selectors) for layer in plan.layers)
+        return cls(plan, {column: reference.labels[column] for column in plan.columns}, grids)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "plan": self.plan.to_json(),
+            "labels": self.labels,
+            "layers": [
+                {**_arrays(grid), "branches": [{**_arrays(b), **_names(b)} for b in grid.branches]}
+                for grid in self.grids
+            ],
+        }
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any]) -> "Model":
+        plan = Plan.from_json(document["plan"])
+        labels = {column: tuple(names) for column, names in document["labels"].items()}
+        grids = []
+        for layer, stored in zip(plan.layers, document["layers"], strict=True):
+            arrays = {name: np.array(values) for name, values in stored.items() if name != "branches"}
+            grids.append(Grid(layer, labels, tuple(map(_branch, stored["branches"])), **arrays))
+        return cls(plan, labels, tuple(grids))
+
+
+def _arrays(value: Grid | Branch) -> dict[str, Any]:
+    found = {field.name: getattr(value, field.name) for field in fields(value)}
+    return {name: array.tolist() for name, array in found.items() if isinstance(array, np.ndarray)}
+
+
+def _names(branch: Branch) -> dict[str, Any]:
+    return {"prefix": branch.prefix, "x": branch.x, "y": branch.y, "first_x": branch.first_x}
+
+
+def _branch(stored: Mapping[str, Any]) -> Branch:
+    return Branch(
+        tuple(stored["prefix"]),
+        tuple(stored["x"]),
+        tuple(stored["y"]),
+        np.array(stored["x_tuples"], dtype=np.int32),
+        np.array(stored["y_tuples"], dtype=np.int32),
+        np.array(stored["y_rows"]),
+        stored["first_x"],
+    )

@@ -1,0 +1,89 @@
+"""What is marked and how: fixed when a data set is registered, and the same for all its buyers."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from auditor.watermark.errors import WatermarkError
+from auditor.watermark.prior import Prior
+
+SCHEMES = ("plausible", "marginal", "uniform")
+DEFAULT_P_W = 0.05
+MOST_P_W = 0.9
+MOST_WITHHELD = 0.9
+PLAN_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Layer:
+    """With `z`, the sparse-column method: `x` and `y` are then tX and tY.
+
+    Under `plausible`, a target's labels must each have `label_floor` rows in the reference, and if `rarest`
+    is set, only that many of the rarest y at each x are targets, ties included.
+    """
+
+    x: tuple[str, ...]
+    y: tuple[str, ...]
+    scheme: str = "plausible"
+    label_floor: int = 0
+    rarest: int = 0
+    z: tuple[str, ...] = ()
+    x_dim: int = 0
+    y_dim: int = 0
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.z + self.x + self.y
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`selectors` are the sparse-column method's secrets 1 and 2, in hex. `seed` fixes the prior's draws."""
+
+    layers: tuple[Layer, ...]
+    p_w: float = DEFAULT_P_W
+    groups: tuple[tuple[str, ...], ...] = ()
+    withhold: float = 0.0
+    bar: int = 0  # a value is barred when its keyed number is below this
+    keep: tuple[str, ...] = ()
+    prior: Prior = field(default_factory=Prior)
+    draws: int = 500
+    level: float = 0.01
+    seed: int = 0
+    selectors: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Every column that a test reads."""
+        parts = [*(layer.columns for layer in self.layers), *self.groups]
+        return tuple(dict.fromkeys(column for part in parts for column in part))
+
+    def layer_strength(self, p_w: float) -> float:
+        return p_w / max(len(self.layers), 1)
+
+    def check_strength(self, p_w: float) -> None:
+        check_p_w(p_w)
+        if p_w == 0 and not self.groups:
+            raise WatermarkError("with p_w 0 and no withholding, a copy would carry no mark at all")
+        if p_w > 0 and not self.layers:
+            raise WatermarkError("this plan only withholds rows and edits none, so p_w must be 0")
+
+    def to_json(self) -> dict[str, Any]:
+        return {**asdict(self), "prior": self.prior.components, "bar": str(self.bar), "format": PLAN_FORMAT}
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any]) -> "Plan":
+        fields = {name: _frozen(value) for name, value in document.items() if name != "layers"}
+        if fields.pop("format") > PLAN_FORMAT:
+            raise WatermarkError("this plan comes from a newer release of tabwitness")
+        layers = tuple(Layer(**{k: _frozen(v) for k, v in layer.items()}) for layer in document["layers"])
+        return cls(layers, **{**fields, "prior": Prior(fields["prior"]), "bar": int(fields["bar"])})
+
+
+def check_p_w(p_w: float) -> None:
+    if not 0 <= p_w <= MOST_P_W:
+        raise WatermarkError(f"p_w must be from 0 to {MOST_P_W}, not {p_w}")
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value

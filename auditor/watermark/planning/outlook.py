@@ -1,0 +1,68 @@
+"""What a plan will cost and how small a leak it will trace, tried with throwaway keys."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from auditor.watermark import power
+from auditor.watermark.cost import Cost
+from auditor.watermark.guard import Guard
+from auditor.watermark.insertion import Inserter
+from auditor.watermark.keyed import throwaway_secrets
+from auditor.watermark.model import Model
+from auditor.watermark.plan import Plan
+from auditor.watermark.planning.groups import find_groups
+from auditor.watermark.planning.request import STRENGTHS
+from auditor.watermark.reference import Reference, take_rows
+from auditor.watermark.withholding import bar_for
+
+_KEYS = 5
+_MOST_ROWS = 50_000
+_WITHHOLDINGS = (0.05, 0.2, 0.5)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    cost: dict[str, Any]  # means over the throwaway keys
+    trace_rows: int | None  # the smallest leak traced among 1,000 buyers
+    fatal_columns: tuple[str, ...]  # losing any one of these ends the trace
+    advice: tuple[str, ...]
+
+
+def outlook(reference: Reference, model: Model) -> Outlook:
+    plan = model.plan
+    rows = power.smallest_leak(reference, model, plan.p_w)
+    parts = [*(layer.z or layer.columns for layer in plan.layers if plan.p_w), *plan.groups]
+    fatal = tuple(column for column in plan.columns if all(column in part for part in parts))
+    advice = () if rows is not None and rows <= reference.rows else _advice(reference, model)
+    return Outlook(_cost(reference, model), rows, fatal, advice)
+
+
+def _cost(reference: Reference, model: Model) -> dict[str, Any]:
+    random, guard, costs = np.random.default_rng(model.plan.seed), Guard(reference), []
+    rows = take_rows(reference.codes, random.permutation(reference.rows)[:_MOST_ROWS])
+    for secret in throwaway_secrets("cost", _KEYS):
+        cost = Cost(reference, len(reference.header))
+        cost.add(rows, Inserter(model, guard, secret, model.plan.p_w).edit(rows, random), ())
+        costs.append(cost.to_json() | {"rows_withheld_share": cost.rows_withheld / cost.rows_read})
+    shares = ("cells_changed_share", "realised_share", "rows_withheld_share", "largest_label_growth")
+    shifts = {c: float(np.mean([cost["marginal_shift"][c] for cost in costs])) for c in reference.columns}
+    return {name: float(np.mean([cost[name] for cost in costs])) for name in shares} | {"marginal_shift": shifts}
+
+
+def _advice(reference: Reference, model: Model) -> tuple[str, ...]:
+    advice = [f"At this strength, a whole copy of {reference.rows:,} rows could not be traced reliably."]
+    stronger = [p_w for p_w in STRENGTHS if p_w > model.plan.p_w] if model.grids else []
+    if p_w := power.least_strength(reference, model, reference.rows, stronger):
+        advice.append(f"--p-w {p_w:g} would trace a whole copy.")
+    groups = find_groups(reference)
+    for withhold in (share for share in _WITHHOLDINGS if groups and share > model.plan.withhold):
+        plan = replace(Plan((), 0.0, groups, withhold, bar_for(withhold, len(groups))), seed=model.plan.seed)
+        rows = power.smallest_leak(reference, Model.build(reference, plan), 0.0)
+        if rows is not None and rows <= reference.rows:
+            advice.append(f"--withhold {withhold:g} would trace {rows:,} rows, and needs no edit.")
+            break
+    if len(advice) == 1:
+        advice.append("No strength would do: the table needs more rows, or more categorical columns.")
+    return tuple(advice)

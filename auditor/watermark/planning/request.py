@@ -1,0 +1,165 @@
+"""From what the user asked for to a checked plan."""
+
+import hashlib
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from auditor.watermark import keyed, power
+from auditor.watermark.errors import WatermarkError
+from auditor.watermark.guard import Guard
+from auditor.watermark.model import Model
+from auditor.watermark.plan import DEFAULT_P_W, MOST_P_W, MOST_WITHHELD, SCHEMES, Layer, Plan, check_p_w
+from auditor.watermark.planning.groups import find_groups
+from auditor.watermark.planning.search import editable, find_layers
+from auditor.watermark.prior import Prior
+from auditor.watermark.reference import MOST_LABELS, Reference
+from auditor.watermark.withholding import bar_for
+
+STRENGTHS = tuple(s / 1000 for s in (*range(1, 100), *range(100, 300, 5), *range(300, 901, 20)))
+DRAWS_RANGE = (100, 10_000)
+
+
+@dataclass(frozen=True)
+class PlanRequest:
+    x: tuple[str, ...] = ()
+    y: tuple[str, ...] = ()
+    scheme: str = "plausible"
+    p_w: float = DEFAULT_P_W
+    withhold: float = 0.0
+    keep: tuple[str, ...] = ()
+    z: tuple[str, ...] = ()
+    x_dim: int | None = None
+    y_dim: int | None = None
+    trace_rows: int | None = None
+    prior: Prior = field(default_factory=Prior)
+    draws: int = 500
+    level: float = 0.01
+
+
+def make_model(reference: Reference, request: PlanRequest, selectors: Sequence[str] | None = None) -> Model:
+    """`selectors` are the sparse-column method's two secrets. They are drawn afresh unless given."""
+    request = _checked(reference, request)
+    guard = Guard(reference)
+    groups = find_groups(reference) if request.withhold else ()
+    layers = _layers(reference, guard, request)
+    if not groups and not layers:
+        raise WatermarkError(_why_not(reference, guard, request))
+    if request.z and selectors is None:
+        selectors = [secrets.token_hex(keyed.SECRET_BYTES) for _ in range(2)]
+    plan = Plan(
+        layers=layers,
+        p_w=request.p_w if layers else 0.0,
+        groups=groups,
+        withhold=request.withhold if groups else 0.0,
+        bar=bar_for(request.withhold, len(groups)) if groups else 0,
+        keep=request.keep,
+        prior=request.prior,
+        draws=request.draws,
+        level=request.level,
+        seed=_seed(reference),
+        selectors=tuple(selectors or ()),
+    )
+    model = Model.build(reference, plan, guard)
+    if request.trace_rows is None:
+        return model
+    strengths = ((0.0,) if groups else ()) + (STRENGTHS if layers else ())
+    p_w = power.least_strength(reference, model, request.trace_rows, strengths)
+    if p_w is None:
+        raise WatermarkError(
+            f"no p_w up to {MOST_P_W} traces {request.trace_rows:,} rows; ask for more rows, or for more --withhold"
+        )
+    return replace(model, plan=replace(plan, p_w=p_w))
+
+
+def _layers(reference: Reference, guard: Guard, request: PlanRequest) -> tuple[Layer, ...]:
+    if not request.y and not request.z:
+        # With p_w 0 the layers edit nothing, but a later buyer who allows edits can be given a strength.
+        return find_layers(reference, guard, request.scheme, request.p_w or DEFAULT_P_W, request.keep)
+    x, y = (request.x, request.y) if request.y else _halves(reference, guard, request)
+    if request.scheme == "plausible":
+        for column in y:
+            for follower in guard.followers(column).keys() & {*x, *request.z, *request.keep}:
+                raise WatermarkError(
+                    f"{column!r} cannot be in Y: {follower!r} is a function of it, and cannot move with it"
+                )
+    if not request.z:
+        return (Layer(x, y, request.scheme),)
+    x_dim, y_dim = request.x_dim or min(2, len(x)), request.y_dim or 1
+    if not (1 <= x_dim <= len(x) and 1 <= y_dim <= len(y)):
+        raise WatermarkError(f"--x-dim must be from 1 to {len(x)}, and --y-dim from 1 to {len(y)}")
+    return (Layer(x, y, request.scheme, z=request.z, x_dim=x_dim, y_dim=y_dim),)
+
+
+def _halves(reference: Reference, guard: Guard, request: PlanRequest) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Given Z alone, every second editable column is tY and the rest are tX."""
+    rest = [c for c in reference.columns if c not in request.z and len(reference.labels[c]) > 1]
+    y = [c for c in rest if editable(reference, guard, c, (*request.keep, *request.z))][::-2][::-1]
+    x = [c for c in rest if c not in guard.moving(y) and not reference.is_measure(c)]
+    if not x or not y:
+        raise WatermarkError("too few columns are left beside Z; name tX and tY with --x and --y")
+    return tuple(x), tuple(y)
+
+
+def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
+    check_p_w(request.p_w)
+    x, y, z, keep = (_resolve(reference, names) for names in (request.x, request.y, request.z, request.keep))
+    named = [*x, *y, *z]
+    faults = {
+        f"the scheme must be one of {', '.join(SCHEMES)}": request.scheme not in SCHEMES,
+        f"--withhold must be 0, or from 0.001 to {MOST_WITHHELD}": not (
+            request.withhold == 0 or 0.001 <= request.withhold <= MOST_WITHHELD
+        ),
+        "with --p-w 0 and no --withhold, a copy would carry no mark at all": request.p_w == request.withhold == 0,
+        "give both --x and --y, or neither": bool(x) != bool(y),
+        "--x-dim and --y-dim need --z": not z and (request.x_dim, request.y_dim) != (None, None),
+        "--x-dim and --y-dim must be at least 1": 0 in (request.x_dim, request.y_dim),
+        "a column can stand only once in --x, --y and --z": len(set(named)) < len(named),
+        "a column in --y cannot also be in --keep": bool(set(y) & set(keep)),
+        "--trace-rows must be at least 1": request.trace_rows is not None and request.trace_rows < 1,
+        "--level must lie between 0 and 1": not 0 < request.level < 1,
+        "--draws must be from {} to {}".format(*DRAWS_RANGE): not DRAWS_RANGE[0] <= request.draws <= DRAWS_RANGE[1],
+    }
+    for fault, found in faults.items():
+        if found:
+            raise WatermarkError(fault)
+    for column in named:
+        if column not in reference.labels:
+            raise WatermarkError(
+                f"{column!r} is not categorical: that needs at most {MOST_LABELS:,} labels, and 3 rows for each"
+            )
+    return replace(request, x=x, y=y, z=z, keep=keep)
+
+
+def _resolve(reference: Reference, names: Sequence[str]) -> tuple[str, ...]:
+    resolved = []
+    for name in names:
+        alike = [c for c in reference.header if c.strip().casefold() == name.strip().casefold()]
+        if name not in reference.header and len(alike) != 1:
+            raise WatermarkError(f"there is no column {name!r}; the columns are {', '.join(reference.header)}")
+        resolved.append(name if name in reference.header else alike[0])
+    return tuple(resolved)
+
+
+def _why_not(reference: Reference, guard: Guard, request: PlanRequest) -> str:
+    start = "this table cannot carry a mark"
+    varied = [c for c in reference.columns if len(reference.labels[c]) > 1]
+    if len(varied) < 2:
+        return (
+            f"{start}: it has {len(varied)} categorical column(s) that vary in its {reference.rows:,} rows. "
+            "Give more rows, or bin continuous columns into labels, so that there are two or more"
+        )
+    if not any(editable(reference, guard, column, request.keep) for column in varied):
+        return f"{start} by edits: every column is kept or holds measurements. Use --p-w 0 --withhold 0.05"
+    return (
+        f"{start} by edits: no labels occur together 3 times in enough ways. "
+        "Give a larger reference, or use --p-w 0 --withhold 0.05"
+    )
+
+
+def _seed(reference: Reference) -> int:
+    """From the labels and their counts, so the order of the rows plays no part."""
+    digest = hashlib.sha256()
+    for column in reference.columns:
+        digest.update(keyed.encode([column, *reference.labels[column], *map(str, reference.counts[column])]))
+    return int.from_bytes(digest.digest()[:4], "big")
