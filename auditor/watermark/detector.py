@@ -24,7 +24,7 @@ class KeyTest:
 
     keys: int
     tests: dict[Test, Floats] = field(default_factory=dict)  # log10 p
-    scores: dict[int, Floats] = field(default_factory=dict)  # by layer
+    scores: dict[int, Ints] = field(default_factory=dict)  # by layer
     barred: dict[int, Ints] = field(default_factory=dict)  # by group
 
     @cached_property
@@ -115,7 +115,7 @@ class Detector:
         if not layers:
             return
         bound = Bound(layers)
-        result.scores.update({i: self._chosen[i] @ weights for i, (_, weights) in layers.items()})
+        result.scores.update({i: (self._chosen[i] @ w).astype(np.int64) for i, (_, w) in layers.items()})
         for subset in layer_subsets(list(layers)):
             result.tests["layers", subset] = bound.log10_p(subset, np.sum([result.scores[i] for i in subset], 0))
 

@@ -19,7 +19,8 @@ class Layer:
     """With `z`, the sparse-column method: `x` and `y` are then tX and tY.
 
     Under `plausible`, a target's labels must each have `label_floor` rows in the reference, and if `rarest`
-    is set, only that many of the rarest y at each x are targets, ties included.
+    is set, only that many of the rarest y at each x are targets, ties included. An x with fewer
+    than `x_floor` rows is left unmarked.
     """
 
     x: tuple[str, ...]
@@ -27,6 +28,7 @@ class Layer:
     scheme: str = "plausible"
     label_floor: int = 0
     rarest: int = 0
+    x_floor: int = 0
     z: tuple[str, ...] = ()
     x_dim: int = 0
     y_dim: int = 0

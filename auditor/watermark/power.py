@@ -20,6 +20,7 @@ PLANNED_BUYERS = 1000
 # A few trials settle it when their mean clears the threshold by this many of their standard deviations.
 _QUICK_TRIALS = 10
 _CLEAR_MARGIN = 4.0
+_MOST_GAINED_BY_EXACT = 2.0
 
 
 def would_find(model: Model, summary: Summary, p_w: float, log10_needed: float, share: float = 1.0) -> bool:
@@ -35,7 +36,7 @@ def would_find(model: Model, summary: Summary, p_w: float, log10_needed: float, 
     random = np.random.default_rng(model.plan.seed)
     results: list[float] = []
     while len(results) < TRIALS:
-        results.append(_trial(model.grids, at_x, model.plan.layer_strength(p_w), random))
+        results.append(_trial(model.grids, at_x, model.plan.layer_strength(p_w), log10_needed, random))
         if sum(result > log10_needed for result in results) > MOST_MISSES:
             return False
         if len(results) == _QUICK_TRIALS and np.mean(results) + _CLEAR_MARGIN * np.std(results) < log10_needed:
@@ -87,8 +88,8 @@ def least_strength(reference: Reference, model: Model, rows: int, strengths: Seq
     return strengths[low] if low < len(strengths) else None
 
 
-def _trial(grids: Sequence[Grid], at_x: Mapping[int, Floats], p: float, random: np.random.Generator) -> float:
-    layers, score = {}, 0.0
+def _trial(grids: Sequence[Grid], at_x: Mapping[int, Floats], p: float, needed: float, random: np.random.Generator) -> float:
+    layers, score = {}, 0
     for i, expected in at_x.items():
         grid = grids[i]
         n = np.floor(expected + random.random(len(expected))).astype(np.int64)
@@ -101,4 +102,6 @@ def _trial(grids: Sequence[Grid], at_x: Mapping[int, Floats], p: float, random: 
         shares[targets] += moved
         weights = weigh_candidates(grid, n, random.binomial(n[grid.candidate_x], np.minimum(shares, 1)), p)
         layers[i], score = (grid, weights), score + weights[targets].sum()
-    return float(Bound(layers).log10_p(list(layers), np.array([score]))[0])
+    bound, scores = Bound(layers), np.array([score])
+    rough = float(bound.chernoff(list(layers), scores)[0])
+    return float(bound.log10_p(list(layers), scores)[0]) if 0 < rough - needed < _MOST_GAINED_BY_EXACT else rough

@@ -12,21 +12,22 @@ from auditor.watermark.reference import Flags, Floats, Ints
 from auditor.watermark.summary import LayerCounts
 
 STRENGTH_SHARES = (1.0, 0.5, 0.25)  # an intact mark, and marks thinned by mixing or noise
-DOUBT = 0.25  # the chance that an x says nothing, which caps what one x can count against a key
+DOUBT = 0.1  # the chance that an x says nothing, which caps what one x can count against a key
+UNITS_PER_NAT = 16
 BLURS = (0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7)
 LEAST_DRIFT = 1 / 4000
 _LEAST_ALLOWED = 0.02
 _TINY = 1e-9
 
 
-def weigh(grid: Grid, counts: LayerCounts, p: float) -> Floats:
-    """A weight for each of the grid's candidates."""
+def weigh(grid: Grid, counts: LayerCounts, p: float) -> Ints:
+    """A weight for each of the grid's candidates, in sixteenths of a nat."""
     # A table repeated whole is no larger for that.
     repeats = max(int(np.gcd.reduce(np.concatenate([counts.at_x, counts.at_cell]))), 1)
     return weigh_candidates(grid, counts.at_x // repeats, counts.at_cell[grid.candidates] // repeats, p)
 
 
-def weigh_candidates(grid: Grid, at_x: Ints, hits: Ints, p: float) -> Floats:
+def weigh_candidates(grid: Grid, at_x: Ints, hits: Ints, p: float) -> Ints:
     n, k = at_x[grid.candidate_x].astype(float), hits.astype(float)
     b = _background(grid, n, k)
     sampling = 1 / (grid.x_rows[grid.candidate_x] + PSEUDO_ROWS)
@@ -38,8 +39,8 @@ def weigh_candidates(grid: Grid, at_x: Ints, hits: Ints, p: float) -> Floats:
         ratios.append(_log_likelihood(n, k, (1 - s) * b + s, c) - _log_likelihood(n, k, (1 - s) * b, c))
     log_r = np.logaddexp.reduce(ratios)
     r = np.exp(log_r - np.maximum.reduceat(log_r, grid.starts)[grid.owner])
-    weights: Floats = np.log(DOUBT + (1 - DOUBT) * r / np.add.reduceat(grid.q * r, grid.starts)[grid.owner])
-    return np.where(n > 0, weights, 0.0)
+    weights = np.log(DOUBT + (1 - DOUBT) * r / np.add.reduceat(grid.q * r, grid.starts)[grid.owner])
+    return np.where(n > 0, np.rint(weights * UNITS_PER_NAT), 0).astype(np.int64)
 
 
 def _background(grid: Grid, n: Floats, k: Floats) -> Floats:

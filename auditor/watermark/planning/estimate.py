@@ -55,7 +55,7 @@ class Estimator:
         common = np.min(counts, axis=0) >= layer.label_floor
         none = np.zeros(len(SIZES))
         if layer.scheme == "plausible":
-            chosen = np.flatnonzero(plausible(cells.x, cells.rows, common, layer.rarest))
+            chosen = np.flatnonzero(plausible(cells.x, cells.rows, common, layer))
         else:
             chosen = np.flatnonzero(np.bincount(cells.x)[cells.x] > 1)
         if not 0 < len(chosen) <= _MOST_CANDIDATES:

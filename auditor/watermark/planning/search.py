@@ -13,7 +13,7 @@ from auditor.watermark.planning.estimate import SIZES, Estimate, Estimator
 from auditor.watermark.reference import Floats, Reference
 
 # Limits at the default strength, with room for one key's luck. They scale with p_w.
-MOST_CELLS_CHANGED = 0.0062
+MOST_CELLS_CHANGED = 0.0063
 MOST_SHIFT = 0.016
 MOST_GROWTH = 0.45
 _SMALL_LABEL = 100
@@ -21,10 +21,11 @@ _RARE_SHARE = 0.011  # just above the 1% at which cleaning usually cuts
 
 _GOAL = 36.0  # nats: what 1,000 buyers at alpha 1e-6 need, and a margin for chance
 _RAREST = (3, 5, 8, 12, 20, 32, 64, 0)
+_X_FLOORS = (0, 0.002, 0.005, 0.01, 0.02)
 _MOST_Y_LABELS = 256
 _MOST_COLUMNS = 24
 _MOST_X, _MOST_Y = 6, 6
-_STEPS = 700
+_STEPS = 1300
 _HEAT = (0.25, 0.01)
 
 
@@ -95,7 +96,7 @@ class _Search:
         survivors = {tuple(column not in layer.columns for layer in layers) for column in columns}
         worst = max(_log_rows(intact[list(alive)].sum(axis=0)) for alive in survivors)
         damaged = _log_rows(np.sum([estimate.damaged for estimate in estimates], axis=0))
-        return _log_rows(intact.sum(axis=0)) + 0.3 * worst + 0.4 * damaged + 10 * self._excess(estimates)
+        return _log_rows(intact.sum(axis=0)) + 0.15 * worst + 0.2 * damaged + 10 * self._excess(estimates)
 
     def _excess(self, estimates: Sequence[Estimate]) -> float:
         reference, scale = self._reference, self._p_w / DEFAULT_P_W
@@ -130,6 +131,8 @@ class _Search:
             move = self._random.random()
             if move < 0.05:
                 return self._fresh(layer)
+            if move < 0.12 and layer.scheme == "plausible":
+                return replace(layer, x_floor=int(self._random.choice(_X_FLOORS) * self._estimator.rows))
             if move < 0.2:
                 rarest = self._random.choice(_RAREST)
             else:
