@@ -1,1 +1,19 @@
-"""Secrets and records at rest."""
+"""Secrets and records at rest. Everything sensitive is encrypted, and every change is logged."""
+
+from typing import TYPE_CHECKING, Any
+
+from vault.errors import VaultError
+
+if TYPE_CHECKING:
+    from vault.core import Vault
+
+__all__ = ["Vault", "VaultError"]
+
+
+def __getattr__(name: str) -> Any:
+    # The database libraries take half a second to import, and `verify` needs none of them.
+    if name == "Vault":
+        from vault.core import Vault
+
+        return Vault
+    raise AttributeError(name)

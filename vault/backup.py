@@ -1,0 +1,82 @@
+"""Backups: a zip of a database snapshot and the exhibits, all still encrypted."""
+
+import os
+import re
+import shutil
+import tempfile
+import zipfile
+import zlib
+from contextlib import closing
+from pathlib import Path
+from typing import BinaryIO
+
+from vault.check import CheckResult, check
+from vault.core import Vault, refuse_existing
+from vault.database import FILE_NAME, connect
+from vault.errors import VaultError
+from vault.exhibits import FOLDER_NAME, sync_folder
+
+_MEMBER = re.compile(rf"{re.escape(FILE_NAME)}|{FOLDER_NAME}/[0-9a-f]{{16}}")
+
+
+def write_backup(vault: Vault, stream: BinaryIO) -> None:
+    """Others may go on using the vault meanwhile."""
+    with (
+        tempfile.TemporaryDirectory(".partial", ".", vault.folder) as scratch,
+        zipfile.ZipFile(stream, "w", strict_timestamps=False) as archive,
+    ):
+        snapshot = Path(scratch) / FILE_NAME
+        snapshot.touch(0o600)
+        vault.database.snapshot(snapshot)
+        with closing(connect(snapshot)) as connection:
+            exhibits = [row[0] for row in connection.execute("SELECT id FROM exhibit")]
+        archive.write(snapshot, FILE_NAME)
+        for exhibit in exhibits:
+            archive.write(vault.exhibits.path(exhibit), f"{FOLDER_NAME}/{exhibit}")
+
+
+def restore(backup: Path, folder: Path, passphrase: str) -> CheckResult:
+    """The vault appears only once the backup has been unlocked and has passed every check."""
+    refuse_existing(folder)
+    folder.mkdir(0o700, parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(".partial", ".", folder) as scratch:
+        draft = Path(scratch)
+        _unpack(backup, draft)
+        try:
+            with Vault.open(draft, passphrase) as vault:
+                result = check(vault)
+                if result.problems:
+                    raise VaultError(f"{draft}: fails its check: {result.problems[0]}")
+                vault.log.append("vault.restore")
+                vault.scrub()
+        except VaultError as error:
+            raise VaultError(str(error).replace(str(draft), str(backup))) from None
+        folder.chmod(0o700)
+        (folder / FOLDER_NAME).mkdir(0o700, exist_ok=True)
+        for exhibit in (draft / FOLDER_NAME).iterdir():
+            exhibit.replace(folder / FOLDER_NAME / exhibit.name)
+        sync_folder(folder / FOLDER_NAME)
+        # A write-ahead log left by a lost vault would be replayed into this one.
+        for suffix in ("-wal", "-shm"):
+            (folder / f"{FILE_NAME}{suffix}").unlink(missing_ok=True)
+        os.link(draft / FILE_NAME, folder / FILE_NAME)
+    sync_folder(folder)
+    return result
+
+
+def _unpack(backup: Path, folder: Path) -> None:
+    (folder / FOLDER_NAME).mkdir(0o700)
+    try:
+        with zipfile.ZipFile(backup) as archive:
+            members = archive.infolist()
+            ours = all(_MEMBER.fullmatch(m.filename) and m.compress_type == zipfile.ZIP_STORED for m in members)
+            if not ours or FILE_NAME not in archive.namelist():
+                raise VaultError(f"{backup}: is not a tabwitness backup")
+            for member in members:
+                (folder / member.filename).touch(0o600)
+                with archive.open(member) as source, (folder / member.filename).open("wb") as target:
+                    shutil.copyfileobj(source, target)
+                    target.flush()
+                    os.fsync(target.fileno())
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError):
+        raise VaultError(f"{backup}: is damaged, or is not a tabwitness backup") from None

@@ -1,0 +1,147 @@
+"""Making, opening and re-keying a vault."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+from sqlalchemy import delete, insert, select
+
+from vault import crypto, schema
+from vault.crypto import Cost, Keychain
+from vault.database import FILE_NAME, Database
+from vault.errors import VaultError
+from vault.exhibits import Exhibits, sync_folder
+from vault.keys import Keys
+from vault.log import Log
+from vault.named import Named, Settings
+from vault.seen import Seen
+from vault.store import Store
+from vault.tables import table
+
+_SLOT = table("slot")
+
+
+class Vault:
+    def __init__(self, folder: Path, database: Database, master: bytes) -> None:
+        self.folder, self.database, self._keychain = folder, database, Keychain(master)
+        self.transaction = database.transaction
+        self.log = Log(database, self._keychain)
+        parts = database, self._keychain, self.log
+        settings = Store("setting", *parts)
+        self.settings = Settings(settings)
+        self.datasets, self.buyers = Named("dataset", *parts), Named("buyer", *parts)
+        self.keys, self.deliveries = Keys("key", *parts), Store("delivery", *parts)
+        self.scans, self.exhibits = Store("scan", *parts), Exhibits("exhibit", *parts)
+        self.findings, self.reports = Store("finding", *parts), Store("report", *parts)
+        self.watches, self.runs = Store("watch", *parts), Store("run", *parts)
+        self.stamps, self.alerts = Store("stamp", *parts), Store("alert", *parts)
+        self.seen = Seen(database, self._keychain)
+        self.stores = [settings, *(value for value in vars(self).values() if isinstance(value, Store))]
+
+    @classmethod
+    def create(
+        cls,
+        folder: Path,
+        passphrase: str,
+        cost: Cost | None = None,
+        furnish: Callable[["Vault"], None] | None = None,
+    ) -> tuple["Vault", str]:
+        """Return the open vault and its recovery key. It appears whole, `furnish`'s work included, or not at all."""
+        refuse_existing(folder)
+        master = os.urandom(crypto.KEY_BYTES)
+        by_passphrase = crypto.wrap_with_passphrase(master, passphrase, cost or Cost())
+        by_recovery, recovery_key = crypto.wrap_with_recovery_key(master)
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        folder.chmod(0o700)
+        draft = folder / f".{os.urandom(8).hex()}.partial"
+        draft.touch(0o600)
+        try:
+            with cls(folder, Database(draft), master) as vault:
+                schema.upgrade(vault.database)
+                vault._set_slot("passphrase", by_passphrase, "vault.create")
+                vault._set_slot("recovery", by_recovery, "vault.recovery_key")
+                if furnish:
+                    furnish(vault)
+                vault.database.pragma("wal_checkpoint(TRUNCATE)")
+            os.link(draft, folder / FILE_NAME)
+        finally:
+            draft.unlink()
+        sync_folder(folder)
+        return cls(folder, Database(folder / FILE_NAME), master), recovery_key
+
+    @classmethod
+    def open(cls, folder: Path, passphrase: str) -> "Vault":
+        """The recovery key serves in place of the passphrase."""
+        path = require_existing(folder)
+        revision = schema.revision_of(path)
+        database = Database(path)
+        try:
+            vault = cls(folder, database, _unlock(database, passphrase))
+            if revision != schema.REVISIONS[-1]:
+                schema.back_up_and_upgrade(database, revision)
+                vault.log.append("vault.upgrade", revision=schema.REVISIONS[-1])
+        except BaseException:
+            database.close()
+            raise
+        return vault
+
+    def change_passphrase(self, passphrase: str) -> None:
+        """Only the master key's wrapping changes. The recovery key stays good."""
+        cost = Cost(**_slots(self.database)["passphrase"]["cost"])
+        wrapped = crypto.wrap_with_passphrase(self._keychain.master, passphrase, cost)
+        self._set_slot("passphrase", wrapped, "vault.passphrase")
+        self.scrub()
+
+    def new_recovery_key(self) -> str:
+        wrapped, recovery_key = crypto.wrap_with_recovery_key(self._keychain.master)
+        self._set_slot("recovery", wrapped, "vault.recovery_key")
+        self.scrub()
+        return recovery_key
+
+    def scrub(self) -> None:
+        """Drop the old pages that the write-ahead log still holds."""
+        self.database.pragma("wal_checkpoint(TRUNCATE)")
+
+    def close(self) -> None:
+        self.database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _set_slot(self, name: str, value: dict[str, Any], action: str) -> None:
+        with self.transaction():
+            self.database.write(delete(_SLOT).where(_SLOT.c.name == name))
+            self.database.write(insert(_SLOT), [{"name": name, "value": json.dumps(value)}])
+            self.log.append(action)
+
+
+def refuse_existing(folder: Path) -> None:
+    if (folder / FILE_NAME).exists():
+        raise VaultError(f"{folder}: already holds a vault, which is never overwritten")
+
+
+def require_existing(folder: Path) -> Path:
+    if not (folder / FILE_NAME).is_file():
+        raise VaultError(f"{folder}: holds no vault; run `tabwitness init`, or name one with --vault")
+    return folder / FILE_NAME
+
+
+def _slots(database: Database) -> dict[str, Any]:
+    rows = database.read(select(_SLOT).where(_SLOT.c.name.in_(("passphrase", "recovery"))))
+    return {row["name"]: json.loads(row["value"]) for row in rows}
+
+
+def _unlock(database: Database, passphrase: str) -> bytes:
+    try:
+        slots = _slots(database)
+        master = crypto.unwrap(passphrase, slots["passphrase"], slots["recovery"])
+    except (KeyError, TypeError, ValueError):
+        raise VaultError(f"{database.path}: its wrapped master key is damaged; restore a backup") from None
+    if master is None:
+        raise VaultError(f"{database.path.parent}: wrong passphrase")
+    return master

@@ -1,0 +1,38 @@
+"""Erasing a buyer or an exhibit. A legal hold forbids it, and the log stays verifiable."""
+
+from collections.abc import Iterable
+
+from vault.core import Vault
+from vault.errors import VaultError
+from vault.store import Record
+
+
+def erase_buyer(vault: Vault, buyer: Record) -> dict[str, int]:
+    """Delete the buyer's name, keys, deliveries, receipts and reports. Their copies can no longer be traced."""
+    with vault.transaction():
+        _refuse_holds(f for f in vault.findings.all() if any(m["buyer_id"] == buyer.id for m in f["matches"]))
+        keys, reports = vault.keys.all(buyer_id=buyer.id), vault.reports.all(buyer_id=buyer.id)
+        deliveries = [delivery for key in keys for delivery in vault.deliveries.all(key_id=key.id)]
+        for store, records in ((vault.reports, reports), (vault.deliveries, deliveries), (vault.keys, keys)):
+            for record in records:
+                store.remove(record.id)
+        vault.buyers.remove(buyer.id)
+    vault.scrub()
+    return {"keys": len(keys), "deliveries": len(deliveries), "reports": len(reports)}
+
+
+def erase_exhibit(vault: Vault, sha256: str) -> None:
+    """Delete the kept file and its key. The findings stay, and can no longer be disclosed."""
+    with vault.transaction():
+        exhibit = vault.exhibits.first(lookup=sha256)
+        if exhibit is None:
+            raise VaultError("that exhibit is not kept: it has already been erased")
+        _refuse_holds(finding for finding in vault.findings.all() if finding["sha256"] == sha256)
+        vault.exhibits.remove(exhibit.id)
+    vault.exhibits.path(exhibit.id).unlink(missing_ok=True)
+    vault.scrub()
+
+
+def _refuse_holds(findings: Iterable[Record]) -> None:
+    if held := [finding.id for finding in findings if finding["hold"]]:
+        raise VaultError(f"nothing was erased: finding {', '.join(held)} is on legal hold")

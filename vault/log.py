@@ -1,0 +1,92 @@
+"""The hash-chained log. Entries hold opaque ids and digests, so erasing a record leaves the chain whole."""
+
+import getpass
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import delete, insert, select
+
+from vault.crypto import Keychain
+from vault.database import Database
+from vault.tables import table
+
+GENESIS = "0" * 64
+_PAGE = 5000
+_LOG, _SLOT = table("log"), table("slot")
+
+
+@dataclass(frozen=True)
+class Head:
+    seq: int
+    hash: str
+
+    def __str__(self) -> str:
+        return f"{self.seq}:{self.hash}"
+
+
+def now() -> str:
+    """UTC, in a form that sorts."""
+    return datetime.now(UTC).isoformat(timespec="microseconds")
+
+
+def operator() -> str:
+    """Self-declared: nothing checks it."""
+    try:
+        return os.environ.get("TABWITNESS_OPERATOR") or getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"
+
+
+def link(previous: str, entry: str) -> str:
+    return hashlib.sha256(f"{previous}{entry}".encode()).hexdigest()
+
+
+class Log:
+    def __init__(self, database: Database, keychain: Keychain) -> None:
+        self._database, self._keychain = database, keychain
+
+    def append(self, action: str, **details: Any) -> None:
+        """`details` are stored in the clear: ids, digests and counts only."""
+        self.extend(action, [details])
+
+    def extend(self, action: str, entries: Sequence[Mapping[str, Any]]) -> None:
+        by = self._keychain.seal(os.fsencode(operator()), "log/operator").hex()
+        with self._database.transaction():
+            head, at, rows = self.head(), now(), []
+            for details in entries:
+                entry = json.dumps({"seq": head.seq + 1, "at": at, "action": action, "by": by, **details})
+                head = Head(head.seq + 1, link(head.hash, entry))
+                rows.append({"seq": head.seq, "entry": entry, "hash": head.hash, "mac": self.mac(head.hash)})
+            self._database.write(insert(_LOG), rows)
+            # A keyed note of the last entry, so that a cut shows even when no outside head is at hand.
+            self._database.write(delete(_SLOT).where(_SLOT.c.name == "log_end"))
+            self._database.write(insert(_SLOT), [{"name": "log_end", "value": self.mac(f"end {head}")}])
+
+    def mac(self, text: str) -> str:
+        """Without the master key, nobody can rebuild the chain after an edit."""
+        return self._keychain.index("log", text)
+
+    def head(self) -> Head:
+        rows = self._database.read(select(_LOG.c.seq, _LOG.c.hash).order_by(_LOG.c.seq.desc()).limit(1))
+        return Head(rows[0]["seq"], rows[0]["hash"]) if rows else Head(0, GENESIS)
+
+    def ends_whole(self) -> bool:
+        rows = self._database.read(select(_SLOT.c.value).where(_SLOT.c.name == "log_end"))
+        return [row["value"] for row in rows] == [self.mac(f"end {self.head()}")]
+
+    def rows(self, containing: str = "") -> Iterator[Mapping[Any, Any]]:
+        last = -(2**63)
+        query = select(_LOG).where(_LOG.c.entry.contains(containing, autoescape=True)).order_by(_LOG.c.seq)
+        while page := self._database.read(query.where(_LOG.c.seq > last).limit(_PAGE)):
+            yield from page
+            last = page[-1]["seq"]
+
+    def entries(self, containing: str = "") -> Iterator[dict[str, Any]]:
+        for row in self.rows(containing):
+            entry = json.loads(row["entry"])
+            yield {**entry, "by": os.fsdecode(self._keychain.unseal(bytes.fromhex(entry["by"]), "log/operator"))}

@@ -1,0 +1,164 @@
+"""Encrypted records in one table. Each change is logged in its own transaction, with the record's digest."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import ColumnElement, delete, func, insert, literal_column, select, update
+
+from vault.crypto import Keychain, Tampered
+from vault.database import Database
+from vault.errors import VaultError
+from vault.log import Log, now
+from vault.tables import table
+
+_BLOB = table("blob")
+_PAGE = 5000
+_ORDER: ColumnElement[int] = literal_column("rowid")
+
+
+@dataclass(frozen=True)
+class Record:
+    """`record[name]` gives a field of the encrypted document, or one of the row's clear columns."""
+
+    id: str
+    at: str
+    columns: Mapping[str, Any]
+    document: Mapping[str, Any] = field(repr=False)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.columns[name] if name in self.columns else self.document[name]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self.document.get(name, default)
+
+
+def new_id() -> str:
+    return os.urandom(8).hex()
+
+
+def digest(sealed: bytes) -> str:
+    return hashlib.sha256(sealed).hexdigest()
+
+
+class Store:
+    def __init__(self, name: str, database: Database, keychain: Keychain, log: Log) -> None:
+        self.name = name
+        self._table, self._database, self._keychain, self._log = table(name), database, keychain, log
+        self.transaction = database.transaction
+        self._clear = sorted({column.name for column in self._table.columns} - {"id", "at", "sealed"})
+
+    def draft(self, document: Mapping[str, Any], **columns: Any) -> Record:
+        """A record that is not yet stored. A `lookup` is given as the value to be found by."""
+        return Record(new_id(), now(), self._indexed(columns), document)
+
+    def add(self, document: Mapping[str, Any], **columns: Any) -> Record:
+        return self.add_all([self.draft(document, **columns)])[0]
+
+    def add_all(self, records: Sequence[Record], logged: Sequence[str] = ()) -> Sequence[Record]:
+        """`logged` names fields that also go into the log, in the clear."""
+        if records:
+            rows = [{"id": r.id, "at": r.at, **r.columns, "sealed": self._seal(r)} for r in records]
+            entries = [
+                {"record": record.id, "digest": digest(row["sealed"]), **{name: record[name] for name in logged}}
+                for record, row in zip(records, rows, strict=True)
+            ]
+            with self._database.transaction():
+                self._database.write(insert(self._table), rows)
+                self._log.extend(f"{self.name}.add", entries)
+        return records
+
+    def change(self, record_id: str, action: str, **fields: Any) -> Record:
+        with self._database.transaction():
+            old = self.get(record_id)
+            record = Record(old.id, old.at, old.columns, {**old.document, **fields})
+            sealed = self._seal(record)
+            self._database.write(update(self._table).where(self._table.c.id == old.id).values(sealed=sealed))
+            self._log.append(f"{self.name}.{action}", record=old.id, digest=digest(sealed))
+        return record
+
+    def remove(self, record_id: str, action: str = "erase") -> None:
+        with self._database.transaction():
+            self._database.write(delete(self._table).where(self._table.c.id == record_id))
+            self._database.write(delete(_BLOB).where(_BLOB.c.id == record_id))
+            self._log.append(f"{self.name}.{action}", record=record_id, digest=None)
+
+    def get(self, record_id: str) -> Record:
+        if record := self.first(id=record_id):
+            return record
+        raise VaultError(f"there is no {self.name} with the id {record_id!r}")
+
+    def first(self, **columns: Any) -> Record | None:
+        rows = self._database.read(select(self._table).where(*self._matching(columns)).order_by(_ORDER).limit(1))
+        return self.open(rows[0]) if rows else None
+
+    def last(self, **columns: Any) -> Record | None:
+        query = select(self._table).where(*self._matching(columns)).order_by(_ORDER.desc()).limit(1)
+        rows = self._database.read(query)
+        return self.open(rows[0]) if rows else None
+
+    def all(self, **columns: Any) -> list[Record]:
+        """Oldest first."""
+        return [self.open(row) for row in self.rows(*self._matching(columns))]
+
+    def between(self, start: str, end: str) -> Iterator[Record]:
+        return map(self.open, self.rows(self._table.c.at >= start, self._table.c.at < end))
+
+    def count(self, **columns: Any) -> int:
+        query = select(func.count().label("n")).select_from(self._table).where(*self._matching(columns))
+        return int(self._database.read(query)[0]["n"])
+
+    def total(self, column: str) -> int:
+        return int(self._database.read(select(func.sum(self._table.c[column]).label("n")))[0]["n"] or 0)
+
+    def rows(self, *conditions: ColumnElement[bool]) -> Iterator[Mapping[Any, Any]]:
+        query = select(self._table, _ORDER.label("place")).where(*conditions).order_by(_ORDER).limit(_PAGE)
+        page = self._database.read(query)
+        while page:
+            yield from page
+            page = self._database.read(query.where(page[-1]["place"] < _ORDER)) if len(page) == _PAGE else []
+
+    def open(self, row: Mapping[Any, Any]) -> Record:
+        columns = {name: row[name] for name in self._clear}
+        data = self._keychain.unseal(row["sealed"], self._place(row["id"], row["at"], columns))
+        return Record(row["id"], row["at"], columns, json.loads(data))
+
+    def add_with_blob(self, record: Record, blob: bytes) -> Record:
+        record = Record(record.id, record.at, record.columns, {**record.document, "blob_sha256": digest(blob)})
+        with self._database.transaction():
+            self._put_blob(record.id, blob)
+            return self.add_all([record])[0]
+
+    def set_blob(self, record_id: str, action: str, blob: bytes, **fields: Any) -> Record:
+        with self._database.transaction():
+            self._put_blob(record_id, blob)
+            return self.change(record_id, action, blob_sha256=digest(blob), **fields)
+
+    def blob(self, record: Record) -> bytes:
+        rows = self._database.read(select(_BLOB.c.sealed).where(_BLOB.c.id == record.id))
+        blob = self._keychain.unseal(rows[0]["sealed"], f"{self.name}/{record.id}/blob") if rows else None
+        if blob is None or digest(blob) != record["blob_sha256"]:
+            raise Tampered(f"{self.name} {record.id} has lost its contents")
+        return blob
+
+    def _put_blob(self, record_id: str, blob: bytes) -> None:
+        sealed = self._keychain.seal(blob, f"{self.name}/{record_id}/blob")
+        self._database.write(delete(_BLOB).where(_BLOB.c.id == record_id))
+        self._database.write(insert(_BLOB), [{"id": record_id, "sealed": sealed}])
+
+    def _seal(self, record: Record) -> bytes:
+        data = json.dumps(record.document, allow_nan=False).encode()
+        return self._keychain.seal(data, self._place(record.id, record.at, record.columns))
+
+    def _place(self, record_id: str, at: str, columns: Mapping[str, Any]) -> str:
+        """Binding the links too means that a key cannot be moved to another buyer."""
+        return "/".join([self.name, str(record_id), "sealed", str(at), *(str(columns[c]) for c in self._clear)])
+
+    def _indexed(self, columns: Mapping[str, Any]) -> dict[str, Any]:
+        return {c: self._keychain.index(self.name, v) if c == "lookup" else v for c, v in columns.items()}
+
+    def _matching(self, columns: Mapping[str, Any]) -> list[ColumnElement[bool]]:
+        return [self._table.c[name] == value for name, value in self._indexed(columns).items()]
