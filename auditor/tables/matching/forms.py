@@ -1,5 +1,6 @@
 """What is left of a label or a name once one kind of harmless change is undone."""
 
+import contextlib
 import re
 import unicodedata
 from decimal import Decimal
@@ -11,6 +12,7 @@ BLANKS = frozenset(
 BOOLEAN_PAIRS = (("true", "false"), ("yes", "no"), ("y", "n"), ("t", "f"), ("1", "0"), ("on", "off"))
 TRUTH = {word: word == pair[0] for pair in BOOLEAN_PAIRS for word in pair}
 
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "iso8859-2", "iso8859-15", "mac_roman", "cp850", "cp932", "gb18030")
 _NUMBER = re.compile(r"[+-]?(\d{1,40}([.,]\d{0,40})?|[.,]\d{1,40})(e[+-]?\d{1,2})?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3}){1,12}(\.\d{1,40})?", re.ASCII)
 _QUOTED = re.compile(r"""=?"(.*)"|b?'(.*)'|'(.*)""", re.DOTALL)
@@ -35,6 +37,16 @@ def composed(label: str) -> str:
     if not label.isascii():
         label = unicodedata.normalize("NFKC", _without_mojibake(label).translate(_INVISIBLE))
     return without_quotes(label)
+
+
+def other_encodings(label: str) -> tuple[str, ...]:
+    """The label, and what it would be had its file been read in another code page."""
+    readings = [label]
+    for read_as in () if label.isascii() else ("cp1252", "latin-1"):
+        for written_in in _CODE_PAGES:
+            with contextlib.suppress(UnicodeError):
+                readings.append(label.encode(read_as).decode(written_in))
+    return tuple(readings)
 
 
 def folded(label: str) -> str:

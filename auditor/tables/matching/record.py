@@ -1,5 +1,6 @@
 """A finished matching: it encodes rows, says what it did, and can be repeated from what it said."""
 
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -44,19 +45,30 @@ class ColumnEncoder:
     ) -> None:
         self.origin = origin
         self._labels = labels
-        self._recoded = recoded
+        self.recoded = recoded
         self._respell = None if recoded else respell
         exact = {} if recoded else {label: Sense(code, EXACT) for code, label in enumerate(labels)}
         self._senses = {**exact, **senses}
+        self._verbatim = {sense.code for sense in senses.values() if sense.by == EXACT}
         self._unknown_cells = 0
         self._ambiguous_cells = 0
+        self._lock = threading.Lock()
 
     def encode(self, values: pa.Array) -> Codes:
         dictionary, positions = split_dictionary(values)
         table = self._known_table(dictionary)
         if table is None:
-            table = self._tallied_table(dictionary, positions)
+            with self._lock:
+                table = self._tallied_table(dictionary, positions)
         return table.take(positions)
+
+    def spellings(self) -> list[str]:
+        """Each reference label as this table spells it, for writing edits."""
+        with self._lock:
+            senses = list(self._senses.items())
+        theirs = {sense.code: label for label, sense in reversed(senses) if sense.by != EXACT}
+        verbatim = self._verbatim
+        return [label if code in verbatim else theirs.get(code, label) for code, label in enumerate(self._labels)]
 
     def _known_table(self, dictionary: pa.Array) -> Codes | None:
         """The usual batch has nothing to learn and nothing to tally, so its rows need no counting."""
@@ -85,7 +97,7 @@ class ColumnEncoder:
             "source": self.origin.name,
             "index": self.origin.index,
             "by": self.origin.by,
-            "recoded": self._recoded,
+            "recoded": self.recoded,
             "labels": [
                 {"source": label, "reference": self._labels[sense.code], "by": sense.by}
                 for label, sense in senses
@@ -111,6 +123,11 @@ class Matching:
     def sources(self) -> dict[str, int]:
         """The suspect's column for each reference column that was found, in the reference's order."""
         return {column: encoder.origin.index for column, encoder in self.encoders.items()}
+
+    @property
+    def guessed(self) -> list[str]:
+        """The columns whose place or labels rest on counts alone."""
+        return [c for c, encoder in self.encoders.items() if encoder.recoded or encoder.origin.by == "frequencies"]
 
     def encode(self, column: str, values: pa.Array) -> Codes:
         """Give reference codes, with UNKNOWN for unknown and ambiguous labels. Each call is tallied."""

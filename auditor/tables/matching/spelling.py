@@ -39,6 +39,7 @@ _CHANGES: dict[str, Callable[[str], tuple[str, ...]]] = {
     "spacing": lambda label: (forms.without_spacing(label),),
     "quotes": lambda label: (forms.without_quotes(label),),
     "unicode": lambda label: (forms.composed(label),),
+    "encoding": forms.other_encodings,
     "case": lambda label: (forms.folded(label),),
     "number": forms.numbers,
     "boolean": _truth,

@@ -1,0 +1,133 @@
+"""JSON and JSON Lines, in the shapes that pandas, databases and web services write."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import Any
+
+from auditor.tables.formats.sheets import table_from_rows
+from auditor.tables.limits import Budget, Limits, TableError
+from auditor.tables.table import HEAD_ROWS, Remarks, Table, cell_chunks
+
+_DEEPEST_TABLE = 4
+# Parsed JSON takes several times the room of its text.
+_LOAD_FACTOR = 4
+
+
+def read_json(pieces: Iterator[bytes], remarks: Remarks, budget: Budget) -> Iterator[Table]:
+    start = next(pieces)
+    lines = start.split(b"\n", 50)[:-1] if start.count(b"\n") > 50 else start.split(b"\n")
+    lines = [line for line in lines if line.strip()]
+    if len(lines) > 1 and all(map(_is_json, lines[:2][: len(lines) - 1])):
+        records = _records(chain([start], pieces), remarks, budget)
+        yield from filter(None, [_from_records(records, "jsonl", remarks, budget.limits, None)])
+        return
+    text = bytearray(start)
+    for piece in pieces:
+        text += piece
+        budget.load(_LOAD_FACTOR * len(text))
+    try:
+        document = json.loads(text)
+    except ValueError as error:
+        raise TableError(f"not valid JSON: {error}") from None
+    tables = list(_tables(document, (), budget))
+    if not tables and isinstance(document, dict):
+        tables = list(filter(None, [_from_records(iter([document]), "json", remarks, budget.limits, None)]))
+    for table in tables:
+        table.remarks.notes.update(remarks.notes)
+        table.remarks.doubt = table.remarks.doubt or remarks.doubt
+        yield table
+
+
+def _is_json(line: bytes) -> bool:
+    try:
+        return isinstance(json.loads(line), dict | list)
+    except ValueError:
+        return False
+
+
+def _records(pieces: Iterable[bytes], remarks: Remarks, budget: Budget) -> Iterator[Any]:
+    left, number = b"", 0
+    for piece in chain(pieces, [b"\n"]):
+        *lines, left = (left + piece).split(b"\n")
+        budget.load(16 * _LOAD_FACTOR * len(left))
+        for line in lines:
+            number += 1
+            try:
+                if line.strip():
+                    yield json.loads(line)
+            except ValueError:
+                remarks.doubt = remarks.doubt or f"line {number:,} is not valid JSON"
+                remarks.note("lines that are not valid JSON were passed over")
+
+
+def _tables(value: Any, path: tuple[str, ...], budget: Budget) -> Iterator[Table]:
+    table = _as_table(value, "/".join(path) or None, budget.limits)
+    if table:
+        budget.add_members(1)
+        yield table
+    elif isinstance(value, dict) and len(path) < _DEEPEST_TABLE:
+        for name, inner in value.items():
+            yield from _tables(inner, (*path, name), budget)
+
+
+def _as_table(value: Any, member: str | None, limits: Limits) -> Table | None:
+    records: Iterable[Any] = ()
+    if isinstance(value, list) and value and isinstance(value[0], dict | list):
+        records = value
+    elif isinstance(value, dict) and value:
+        parts, names, data = list(value.values()), value.get("columns"), value.get("data", value.get("rows"))
+        if isinstance(names, list) and isinstance(data, list) and all(isinstance(row, list) for row in data):
+            records = (dict(zip(map(str, names), row, strict=False)) for row in data)
+        elif "schema" in value and isinstance(data, list):
+            records = data
+        elif all(isinstance(part, list) and len(part) == len(parts[0]) and _is_flat(part) for part in parts):
+            records = (dict(zip(value, row, strict=True)) for row in zip(*parts, strict=True))
+        elif all(isinstance(part, dict) and _is_flat(part.values()) for part in parts):
+            by_column = len(parts[0]) > len(parts) or (all(map(str.isdigit, parts[0])) and not all(map(str.isdigit, value)))
+            records = ({name: part.get(row) for name, part in value.items()} for row in parts[0]) if by_column else parts
+    return _from_records(iter(records), "json", Remarks(), limits, member)
+
+
+def _is_flat(values: Iterable[Any]) -> bool:
+    return not any(isinstance(value, dict | list) for value in values)
+
+
+def _from_records(records: Iterator[Any], kind: str, remarks: Remarks, limits: Limits, member: str | None) -> Table | None:
+    head = list(islice(records, HEAD_ROWS))
+    if head and isinstance(head[0], list):
+        return _from_lists([row for row in chain(head, records) if isinstance(row, list)], kind, remarks, limits, member)
+    flat = [_flatten(record) for record in head]
+    names = list(dict.fromkeys(name for record in flat for name in record))
+    if not names:
+        return None
+
+    def rows() -> Iterator[list[Any]]:
+        known = set(names)
+        for record in chain(flat, map(_flatten, records)):
+            if not record.keys() <= known:
+                remarks.doubt_about(f"fields that first appear after row {HEAD_ROWS:,} were not read")
+            yield [record.get(name) for name in names]
+
+    return Table(kind, names, True, cell_chunks(rows(), len(names)), limits, remarks, member=member)
+
+
+def _from_lists(rows: Sequence[list[Any]], kind: str, remarks: Remarks, limits: Limits, member: str | None) -> Table | None:
+    width = max(map(len, rows))
+    if width > limits.columns:
+        raise limits.passed("columns", "columns")
+    table = table_from_rows([row + [None] * (width - len(row)) for row in rows], kind, limits, None)
+    if table:
+        table.member, table.remarks.doubt = member, remarks.doubt
+    return table
+
+
+def _flatten(record: Any, prefix: str = "") -> dict[str, Any]:
+    if not isinstance(record, dict):
+        return {"value": record}
+    if not prefix and dict not in map(type, record.values()):
+        return record
+    flat: dict[str, Any] = {}
+    for name, value in record.items():
+        flat.update(_flatten(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value})
+    return flat

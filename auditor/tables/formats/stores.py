@@ -1,0 +1,44 @@
+"""Formats that carry their own schema: Parquet and SQLite."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+from typing import IO
+
+from auditor.tables.cells import label_of
+from auditor.tables.limits import Budget, TableError
+from auditor.tables.table import ArrowChunk, Table, Unreadable, cell_chunks
+
+_CELLS_PER_CHUNK = 1_000_000
+
+
+def read_parquet(stream: IO[bytes], size: int, budget: Budget) -> Table:
+    import pyarrow.parquet as pq
+
+    file = pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+    about, schema = file.metadata, file.schema_arrow
+    if not schema.names:
+        raise TableError("the file holds no columns")
+    expanded = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+    budget.foresee(max(expanded, about.num_rows * about.num_columns), size)
+    batches = file.iter_batches(max(_CELLS_PER_CHUNK // len(schema.names), 1), use_threads=False)
+    return Table("parquet", schema.names, True, map(ArrowChunk, batches), budget.limits, layout=schema)
+
+
+def read_sqlite(data: bytes, budget: Budget) -> Iterator[Table | Unreadable]:
+    """Views and virtual tables would run the file's own SQL, so only stored tables are read."""
+    with closing(sqlite3.connect(":memory:")) as database:
+        # Bytes 18 and 19 ask for a write-ahead log, which a database in memory cannot have.
+        database.deserialize(data[:18] + b"\1\1" + data[20:])
+        database.execute("PRAGMA trusted_schema=OFF")
+        database.text_factory = label_of
+        query = "SELECT name, rootpage FROM sqlite_master WHERE type = 'table' AND name NOT GLOB 'sqlite_*'"
+        tables = database.execute(query).fetchall()
+        budget.add_members(len(tables))
+        for name, root_page in tables:
+            if not root_page:
+                yield Unreadable(name, "a virtual table, which is not read")
+                continue
+            cursor = database.execute('SELECT * FROM "{}"'.format(name.replace('"', '""')))
+            names = [column[0] for column in cursor.description]
+            yield Table("sqlite", names, True, cell_chunks(cursor, len(names)), budget.limits, member=name)

@@ -1,0 +1,82 @@
+"""Reading a reference from a table, and storing it."""
+
+import io
+import json
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+
+from auditor.tables.limits import TableError
+from auditor.tables.matching.profile import labels_at, split_dictionary
+from auditor.tables.source import reading
+from auditor.tables.table import Table, in_threads
+from auditor.watermark.reference import MOST_LABELS, Codes, Reference, is_categorical, sort_labels
+
+MOST_REFERENCE_CELLS = 200_000_000
+
+
+def read_reference(table: Table) -> Reference:
+    every = range(len(table.names))
+    with reading():
+        batches = chain([table.head], in_threads(lambda chunk: table.labels(chunk, every), table.rest()))
+        reference = build_reference(table.names, batches)
+    if table.remarks.doubt:
+        raise TableError(table.remarks.doubt)
+    return reference
+
+
+def build_reference(names: Sequence[str], batches: Iterable[Sequence[pa.Array]]) -> Reference:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise TableError(f"two columns are both called {repeated[0]!r}")
+    known: dict[int, dict[str, int]] = {i: {} for i in range(len(names))}
+    parts: dict[int, list[Codes]] = {i: [] for i in known}
+    rows = 0
+    for batch in batches:
+        rows += len(batch[0])
+        for i, labels in list(known.items()):
+            dictionary, positions = split_dictionary(batch[i])
+            used = np.flatnonzero(np.bincount(positions, minlength=len(dictionary)))
+            recode = np.zeros(len(dictionary), dtype=np.int32)
+            if len(used) <= 2 * MOST_LABELS:
+                recode[used] = [labels.setdefault(label, len(labels)) for label in labels_at(dictionary, used)]
+                parts[i].append(recode[positions])
+            if len(used) > 2 * MOST_LABELS or len(labels) > MOST_LABELS:
+                del known[i], parts[i]
+        if rows * len(known) > MOST_REFERENCE_CELLS:
+            raise TableError(f"a reference may hold {MOST_REFERENCE_CELLS:,} categorical cells; register a sample")
+    if not rows:
+        raise TableError("the table has no rows")
+    columns = {
+        names[i]: sort_labels(list(labels), np.concatenate(parts.pop(i)))
+        for i, labels in known.items()
+        if is_categorical(len(labels), rows)
+    }
+    if not columns:
+        raise TableError(
+            f"this table cannot carry a mark: none of its {len(names)} column(s) is categorical in {rows:,} rows. "
+            "Give more rows, or bin continuous columns into labels"
+        )
+    return Reference(tuple(names), {c: v[0] for c, v in columns.items()}, {c: v[1] for c, v in columns.items()})
+
+
+def reference_bytes(reference: Reference) -> bytes:
+    """A line of JSON, then each column's codes as 16-bit little-endian integers."""
+    about = {"format": 1, "header": reference.header, "labels": reference.labels, "rows": reference.rows}
+    codes = (reference.codes[column].astype("<u2").tobytes() for column in reference.columns)
+    return b"".join([json.dumps(about).encode(), b"\n", *codes])
+
+
+def pack_reference(reference: Reference) -> bytes:
+    return zlib.compress(reference_bytes(reference), 1)
+
+
+def unpack_reference(data: bytes) -> Reference:
+    stream = io.BytesIO(zlib.decompress(data))
+    about = json.loads(stream.readline())
+    labels = {column: tuple(names) for column, names in about["labels"].items()}
+    codes = {column: np.frombuffer(stream.read(2 * about["rows"]), "<u2").astype(np.int32) for column in labels}
+    return Reference(tuple(about["header"]), labels, codes)

@@ -1,0 +1,124 @@
+"""A file on disk, held open so that its hash is of the very bytes that were read."""
+
+import hashlib
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Self
+
+from auditor.tables.content import Content
+from auditor.tables.limits import MIB, Budget, Limits, TableError
+from auditor.tables.table import Table, Unreadable
+from auditor.tables.unpack import Found, cause_of, is_parser_failure, unpack
+
+# A file with several tables is taken for its largest only if the others are mere notes beside it.
+_DOMINANT_SHARE = 0.9
+
+
+class Source:
+    def __init__(self, path: Path, limits: Limits, *, follow: bool = False) -> None:
+        """`follow` allows a symbolic link, for the user's own tables. Suspects are never followed."""
+        self._limits = limits
+        _require_regular(os.stat(path, follow_symlinks=follow).st_mode)
+        self._descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK | (0 if follow else os.O_NOFOLLOW))
+        self._state = os.fstat(self._descriptor)
+        self.size = self._state.st_size
+        if not stat.S_ISREG(self._state.st_mode):
+            os.close(self._descriptor)
+            _require_regular(self._state.st_mode)
+
+    def pieces(self) -> Iterator[bytes]:
+        for offset in range(0, self.size, MIB):
+            yield os.pread(self._descriptor, min(MIB, self.size - offset), offset)
+
+    def sha256(self) -> str:
+        digest = hashlib.sha256()
+        for piece in self.pieces():
+            digest.update(piece)
+        return digest.hexdigest()
+
+    def has_changed(self) -> bool:
+        now, then = os.fstat(self._descriptor), self._state
+        return (now.st_size, now.st_mtime_ns, now.st_ctime_ns) != (then.st_size, then.st_mtime_ns, then.st_ctime_ns)
+
+    def tables(self) -> Found:
+        budget = Budget(self._limits)
+
+        def count(size: int) -> None:
+            budget.stored = min(budget.stored + size, self.size)
+
+        with open(self._descriptor, "rb", closefd=False) as stream:
+            stream.seek(0)
+            yield from unpack(Content(stream, count, self.size), budget)
+
+    @contextmanager
+    def table(self, member: str | None = None) -> Iterator[Table]:
+        """The file's one table, or the one called `member`."""
+        entries = self.tables()
+        first = next(entries)
+        if isinstance(first, Table) and first.member is None and member is None:
+            yield first
+            return
+        member = _choose([_size_of(first), *map(_size_of, entries)], member)
+        entries = self.tables()
+        chosen = next(entry for entry in entries if entry.member == member)
+        assert isinstance(chosen, Table)
+        yield chosen
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        os.close(self._descriptor)
+
+
+@contextmanager
+def own_file(path: Path, limits: Limits | None = None) -> Iterator[Source]:
+    """Open a reference or a table to mark. Errors in reading it name the file."""
+    try:
+        with Source(path, limits or Limits(), follow=True) as source:
+            yield source
+    except TableError as error:
+        raise TableError(f"{path}: {error}") from None
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    """Turn whatever a parser raises into a TableError."""
+    try:
+        yield
+    except BaseException as error:
+        if isinstance(error, TableError) or not is_parser_failure(error):
+            raise
+        raise TableError(cause_of(error)) from error
+
+
+def _require_regular(mode: int) -> None:
+    if stat.S_ISLNK(mode):
+        raise TableError("a symbolic link, which is not followed")
+    if not stat.S_ISREG(mode):
+        raise TableError("a folder, not a file" if stat.S_ISDIR(mode) else "a pipe, socket or device, which is not read")
+
+
+def _size_of(entry: Table | Unreadable) -> tuple[str | None, int | str]:
+    if isinstance(entry, Unreadable):
+        return entry.member, entry.reason
+    with reading():
+        return entry.member, len(entry.names) * len(entry.head[0]) * (1 if entry.is_all_head else 1000)
+
+
+def _choose(entries: list[tuple[str | None, int | str]], wanted: str | None) -> str | None:
+    sizes = {member: size for member, size in entries if isinstance(size, int)}
+    for member, reason in entries:
+        if isinstance(reason, str) and (not sizes or member in (None, wanted)):
+            raise TableError(f"{member}: {reason}" if member else reason)
+    if wanted in sizes:
+        return wanted
+    largest = max(sizes, key=sizes.__getitem__)
+    if wanted is None and sizes[largest] >= _DOMINANT_SHARE * sum(sizes.values()):
+        return largest
+    listed = ", ".join(repr(member) for member in list(sizes)[:20])
+    start = f"holds no table called {wanted!r}" if wanted else "holds several tables"
+    raise TableError(f"{start}; choose one of {listed} with --member")
