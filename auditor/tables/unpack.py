@@ -7,7 +7,7 @@ import re
 import stat
 import tarfile
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -22,7 +22,7 @@ from auditor.tables.formats.stores import read_parquet, read_sqlite
 from auditor.tables.limits import Budget, LimitError, TableError
 from auditor.tables.table import Remarks, Table, Unreadable
 
-Found = Iterator[Table | Unreadable]
+Found = Generator[Table | Unreadable, None, None]
 
 _NOT_READ = {
     rb"%PDF-": "a PDF",

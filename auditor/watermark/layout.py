@@ -15,7 +15,7 @@ from auditor.watermark.tuples import distinct, ranks
 
 LEAST_ROWS_FOR_A_TARGET = 3
 PSEUDO_ROWS = 2
-MOST_CELLS = 4_000_000
+MOST_CELLS = 1_000_000
 MOST_BRANCHES = 2_000
 _ROWS_PER_X_FOR_THE_GUARD = 200
 

@@ -1,0 +1,86 @@
+"""Marking one table for one key, chunk by chunk. No vault is involved."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from auditor.tables.limits import TableError
+from auditor.tables.matching import Matcher, Matching
+from auditor.tables.source import reading
+from auditor.tables.survey import Target
+from auditor.tables.table import Chunk, Table, in_threads
+from auditor.tables.write import Change
+from auditor.watermark.cost import Cost
+from auditor.watermark.guard import Guard
+from auditor.watermark.insertion import Inserter
+from auditor.watermark.reference import Flags, Rows, row_count
+
+
+class Marker:
+    def __init__(self, target: Target) -> None:
+        self._target = target
+        self._matcher, self._guard = Matcher(target.reference), Guard(target.reference)
+
+    def match(self, table: Table, p_w: float) -> Matching:
+        """Only spelling is trusted here: an edit made on a guess would spoil the buyer's data."""
+        model = self._target.model
+        with reading():
+            matching = self._matcher.match(table.names, table.has_header, table.head, recover=False)
+        if not len(table.head[0]):
+            raise TableError("the table has no rows")
+        found = set(matching.sources) - set(matching.guessed) if matching else set()
+        branches = [(*grid.layer.z, *b.x, *b.y) for grid in model.grids for b in grid.branches if p_w]
+        if not matching or not any(found.issuperset(part) for part in (*branches, *model.plan.groups)):
+            missing = ", ".join(column for column in model.plan.columns if column not in found)
+            raise TableError(f"it does not fit the data set: these columns, or their labels, are missing: {missing}")
+        return replace(matching, encoders={c: encoder for c, encoder in matching.encoders.items() if c in found})
+
+    def changes(
+        self,
+        table: Table,
+        matching: Matching,
+        key: tuple[bytes, float],
+        cost: Cost,
+        random: np.random.Generator,
+        dealt: Flags | None = None,
+        advance: Callable[[int], None] = lambda rows: None,
+    ) -> Iterator[Change]:
+        """`dealt` chooses the rows that this buyer gets at all. `cost` is filled in on the way."""
+        model = self._target.model
+        inserter = Inserter(model, self._guard, *key)
+        sources = {c: i for c, i in matching.sources.items() if c in self._relevant()}
+
+        def coded(chunk: Chunk) -> tuple[Chunk, Rows]:
+            arrays = table.labels(chunk, list(sources.values()))
+            return chunk, {column: matching.encode(column, array) for column, array in zip(sources, arrays, strict=True)}
+
+        batches, first = in_threads(coded, table.chunks()), 0
+        while True:
+            with reading():
+                batch = next(batches, None)
+            if batch is None:
+                break
+            chunk, rows = batch
+            kept = np.ones(row_count(rows), dtype=bool) if dealt is None else dealt[first : first + row_count(rows)].copy()
+            first, places = first + len(kept), np.flatnonzero(kept)
+            rows = rows if dealt is None else {column: codes[places] for column, codes in rows.items()}
+            edit = inserter.edit(rows, random)
+            cost.add(rows, edit, model.plan.columns)
+            kept[places] = edit.kept
+            labels = {}
+            for column, (which, codes) in edit.cells.items():
+                spellings = matching.encoders[column].spellings()
+                labels[sources[column]] = places[which], [spellings[code] for code in codes.tolist()]
+            advance(first)
+            yield Change(chunk, kept, labels)
+        if table.remarks.doubt:
+            raise TableError(table.remarks.doubt)
+
+    def _relevant(self) -> set[str]:
+        """The planned columns, and those that the guard consults or moves. Withholding moves every marginal."""
+        plan = self._target.model.plan
+        if plan.groups:
+            return set(self._target.reference.columns)
+        edited = self._guard.moving([c for layer in plan.layers if layer.scheme == "plausible" for c in layer.y])
+        return {*plan.columns, *edited, *(other for column in edited for other in self._guard.impossible(column))}

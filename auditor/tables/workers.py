@@ -1,0 +1,95 @@
+"""Reading files in other processes, so that a parser that crashes or hangs costs one file and not the scan."""
+
+import multiprocessing
+import multiprocessing.forkserver
+import os
+import threading
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from auditor.tables.limits import MIB, Limits
+
+if TYPE_CHECKING:
+    from auditor.tables.survey import FileSurvey, Surveyor, Target
+
+_FILES_AHEAD = 64
+_GRACE_SECONDS = 2
+_MEMORY_FLOOR = 4096 * MIB
+_MEMORY_PER_LOADED_BYTE = 8
+
+_surveyor: "Surveyor"  # set in each worker
+
+
+def warm_up() -> None:
+    """Start the process that workers are forked from. It has seen no secret, and imports while we unlock."""
+    multiprocessing.set_forkserver_preload(["pebble", "auditor.tables.survey"])
+    # It would otherwise inherit the passphrase, and import from the current folder, which may hold suspects.
+    ours = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith(("TABWITNESS_", "PYTHONSAFEPATH"))}
+    os.environ["PYTHONSAFEPATH"] = "1"
+    try:
+        multiprocessing.forkserver.ensure_running()
+    finally:
+        del os.environ["PYTHONSAFEPATH"]
+        os.environ.update(ours)
+
+
+def survey_all(paths: Sequence[str], targets: Sequence["Target"], limits: Limits) -> Iterator["FileSurvey"]:
+    """In the order of `paths`."""
+    from pebble import ProcessPool
+
+    if not paths:
+        return
+    warm_up()
+    context: Any = multiprocessing.get_context("forkserver")
+    pool = ProcessPool(min(os.cpu_count() or 1, len(paths)), 0, _start, [targets, limits], context)
+    pending: deque[tuple[str, Any]] = deque()
+    try:
+        for path in paths:
+            pending.append((path, pool.schedule(_survey, [path], timeout=limits.seconds + _GRACE_SECONDS)))
+            if len(pending) > _FILES_AHEAD:
+                yield _outcome(*pending.popleft(), limits)
+        while pending:
+            yield _outcome(*pending.popleft(), limits)
+    finally:
+        pool.stop()
+        # Its threads poll slowly, and nothing here needs to wait for them.
+        threading.Thread(target=pool.join, daemon=True).start()
+
+
+def _outcome(path: str, future: Any, limits: Limits) -> "FileSurvey":
+    from pebble import ProcessExpired
+
+    from auditor.tables.survey import FileSurvey
+
+    try:
+        survey: FileSurvey = future.result()
+    except TimeoutError:
+        return FileSurvey.failed(path, str(limits.passed("seconds", "seconds for one file")))
+    except ProcessExpired:
+        return FileSurvey.failed(path, "the reader crashed on it, or ran out of memory")
+    return survey
+
+
+def _start(targets: Sequence["Target"], limits: Limits) -> None:
+    import resource
+
+    from auditor.tables.survey import Surveyor
+
+    global _surveyor
+    _surveyor = Surveyor(targets, limits)
+    memory = _MEMORY_FLOOR + _MEMORY_PER_LOADED_BYTE * limits.loaded_mib * MIB
+    if resource.getrlimit(resource.RLIMIT_DATA)[0] == resource.RLIM_INFINITY:
+        resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _survey(path: str) -> "FileSurvey":
+    return _surveyor.survey(path)
