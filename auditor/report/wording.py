@@ -1,0 +1,58 @@
+"""Numbers and times in the words of a report. A bound is always rounded against the finding."""
+
+import math
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any
+
+from markupsafe import Markup
+
+_NAMED_POWERS = {3: "a thousand", 6: "a million", 9: "a billion", 12: "a trillion"}
+
+
+def when(moment: str | None) -> str:
+    return f"{datetime.fromisoformat(moment).astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC" if moment else "none"
+
+
+def count(number: int, noun: str = "", plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}" if noun else f"{number:,}"
+
+
+def one_in(log10_p: float) -> str:
+    """`1 in N`, where N is no larger than the bound allows."""
+    power = math.floor(-log10_p + 1e-9)
+    if power < 6:
+        return f"1 in {math.floor(10**-log10_p + 1e-9):,}"
+    if power in _NAMED_POWERS:
+        return f"1 in {_NAMED_POWERS[power]}"
+    return f"1 in {10**power:,}" if power < 12 else f"1 in 10^{power}"
+
+
+def _one_in_print(log10_p: float) -> Markup:
+    words, _, power = one_in(log10_p).partition("^")
+    return Markup("{}<sup>{}</sup>").format(words, power) if power else Markup("{}").format(words)
+
+
+def bound(log10_p: float | None) -> Markup:
+    if log10_p is None:
+        return Markup("not tested")
+    power = math.floor(log10_p)
+    lead = math.ceil(10 ** (log10_p - power + 1) - 1e-9) / 10
+    lead, power = (1.0, power + 1) if lead >= 10 else (lead, power)
+    if power > -3:
+        return Markup("{}").format(f"{lead * 10.0**power:.2g}")
+    return Markup("{}&nbsp;×&nbsp;10<sup>−{}</sup>").format(f"{lead:.1f}", -power)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    "when": when,
+    "count": count,
+    "one_in": _one_in_print,
+    "bound": bound,
+    "percent": percent,
+    "log10": math.log10,
+}
