@@ -7,10 +7,11 @@ from contextlib import closing
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from auditor import findings
 from auditor.errors import AuditorError
+from auditor.failures import explain
 from auditor.judge import Score, Verdict, check_alpha
 from auditor.keyring import load_judge
 from auditor.tables.limits import Limits
@@ -21,6 +22,9 @@ from auditor.watermark.power import DEFAULT_ALPHA
 from vault import Vault
 from vault.exhibits import ExhibitChanged
 from vault.store import Record
+
+if TYPE_CHECKING:
+    from auditor.report.stamping import Stamper
 
 _FILES_PER_COMMIT = 200
 
@@ -36,6 +40,7 @@ class ScanOptions:
     case: str | None = None
     examiner: str | None = None
     run: str | None = None  # the scheduled run, if any; its new findings raise alerts
+    state: str | None = None  # what that run knew of keys, data sets and method
 
 
 @dataclass(frozen=True)
@@ -124,11 +129,20 @@ class Scanner:
         from auditor.report.evidence import ensure_reports
 
         try:
-            entry["reports"] = [str(p) for p in ensure_reports(self._vault, entry["finding"], self._options.reports)]
+            paths = ensure_reports(self._vault, entry["finding"], self._options.reports, self._stamper)
+            entry["reports"] = list(map(str, paths))
+            if self._stamper.failure:
+                entry["stamp_error"] = self._stamper.failure
         except (AuditorError, OSError) as error:
-            entry["report_error"] = str(error)
-            return f"the report on finding {entry['finding']} was not written: {error}"
+            entry["report_error"] = explain(error)
+            return f"the report on finding {entry['finding']} was not written: {explain(error)}"
         return None
+
+    @cached_property
+    def _stamper(self) -> "Stamper":
+        from auditor.report.stamping import Stamper
+
+        return Stamper(self._vault)
 
     def _entry(self, survey: FileSurvey, table: TableSurvey, verdict: Verdict) -> dict[str, Any]:
         entry = {
@@ -174,6 +188,7 @@ class Scanner:
             "sha256": survey.sha256,
             "source": options.source,
             "run": options.run,
+            "state": options.state,
             "alpha": options.alpha,
             "all_keys": options.all_keys,
             "version": VERSION,

@@ -74,11 +74,12 @@ def run(arguments: list[str]) -> int:
         click.echo("tabwitness: stopped", err=True)
         return _fail_in_json(arguments, "stopped", 1)
     except Exception as error:
-        from auditor.cli.failures import explain
+        from auditor.cli.output import printable
+        from auditor.failures import explain
 
         if os.environ.get("TABWITNESS_TRACEBACK"):
             raise
-        message = explain(error)
+        message = printable(explain(error))
         click.echo(f"tabwitness: {message}", err=True)
         return _fail_in_json(arguments, message, 1)
     return outcome if isinstance(outcome, int) else 0

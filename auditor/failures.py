@@ -1,16 +1,11 @@
 """One line for whatever went wrong."""
 
-from auditor.cli.output import printable
 from auditor.errors import AuditorError
 from auditor.watermark.errors import WatermarkError
 from vault.errors import VaultError
 
 
 def explain(error: Exception) -> str:
-    return printable(_cause(error))
-
-
-def _cause(error: Exception) -> str:
     if isinstance(error, AuditorError | VaultError | WatermarkError):
         return str(error)
     if isinstance(error, OSError):

@@ -1,0 +1,100 @@
+"""Which of a watch's files need reading: the new, the changed and the failed, once they have stopped growing."""
+
+import os
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+
+from auditor.tables.limits import Limits, TableError
+from vault import Vault
+
+TRIES_A_DAY = 3
+
+
+@dataclass
+class Triage:
+    to_read: dict[str, str] = field(default_factory=dict)  # path: its stamp
+    unchanged: int = 0
+    waiting: int = 0  # still being written
+    resting: int = 0  # unreadable, and out of tries for today
+
+
+def stamp_of(path: str) -> str:
+    """The change time catches a rewrite that kept the size and the modification time."""
+    try:
+        about = os.lstat(path)
+    except OSError:
+        return "gone"
+    return f"{about.st_size} {about.st_mtime_ns} {about.st_ctime_ns}"
+
+
+class Memory:
+    """`state` stands for the keys, data sets and method. When it changes, nothing remembered applies."""
+
+    def __init__(self, vault: Vault, watch_id: str, state: str) -> None:
+        self._vault, self._watch_id, self._state = vault, watch_id, state
+        self._known = vault.seen.tokens(watch_id)
+        self._today = f"{datetime.now(UTC):%F}"
+
+    def triage(self, paths: Iterable[str], settle: float, *, retry_all: bool) -> Triage:
+        result, still_true, refreshed = Triage(), set[str](), list[str]()
+        for path in paths:
+            stamp = stamp_of(path)
+            exact, by_path = self._examined(path, stamp)
+            if exact in self._known or (by_path in self._known and self._has_same_content(path, stamp)):
+                still_true |= {exact, by_path}
+                refreshed += [] if exact in self._known else [exact]
+                result.unchanged += 1
+                continue
+            tries = self._known.intersection(self._tries(path, stamp))
+            still_true |= tries
+            if len(tries) == TRIES_A_DAY and not retry_all:
+                result.resting += 1
+            else:
+                result.to_read[path] = stamp
+        self._vault.seen.forget(self._watch_id, self._known - still_true)
+        self._vault.seen.remember(self._watch_id, refreshed)
+        _hold_back_growing(result, settle)
+        return result
+
+    def remember(self, outcomes: Sequence[tuple[str, str, bool]]) -> None:
+        """Each outcome is a path, its stamp before the read, and whether all of it was examined and reported."""
+        tokens: list[str] = []
+        for path, stamp, is_done in outcomes:
+            untried = [token for token in self._tries(path, stamp) if token not in self._known]
+            tokens += self._examined(path, stamp) if is_done else untried[:1]
+        self._vault.seen.remember(self._watch_id, tokens)
+
+    def _examined(self, path: str, stamp: str) -> list[str]:
+        return [self._token(stamp, path), self._token("any", path)]
+
+    def _tries(self, path: str, stamp: str) -> list[str]:
+        return [self._token(f"try {i} {self._today} {stamp}", path) for i in range(TRIES_A_DAY)]
+
+    def _token(self, what: str, path: str) -> str:
+        return self._vault.seen.token(f"{self._state} {what} {path!a}")
+
+    def _has_same_content(self, path: str, stamp: str) -> bool:
+        """A crawler that fetches the same bytes again changes the stamp, and nothing else."""
+        from auditor.tables.source import Source
+
+        try:
+            with Source(Path(path), Limits()) as source:
+                scans = self._vault.scans.all(lookup=source.sha256())
+        except (OSError, TableError):
+            return False
+        return stamp == stamp_of(path) and any(
+            (scan["path"], scan.get("state")) == (path, self._state)
+            and all(result["verdict"] != "unreadable" for result in scan["results"])
+            for scan in scans
+        )
+
+
+def _hold_back_growing(triage: Triage, settle: float) -> None:
+    """Wait until the youngest file has had `settle` seconds, and leave for later whatever changed meanwhile."""
+    changed = [int(stamp.rpartition(" ")[2]) / 1e9 for stamp in triage.to_read.values() if stamp != "gone"]
+    time.sleep(min(max(max(changed, default=0) + settle - time.time(), 0), settle))
+    still = {path: stamp for path, stamp in triage.to_read.items() if stamp == stamp_of(path)}
+    triage.waiting, triage.to_read = len(triage.to_read) - len(still), still
