@@ -118,6 +118,8 @@ class Scanner:
                 finding, is_new = findings.record(vault, document, custody, alert=options.run is not None)
                 entry["finding"] = finding.id
                 new += [finding.id] if is_new else []
+                for match in entry["matches"]:
+                    match["after_disclosure"] = findings.is_after_disclosure(vault.keys.first(id=match["key"]), finding)
             self._unsaved.append(self._record(survey, entries))
             self._save()
         errors = [error for entry, _ in found if (error := self._report(entry))]

@@ -1,13 +1,26 @@
-"""The options that every command takes."""
+"""Options that several commands share."""
 
+import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import click
 
+from auditor.tables.limits import Limits
+
 Command = TypeVar("Command", bound=Callable[..., object])
 PATH = click.Path(path_type=Path, readable=False)
+_LIMITS = {
+    "depth": "Archives inside one another.",
+    "members": "Members of one file.",
+    "expanded_mib": "Expanded size of one file, in MiB.",
+    "ratio": "Expanded over stored size.",
+    "loaded_mib": "Size of a part that must be loaded whole, in MiB.",
+    "columns": "Columns of one table.",
+    "cell_bytes": "Bytes in one cell.",
+    "seconds": "Seconds for one file.",
+}
 
 
 def _remember(context: click.Context, parameter: click.Parameter, value: object) -> None:
@@ -24,3 +37,36 @@ def common(command: Command) -> Command:
         "--vault", type=PATH, expose_value=False, callback=_remember, help="The vault's folder."
     )
     return with_json(with_vault(command))
+
+
+def limits(command: Callable[..., object]) -> Callable[..., object]:
+    """Add a `--max-...` option for each limit. The command gets them as one `limits` argument."""
+
+    @functools.wraps(command)
+    def gathered(**given: Any) -> object:
+        return command(limits=Limits(**{name: given.pop(f"max_{name}") for name in _LIMITS}), **given)
+
+    decorated: Callable[..., object] = gathered
+    for name, meaning in reversed(_LIMITS.items()):
+        flag, default = f"--max-{name.replace('_', '-')}", getattr(Limits, name)
+        whole_number = click.IntRange(1, 10**9)
+        decorated = click.option(flag, type=whole_number, metavar="N", default=default, help=f"{meaning} [{default}]")(decorated)
+    return decorated
+
+
+alpha = click.option(
+    "--alpha", type=float, default=1e-6, show_default=True, help="The most that chance may name anyone, per table."
+)
+cluster = click.option("--cluster", metavar="ADDRESS", help="Read on a Dask cluster; `local` starts one.")
+member = click.option("--member", help="The sheet or archive member, if the file holds several tables.")
+source = click.option("--source", help="Where the files came from.")
+yes = click.option("--yes", is_flag=True, help="Accept the warning without being asked.")
+
+
+def out(meaning: str, *, required: bool = True) -> Callable[[Command], Command]:
+    return click.option("--out", type=PATH, required=required, help=meaning)
+
+
+def require_suffix(path: Path, *suffixes: str) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise click.UsageError(f"{path}: an output's format follows its name, which must end in {' or '.join(suffixes)}")

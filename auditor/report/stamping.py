@@ -1,9 +1,11 @@
 """Putting outside time-stamps on signatures and on the log's head, at once or later."""
 
+from pathlib import Path
 from typing import Any
 
 from auditor.errors import AuditorError
 from auditor.report import cms
+from auditor.report.identity import root_certificate
 from auditor.report.signed_pdf import find_signature
 from auditor.report.timestamps import AuthorityError, configured_authority, without_token, token_bytes
 from vault import Vault
@@ -29,6 +31,23 @@ class Stamper:
             return data, None
         message = cms.with_timestamp(message, token_bytes(stamp))
         return pdf.with_message(message) if pdf else message, without_token(stamp)
+
+    def own_file(self, path: Path, data: bytes) -> bytes:
+        """Stamp a PDF or receipt that this vault signed without a stamp."""
+        from auditor.report.checks import Trust, check_envelope, check_pdf
+        from auditor.report.trust import parse_roots
+
+        pdf = find_signature(data) if data.startswith(b"%PDF-") else None
+        ours = Trust(parse_roots(root_certificate(self._vault)))
+        result = check_pdf(pdf, ours) if pdf else check_envelope(data, ours)
+        if not result.ok:
+            raise AuditorError(f"{path}: {result.problems[0]}")
+        if cms.timestamp_of(pdf.message if pdf else data):
+            raise AuditorError(f"{path}: already has a time-stamp")
+        stamped, stamp = self.signed(data)
+        if stamp is None:
+            raise AuditorError(self.failure)
+        return stamped
 
     def log_head(self) -> str | None:
         """The head's hash covers every earlier entry, the commitments to all keys among them."""

@@ -11,11 +11,13 @@ from filelock import FileLock, Timeout
 
 from auditor.errors import AuditorError
 from auditor.failures import explain
+from auditor.report.timestamps import configured_authority
 from auditor.schedule import alerts, watches
 from auditor.schedule.run import EntrySink, run_watch
 from auditor.schedule.timetable import Timetable
 from vault import Vault
 from vault.errors import VaultError
+from vault.log import now
 from vault.store import Record
 
 _LOOK_EVERY_SECONDS = 2  # for new watches, and for a request to stop
@@ -100,9 +102,23 @@ class Runner:
                 )
         if self.stopping:
             return
+        self._stamp()
         if waiting := alerts.deliver(self._vault):
             self._warn(f"{waiting} alert(s) could not be delivered, and will be tried again")
         # While any watch is failing the heartbeat stops, so that outside monitoring notices.
         last_runs = (self._vault.runs.last(watch_id=watch.id) for watch in watches.active(self._vault))
         if due and all(run and run["status"] == "done" for run in last_runs) and not alerts.beat(self._vault):
             self._warn("the heartbeat address did not answer")
+
+    def _stamp(self) -> None:
+        """Once a day, if an authority is set: the log's head, and whatever an outage left without a stamp."""
+        last = self._vault.stamps.last()
+        if not configured_authority(self._vault) or (last and last.at[:10] == now()[:10]):
+            return
+        from auditor.report.stamping import Stamper
+
+        stamper = Stamper(self._vault)
+        stamper.catch_up()
+        stamper.log_head()
+        if stamper.failure:
+            self._warn(stamper.failure)

@@ -1,0 +1,56 @@
+"""From a reference table to a plan, and from there to a registered data set."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from auditor import datasets
+from auditor.tables.limits import Limits, TableError
+from auditor.tables.reference import read_reference
+from auditor.tables.source import own_file, reading
+from auditor.watermark.errors import WatermarkError
+from auditor.watermark.model import Model
+from auditor.watermark.planning import Outlook, PlanRequest, make_model, outlook
+from auditor.watermark.reference import Reference
+
+if TYPE_CHECKING:
+    from vault import Vault
+    from vault.store import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    reference: Reference
+    model: Model
+    outlook: Outlook
+
+    @classmethod
+    def of(cls, reference: Reference, request: PlanRequest) -> Planned:
+        model = make_model(reference, request)
+        return cls(reference, model, outlook(reference, model))
+
+    def register(self, vault: Vault, name: str) -> Record:
+        return datasets.register(vault, name, self.reference, self.model, {"outlook": asdict(self.outlook)})
+
+
+def plan_file(path: Path, request: PlanRequest, member: str | None, limits: Limits) -> Planned:
+    with own_file(path, limits) as source, source.table(member) as table:
+        try:
+            return Planned.of(read_reference(table), request)
+        except WatermarkError as error:
+            raise TableError(str(error)) from None
+
+
+def register_file(
+    vault: Vault, name: str, path: Path, request: PlanRequest, member: str | None, limits: Limits
+) -> Record:
+    from auditor.keyring import load_judge, refuse_marked, survey_own
+
+    if vault.keys.count():
+        judge = load_judge(vault)
+        with own_file(path, limits) as source, source.table(member) as table, reading():
+            survey = survey_own(judge, table, limits)
+        refuse_marked(vault, judge, survey, path)
+    return plan_file(path, request, member, limits).register(vault, name)
