@@ -1,1 +1,27 @@
-"""Marks categorical tables for buyers and traces leaked copies."""
+"""tabwitness: which buyer leaked a table. The names below load on first use, so the command starts fast."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from auditor.api import InverseResult, KeyResult, Result, Watermark, new_key, plan
+    from auditor.vault_api import Auditor, create_vault, open_vault
+
+__all__ = [
+    "Auditor",
+    "InverseResult",
+    "KeyResult",
+    "Result",
+    "Watermark",
+    "create_vault",
+    "new_key",
+    "open_vault",
+    "plan",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'auditor' has no attribute {name!r}")
+    module = "vault_api" if name in ("Auditor", "create_vault", "open_vault") else "api"
+    return getattr(importlib.import_module(f"auditor.{module}"), name)

@@ -10,11 +10,23 @@ from auditor.tables.source import own_file, reading
 from vault.named import name_key
 
 MOST_BUYERS = 1_000_000
-_PARTIES = ("buyer", "licensee", "company", "organisation", "organization", "account", "customer", "client", "firm")
+_PARTIES = (
+    "buyer",
+    "licensee",
+    "company",
+    "organisation",
+    "organization",
+    "account",
+    "customer",
+    "client",
+    "firm",
+)
 # Tried in order, so that a firm's name wins over a contact's.
 _NAME_HEADINGS = (
     re.compile("buyers?( ?name)?"),
-    re.compile(f"({'|'.join(_PARTIES)}|companie|legal|business)s?( ?name)?|firma|kunde|société|empresa|cliente"),
+    re.compile(
+        f"({'|'.join(_PARTIES)}|companie|legal|business)s?( ?name)?|firma|kunde|société|empresa|cliente"
+    ),
     re.compile("(full )?names?|nom|nombre"),
 )
 _FOOTER = re.compile(r"(grand |sub)?totals?:?")
@@ -25,7 +37,9 @@ def read_buyers(path: Path, column: str | None, member: str | None) -> tuple[dic
     with own_file(path) as source, source.table(member) as table, reading():
         rows: list[Sequence[str]] = [table.names] if table.has_header else []
         for chunk in table.chunks():
-            rows += zip(*(array.to_pylist() for array in table.labels(chunk, range(len(table.names)))), strict=True)
+            rows += zip(
+                *(array.to_pylist() for array in table.labels(chunk, range(len(table.names)))), strict=True
+            )
             if len(rows) > MOST_BUYERS:
                 raise TableError(f"holds over {MOST_BUYERS:,} rows, which is too many for a list of buyers")
         if table.remarks.doubt:
@@ -39,7 +53,11 @@ def read_buyers(path: Path, column: str | None, member: str | None) -> tuple[dic
         if not name or _FOOTER.fullmatch(name.casefold()) or name == headings[index]:
             nameless += 1
             continue
-        details = {h: cell.strip() for i, (h, cell) in enumerate(zip(headings, row, strict=True)) if i != index and cell.strip()}
+        details = {
+            h: cell.strip()
+            for i, (h, cell) in enumerate(zip(headings, row, strict=True))
+            if i != index and cell.strip()
+        }
         buyers.setdefault(name, {"details": details})
     if not buyers:
         raise TableError(f"{path}: holds no buyers")
@@ -55,7 +73,9 @@ def _find_names(rows: Sequence[Sequence[str]], wanted: str | None) -> tuple[int,
             if len(found) == 1:
                 return place, found[0]
             if found:
-                raise TableError(f"{' and '.join(repr(row[i]) for i in found)} could each hold the names; give --column")
+                raise TableError(
+                    f"{' and '.join(repr(row[i]) for i in found)} could each hold the names; give --column"
+                )
     if rows and len(rows[0]) == 1 and not wanted:
         return -1, 0
     cause = f"there is no column {wanted!r}" if wanted else "no column is headed like buyer, company or name"

@@ -13,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from auditor.datasets import Dataset
 from auditor.errors import AuditorError
 from auditor.files import new_file, refuse_existing
 from auditor.keyring import load_judge, refuse_marked, survey_own
 from auditor.marking import Marker
 from auditor.tables.limits import Limits
 from auditor.tables.source import Source, own_file, reading
-from auditor.tables.survey import Surveyor
+from auditor.tables.survey import Surveyor, TableSurvey
 from auditor.tables.write import FORMATS, output_format, write_copy
 from auditor.watermark import power
 from auditor.watermark.cost import Cost
@@ -60,6 +61,16 @@ def key_for(vault: Vault, dataset: Record, buyer: Record, p_w: float | None) -> 
     return key
 
 
+def self_test(vault: Vault, dataset: Dataset, key: Record, copy: TableSurvey) -> dict[str, Any]:
+    """Would the whole copy name its buyer? A weak result is reported: a key is never drawn again."""
+    detector = Detector(dataset.model, [secret_of(key)], key["p_w"])
+    readings = [reading for reading in copy.readings if reading.dataset_id == dataset.id]
+    log10_p = min((float(detector.key_test(reading.summary).log10_p[0]) for reading in readings), default=0.0)
+    buyers = max(vault.keys.count(dataset_id=dataset.id), power.PLANNED_BUYERS)
+    needed = math.log10(power.DEFAULT_ALPHA / buyers / power.tests_per_key(dataset.model, key["p_w"]))
+    return {"log10_p_single": log10_p, "traceable": log10_p <= needed}
+
+
 class Seller:
     """Sells one table of one data set. `warnings` gathers what the user should be told, each thing once."""
 
@@ -86,23 +97,34 @@ class Seller:
             raise AuditorError(f"{order.table}: {self._survey.doubt}")
         if order.rows is not None and order.rows > self.rows:
             raise AuditorError(f"{order.table}: has {self.rows:,} rows, fewer than --rows {order.rows:,}")
-        self._earlier = [d for d in vault.deliveries.all() if (d["source_sha256"], d["member"]) == (self._sha256, table.member)]
+        self._earlier = [
+            d
+            for d in vault.deliveries.all()
+            if (d["source_sha256"], d["member"]) == (self._sha256, table.member)
+        ]
 
     def sell(self, buyer: Record, out: Path, advance: Callable[[int], None] = lambda rows: None) -> Record:
         refuse_marked(self._vault, self._judge, self._survey, self._order.table, but_for=buyer.id)
         return self._write(buyer, out, advance)
 
-    def sell_to_all(self, buyers: Sequence[Record], folder: Path, suffix: str | None) -> Iterator[tuple[Record, bool]]:
+    def sell_to_all(
+        self, buyers: Sequence[Record], folder: Path, suffix: str | None
+    ) -> Iterator[tuple[Record, bool]]:
         """Each buyer's delivery, and whether an earlier run had already made it."""
         refuse_marked(self._vault, self._judge, self._survey, self._order.table)
-        suffix = suffix or (self._format if self._format in FORMATS else "xlsx" if self._format in ("xls", "ods") else "csv")
+        suffix = suffix or (
+            self._format if self._format in FORMATS else "xlsx" if self._format in ("xls", "ods") else "csv"
+        )
         done = {delivery["path"]: delivery for delivery in self._earlier}
         for buyer in buyers:
             out = folder / f"{_file_stem(buyer)}.{suffix}"
             earlier = done.get(os.path.abspath(out))
             if earlier and not self._order.overwrite and out.is_file() and _hash_of(out) == earlier["sha256"]:
                 key = self._vault.keys.get(earlier["key_id"])
-                if key["dataset_id"] == self._record.id and (earlier["deal"] or {}).get("rows") == self._order.rows:
+                if (
+                    key["dataset_id"] == self._record.id
+                    and (earlier["deal"] or {}).get("rows") == self._order.rows
+                ):
                     yield earlier, True
                     continue
             yield self._write(buyer, out, lambda rows: None), False
@@ -147,16 +169,11 @@ class Seller:
         return delivery
 
     def _test(self, draft: Path, key: Record) -> dict[str, Any]:
-        """Read the copy back as a scan would. A weak result is reported: a key is never drawn again."""
-        model, limits = self._dataset.model, replace(self._order.limits, ratio=10**6)
+        """Read the copy back as a scan would."""
+        limits = replace(self._order.limits, ratio=10**6)
         with Source(draft, limits) as source:
             survey = Surveyor([self._dataset], limits).survey_source(str(draft), source)
-        log10_p, detector = 0.0, Detector(model, [secret_of(key)], key["p_w"])
-        for found in survey.tables[0].readings:
-            log10_p = float(detector.key_test(found.summary).log10_p[0])
-        buyers = max(self._vault.keys.count(dataset_id=self._record.id), power.PLANNED_BUYERS)
-        needed = math.log10(power.DEFAULT_ALPHA / buyers / power.tests_per_key(model, key["p_w"]))
-        return {"sha256": survey.sha256, "log10_p_single": log10_p, "traceable": log10_p <= needed}
+        return {"sha256": survey.sha256, **self_test(self._vault, self._dataset, key, survey.tables[0])}
 
     def _deal(self, key: Record) -> dict[str, int] | None:
         """Each buyer gets the next stretch of one shuffle. A buyer dealt before gets the same stretch again."""
@@ -184,7 +201,9 @@ class Seller:
         others, deal = [d for d in self._earlier if d["key_id"] != delivery["key_id"]], delivery["deal"]
         if deal and deal["start"] + deal["rows"] > self.rows:
             self.warnings[f"the rows ran out and are dealt again: {SHARED_BASE}"] = None
-        elif any(not deal or not other["deal"] for other in others) and not any(d.get("shared") for d in others):
+        elif any(not deal or not other["deal"] for other in others) and not any(
+            d.get("shared") for d in others
+        ):
             self.warnings[SHARED_BASE] = None
             self._earlier.append(self._vault.deliveries.change(delivery.id, "warn", shared=True))
 

@@ -63,7 +63,9 @@ def chart(model: Model, summary: Summary, secret: bytes, p_w: float) -> dict[str
     if kind == "layers":
         scores = sum(result.scores[i] for i in subset) / UNITS_PER_NAT
     else:
-        values = sum(len(group) for j, group in enumerate(summary.groups) if j in subset and group is not None)
+        values = sum(
+            len(group) for j, group in enumerate(summary.groups) if j in subset and group is not None
+        )
         scores = values * model.plan.bar / 2**64 - sum(result.barred[j] for j in subset)
     own, *decoys = (round(float(score), 2) for score in scores)  # type: ignore[union-attr]
     return {"score": own, "decoys": sorted(decoys)}

@@ -83,7 +83,9 @@ def describe(
     return {"sha256": survey.sha256, **about, "notes": table.notes, "matches": matches}
 
 
-def record(vault: Vault, document: Mapping[str, Any], custody: Mapping[str, Any], *, alert: bool) -> tuple[Record, bool]:
+def record(
+    vault: Vault, document: Mapping[str, Any], custody: Mapping[str, Any], *, alert: bool
+) -> tuple[Record, bool]:
     """Also says whether the finding, or a key named in it, is new. Figures once recorded never change."""
     identity = json.dumps([document["sha256"], document["member"], document["parts"]])
     with vault.transaction():
@@ -96,9 +98,13 @@ def record(vault: Vault, document: Mapping[str, Any], custody: Mapping[str, Any]
             added = [match for match in document["matches"] if match["key_id"] not in known]
             if not added:
                 return finding, False
-            finding = vault.findings.change(finding.id, "extend", matches=finding["matches"] + added, status="open")
+            finding = vault.findings.change(
+                finding.id, "extend", matches=finding["matches"] + added, status="open"
+            )
         if alert:
-            alerts.enqueue(vault, "finding", f"New finding {finding.id}. See `tabwitness finding show {finding.id}`.")
+            alerts.enqueue(
+                vault, "finding", f"New finding {finding.id}. See `tabwitness finding show {finding.id}`."
+            )
     return finding, True
 
 
@@ -119,7 +125,9 @@ def set_hold(vault: Vault, finding_id: str, reason: str | None) -> Record:
 
 def named_buyers(vault: Vault, finding: Record) -> list[Record]:
     """Strongest first. Erased buyers are left out."""
-    buyers = (vault.buyers.first(id=i) for i in dict.fromkeys(match["buyer_id"] for match in finding["matches"]))
+    buyers = (
+        vault.buyers.first(id=i) for i in dict.fromkeys(match["buyer_id"] for match in finding["matches"])
+    )
     return [buyer for buyer in buyers if buyer]
 
 
@@ -157,12 +165,24 @@ def show(vault: Vault, finding: Record, *, whole: bool) -> dict[str, Any]:
                 **{k: v for k, v in match.items() if whole or k in ("log10_p", "log10_p_single", "inverse")},
             }
         )
-    shown = {"id": finding.id, "at": finding.at, "path": finding["custody"]["path"], **finding.document, "matches": matches}
+    shown = {
+        "id": finding.id,
+        "at": finding.at,
+        "path": finding["custody"]["path"],
+        **finding.document,
+        "matches": matches,
+    }
     scans = vault.scans.all(lookup=finding["sha256"])
     seen = {scan["path"]: scan for scan in reversed(scans)}
     return {
         **shown,
         "exhibit_kept": bool(vault.exhibits.count(lookup=finding["sha256"])),
-        "sightings": [{"path": s["path"], "at": s.at, "source": s["source"]} for s in sorted(seen.values(), key=lambda s: s.at)],
-        "reports": [{"id": r.id, "at": r.at, "replaces": r["replaces"]} for r in vault.reports.all(finding_id=finding.id)],
+        "sightings": [
+            {"path": s["path"], "at": s.at, "source": s["source"]}
+            for s in sorted(seen.values(), key=lambda s: s.at)
+        ],
+        "reports": [
+            {"id": r.id, "at": r.at, "replaces": r["replaces"]}
+            for r in vault.reports.all(finding_id=finding.id)
+        ],
     }

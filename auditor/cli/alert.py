@@ -80,7 +80,9 @@ def heartbeat(url: str | None, off: bool) -> None:
 
 def _address(given: str | None) -> str:
     if given is None:
-        return str(click.prompt("Address", hide_input=True, err=True) if sys.stdin.isatty() else sys.stdin.readline()).strip()
+        return str(
+            click.prompt("Address", hide_input=True, err=True) if sys.stdin.isatty() else sys.stdin.readline()
+        ).strip()
     if re.search(r"://[^/?]*:[^/?]*@|[?&]pass(word)?=", given):
         raise AuditorError("other users can see a password in a command; give this address on standard input")
     return given

@@ -46,7 +46,10 @@ def list_() -> None:
     vault = open_vault()
     keys = Counter(row["buyer_id"] for row in vault.keys.rows())
     shown = [{"id": b.id, "name": b["name"], "at": b.at, "keys": keys[b.id]} for b in vault.buyers.all()]
-    emit({"buyers": shown}, table(["Name", "Keys", "Added"], ((b["name"], b["keys"], b["at"][:10]) for b in shown), "No buyers."))
+    emit(
+        {"buyers": shown},
+        table(["Name", "Keys", "Added"], ((b["name"], b["keys"], b["at"][:10]) for b in shown), "No buyers."),
+    )
 
 
 @command.command()
@@ -64,11 +67,21 @@ def show(name: str) -> None:
     deliveries = show_deliveries(vault, [d for key in own for d in vault.deliveries.all(key_id=key.id)])
     emit(
         {"id": buyer.id, "name": buyer["name"], "details": details, "keys": keys, "deliveries": deliveries},
-        [buyer["name"], *(f"{k}: {v}" for k, v in details.items()), "", *key_table(keys), "", *delivery_table(deliveries)],
+        [
+            buyer["name"],
+            *(f"{k}: {v}" for k, v in details.items()),
+            "",
+            *key_table(keys),
+            "",
+            *delivery_table(deliveries),
+        ],
     )
 
 
 def _add(buyers: dict[str, dict[str, Any]]) -> None:
     added = [record["name"] for record in open_vault().buyers.ensure(buyers)]
     known = sorted(buyers.keys() - set(added))
-    emit({"added": added, "existing": known}, [f"Added {len(added):,} buyer(s); {len(known):,} were already known."])
+    emit(
+        {"added": added, "existing": known},
+        [f"Added {len(added):,} buyer(s); {len(known):,} were already known."],
+    )

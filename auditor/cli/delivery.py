@@ -55,7 +55,10 @@ def receipt(delivery: str | None, every: bool, out: Path) -> None:
     for path, record in wanted.items():
         with new_file(path) as stream:
             stream.write(receipts.pdf(record) if path.suffix.lower() == ".pdf" else receipts.envelope(record))
-    emit({"receipts": list(wanted)}, [f"Wrote {out}" if delivery else f"Wrote {len(wanted):,} receipt(s) into {out}"])
+    emit(
+        {"receipts": list(wanted)},
+        [f"Wrote {out}" if delivery else f"Wrote {len(wanted):,} receipt(s) into {out}"],
+    )
 
 
 @command.command()
@@ -92,7 +95,20 @@ def show_deliveries(vault: Vault, deliveries: Sequence[Record]) -> list[dict[str
 
 def delivery_table(deliveries: Sequence[dict[str, Any]]) -> Iterator[str]:
     rows = (
-        (d["id"], d["at"][:10], d["buyer"], d["dataset"], d["rows"], d["contract"], "yes" if d["acknowledged"] else "no", d["path"])
+        (
+            d["id"],
+            d["at"][:10],
+            d["buyer"],
+            d["dataset"],
+            d["rows"],
+            d["contract"],
+            "yes" if d["acknowledged"] else "no",
+            d["path"],
+        )
         for d in deliveries
     )
-    return table(["Delivery", "Date", "Buyer", "Data set", "Rows", "Contract", "Acknowledged", "File"], rows, "No deliveries.")
+    return table(
+        ["Delivery", "Date", "Buyer", "Data set", "Rows", "Contract", "Acknowledged", "File"],
+        rows,
+        "No deliveries.",
+    )

@@ -23,9 +23,17 @@ def command() -> None:
 def list_(status: str | None) -> None:
     """List the findings."""
     vault = open_vault()
-    shown = [findings.show(vault, f, whole=False) for f in vault.findings.all() if status in (None, f["status"])]
+    shown = [
+        findings.show(vault, f, whole=False) for f in vault.findings.all() if status in (None, f["status"])
+    ]
     rows = (
-        (f["id"], f["at"][:10], f["status"] + ", held" * bool(f["hold"]), "; ".join(m["buyer"] for m in f["matches"]), f["path"])
+        (
+            f["id"],
+            f["at"][:10],
+            f["status"] + ", held" * bool(f["hold"]),
+            "; ".join(m["buyer"] for m in f["matches"]),
+            f["path"],
+        )
         for f in shown
     )
     emit({"findings": shown}, table(["Finding", "Date", "Status", "Buyers", "File"], rows, "No findings."))
@@ -51,7 +59,10 @@ def review(finding: str, status: str, reason: str, reviewer: str | None) -> None
     """Confirm, dismiss or reopen a finding. Earlier reviews stay on record."""
     vault = open_vault()
     record = findings.review(vault, finding, status, reason, reviewer)
-    emit(findings.show(vault, record, whole=False), [f"Finding {finding} is {status}. New reports will say so."])
+    emit(
+        findings.show(vault, record, whole=False),
+        [f"Finding {finding} is {status}. New reports will say so."],
+    )
 
 
 @command.command()
@@ -61,7 +72,10 @@ def review(finding: str, status: str, reason: str, reviewer: str | None) -> None
 def hold(finding: str, reason: str) -> None:
     """Put a finding on legal hold: its exhibit and its buyers cannot be erased."""
     vault = open_vault()
-    emit(findings.show(vault, findings.set_hold(vault, finding, reason), whole=False), [f"Finding {finding} is on hold."])
+    emit(
+        findings.show(vault, findings.set_hold(vault, finding, reason), whole=False),
+        [f"Finding {finding} is on hold."],
+    )
 
 
 @command.command()
@@ -70,7 +84,10 @@ def hold(finding: str, reason: str) -> None:
 def release(finding: str) -> None:
     """Lift a legal hold."""
     vault = open_vault()
-    emit(findings.show(vault, findings.set_hold(vault, finding, None), whole=False), [f"Finding {finding} is released."])
+    emit(
+        findings.show(vault, findings.set_hold(vault, finding, None), whole=False),
+        [f"Finding {finding} is released."],
+    )
 
 
 def _lines(shown: dict[str, Any]) -> Iterator[str]:
@@ -90,5 +107,7 @@ def _lines(shown: dict[str, Any]) -> Iterator[str]:
                 labels = "".join(f"; {m['source']!r} as {m['reference']!r}" for m in column["labels"])
                 yield f"  Read {column['source']!r} as {column['reference']!r}{labels}"
     yield from (f"Seen {when(s['at'])} as {s['path']}" for s in shown["sightings"])
-    yield from (f"Review {when(r['at'])} by {r['reviewer']}: {r['status']}, {r['reason']}" for r in shown["reviews"])
+    yield from (
+        f"Review {when(r['at'])} by {r['reviewer']}: {r['status']}, {r['reason']}" for r in shown["reviews"]
+    )
     yield from (f"Report {r['id']} of {when(r['at'])}" for r in shown["reports"])

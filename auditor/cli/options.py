@@ -50,12 +50,18 @@ def limits(command: Callable[..., object]) -> Callable[..., object]:
     for name, meaning in reversed(_LIMITS.items()):
         flag, default = f"--max-{name.replace('_', '-')}", getattr(Limits, name)
         whole_number = click.IntRange(1, 10**9)
-        decorated = click.option(flag, type=whole_number, metavar="N", default=default, help=f"{meaning} [{default}]")(decorated)
+        decorated = click.option(
+            flag, type=whole_number, metavar="N", default=default, help=f"{meaning} [{default}]"
+        )(decorated)
     return decorated
 
 
 alpha = click.option(
-    "--alpha", type=float, default=1e-6, show_default=True, help="The most that chance may name anyone, per table."
+    "--alpha",
+    type=float,
+    default=1e-6,
+    show_default=True,
+    help="The most that chance may name anyone, per table.",
 )
 cluster = click.option("--cluster", metavar="ADDRESS", help="Read on a Dask cluster; `local` starts one.")
 member = click.option("--member", help="The sheet or archive member, if the file holds several tables.")
@@ -69,4 +75,6 @@ def out(meaning: str, *, required: bool = True) -> Callable[[Command], Command]:
 
 def require_suffix(path: Path, *suffixes: str) -> None:
     if path.suffix.lower() not in suffixes:
-        raise click.UsageError(f"{path}: an output's format follows its name, which must end in {' or '.join(suffixes)}")
+        raise click.UsageError(
+            f"{path}: an output's format follows its name, which must end in {' or '.join(suffixes)}"
+        )

@@ -20,12 +20,20 @@ from auditor.report.stamping import Stamper
 @options.out("The report (.pdf).")
 @click.option("--buyer", help="Whom it is about, if the finding names several.")
 @click.option("--reason", help="Why it replaces the earlier report.")
-@click.option("--copy", is_flag=True, help="Write the latest report again, with any later time-stamp. Make no new one.")
+@click.option(
+    "--copy", is_flag=True, help="Write the latest report again, with any later time-stamp. Make no new one."
+)
 @click.option("--evidence", type=options.PATH, help="Also write evidence.json to this file.")
 @click.option("--declaration", "draft", type=options.PATH, help="Also write the draft declaration, as text.")
 @options.common
 def command(
-    finding: str, out: Path, buyer: str | None, reason: str | None, copy: bool, evidence: Path | None, draft: Path | None
+    finding: str,
+    out: Path,
+    buyer: str | None,
+    reason: str | None,
+    copy: bool,
+    evidence: Path | None,
+    draft: Path | None,
 ) -> None:
     """Write a signed evidence report. A new report cites the one it replaces."""
     options.require_suffix(out, ".pdf")
@@ -48,6 +56,12 @@ def command(
         warn(f"{stamper.failure}; run `tabwitness stamp` later, then this command with --copy")
     replaces = f", which replaces report {report['replaces']}" if report["replaces"] else ""
     emit(
-        {"id": report.id, "path": out, "buyer": named["name"], "replaces": report["replaces"], "stamp": report["stamp"]},
+        {
+            "id": report.id,
+            "path": out,
+            "buyer": named["name"],
+            "replaces": report["replaces"],
+            "stamp": report["stamp"],
+        },
         [f"Wrote {out}: report {report.id}{replaces}"],
     )

@@ -31,4 +31,7 @@ def command(file: Path | None, out: Path | None) -> None:
     done, head = stamper.catch_up(), stamper.log_head()
     if stamper.failure:
         raise AuditorError(stamper.failure)
-    emit({**done, "head": head}, [f"Stamped {done['receipts']} receipt(s), {done['reports']} report(s) and the head {head}"])
+    emit(
+        {**done, "head": head},
+        [f"Stamped {done['receipts']} receipt(s), {done['reports']} report(s) and the head {head}"],
+    )

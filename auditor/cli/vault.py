@@ -25,8 +25,17 @@ def check(head: str | None) -> int:
     """Check every record, exhibit and log entry."""
     result = check_vault(unlock.open_vault(), head)
     emit(
-        {"ok": not result.problems, "head": str(result.head), "records": result.records, "problems": result.problems},
-        result.problems or [f"{result.records:,} records and {result.head.seq:,} log entries are whole.", f"Head: {result.head}"],
+        {
+            "ok": not result.problems,
+            "head": str(result.head),
+            "records": result.records,
+            "problems": result.problems,
+        },
+        result.problems
+        or [
+            f"{result.records:,} records and {result.head.seq:,} log entries are whole.",
+            f"Head: {result.head}",
+        ],
     )
     return int(bool(result.problems))
 
@@ -39,7 +48,10 @@ def certificate(out: Path) -> None:
     vault = unlock.open_vault()
     with new_file(out) as stream:
         stream.write(root_certificate(vault))
-    emit({"path": out, "sha256": root_fingerprint(vault)}, [f"Wrote {out}", f"SHA-256 fingerprint: {root_fingerprint(vault)}"])
+    emit(
+        {"path": out, "sha256": root_fingerprint(vault)},
+        [f"Wrote {out}", f"SHA-256 fingerprint: {root_fingerprint(vault)}"],
+    )
 
 
 @command.command()
@@ -61,8 +73,13 @@ def backup(out: Path) -> None:
 def restore(file: Path) -> None:
     """Restore a backup into a folder that holds no vault."""
     folder = unlock.vault_folder()
-    result = backups.restore(file, folder, unlock.ask(unlock.PASSPHRASE, "The backup's passphrase or recovery key"))
-    emit({"vault": folder, "head": str(result.head), "records": result.records}, [f"Restored {result.records:,} records into {folder}"])
+    result = backups.restore(
+        file, folder, unlock.ask(unlock.PASSPHRASE, "The backup's passphrase or recovery key")
+    )
+    emit(
+        {"vault": folder, "head": str(result.head), "records": result.records},
+        [f"Restored {result.records:,} records into {folder}"],
+    )
 
 
 @command.command()
@@ -70,7 +87,10 @@ def restore(file: Path) -> None:
 def passwd() -> None:
     """Change the passphrase. The new one comes from a prompt or TABWITNESS_NEW_PASSPHRASE(_FILE)."""
     unlock.open_vault().change_passphrase(unlock.ask(unlock.NEW_PASSPHRASE, "New passphrase", twice=True))
-    emit({"changed": True}, ["The passphrase is changed. The recovery key stays; older backups keep the old passphrase."])
+    emit(
+        {"changed": True},
+        ["The passphrase is changed. The recovery key stays; older backups keep the old passphrase."],
+    )
 
 
 @command.command("recovery-key")

@@ -27,12 +27,16 @@ def make_audit(
     if last < first:
         raise AuditorError(f"the period ends ({last}) before it starts ({first})")
     after = min(last, date.max - timedelta(days=1)) + timedelta(days=1)
-    start, end = (datetime.combine(day, time(), UTC).isoformat(timespec="microseconds") for day in (first, after))
+    start, end = (
+        datetime.combine(day, time(), UTC).isoformat(timespec="microseconds") for day in (first, after)
+    )
     organisation = valid_signer(vault).organisation
     with vault.transaction(writes=False):
         checked, listed = check(vault), registers.gather(vault, start, end)
         files = {f"{name}.csv": register.as_csv() for name, register in listed.items()}
-        verdicts = Counter(result["verdict"] for scan in vault.scans.between(start, end) for result in scan["results"])
+        verdicts = Counter(
+            result["verdict"] for scan in vault.scans.between(start, end) for result in scan["results"]
+        )
         facts = {
             "kind": "audit",
             "format": AUDIT_FORMAT,
@@ -45,13 +49,18 @@ def make_audit(
             "problems": checked.problems,
             "counts": {name: len(register.rows) for name, register in listed.items()},
             "scans": {
-                name: sum(row[name] for row in listed["watches"].rows) for name in ("due", "served", "missed", "runs", "failed")
+                name: sum(row[name] for row in listed["watches"].rows)
+                for name in ("due", "served", "missed", "runs", "failed")
             },
             "verdicts": dict(verdicts),
-            "exceptions": [{k: v for k, v in exception.items() if k != "ids"} for exception in health.exceptions(vault)],
+            "exceptions": [
+                {k: v for k, v in exception.items() if k != "ids"} for exception in health.exceptions(vault)
+            ],
             "registers": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
         }
     shown = {**facts, "rows": {name: register.rows for name, register in listed.items()}}
-    pdf, _ = signed_document(vault, "audit.html", shown, {"audit.json": cms.json_bytes(facts), **files}, stamper)
+    pdf, _ = signed_document(
+        vault, "audit.html", shown, {"audit.json": cms.json_bytes(facts), **files}, stamper
+    )
     vault.log.append("audit.write", audit=facts["id"], sha256=hashlib.sha256(pdf).hexdigest())
     return pdf, facts, files

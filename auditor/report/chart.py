@@ -22,7 +22,10 @@ def layout(chart: Mapping[str, Any]) -> dict[str, Any]:
     width, tallest = (RIGHT - LEFT) / _BINS, max(counts.values())
     heights = {slot: round((BASE - TOP) * n / tallest, 1) for slot, n in sorted(counts.items())}
     return {
-        "bars": [{"x": LEFT + slot * width, "y": BASE - h, "width": width, "height": h} for slot, h in heights.items()],
+        "bars": [
+            {"x": LEFT + slot * width, "y": BASE - h, "width": width, "height": h}
+            for slot, h in heights.items()
+        ],
         "ticks": [
             {"x": place(low + i * step), "label": f"{low + i * step:,g}".replace("-", "−")}
             for i in range(round((high - low) / step) + 1)

@@ -15,7 +15,9 @@ from vault import Vault
 from vault.store import Record
 
 
-def make_report(vault: Vault, finding: Record, buyer: Record, stamper: Stamper, reason: str | None = None) -> Record:
+def make_report(
+    vault: Vault, finding: Record, buyer: Record, stamper: Stamper, reason: str | None = None
+) -> Record:
     with _one_at_a_time(vault):
         return _make(vault, finding, buyer, stamper, reason)
 
@@ -45,8 +47,14 @@ def _one_at_a_time(vault: Vault) -> FileLock:
 
 def _make(vault: Vault, finding: Record, buyer: Record, stamper: Stamper, reason: str | None) -> Record:
     facts = gather(vault, finding, buyer, reason)
-    shown = {**facts, "chart": chart.layout(facts["result"]["chart"]), "declaration": declaration.paragraphs(facts)}
-    pdf, stamp = signed_document(vault, "evidence.html", shown, {"evidence.json": cms.json_bytes(facts)}, stamper)
+    shown = {
+        **facts,
+        "chart": chart.layout(facts["result"]["chart"]),
+        "declaration": declaration.paragraphs(facts),
+    }
+    pdf, stamp = signed_document(
+        vault, "evidence.html", shown, {"evidence.json": cms.json_bytes(facts)}, stamper
+    )
     document = {
         "sha256": hashlib.sha256(pdf).hexdigest(),
         "replaces": facts["replaces"] and facts["replaces"]["id"],

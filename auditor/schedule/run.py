@@ -89,7 +89,9 @@ def _examine(
     state = state_of(vault, watch)
     memory = Memory(vault, watch.id, state)
     triage = memory.triage(walk([folder], ours), watch["settle"], retry_all=retry_all)
-    tally["files"].update(read=0, unchanged=triage.unchanged, waiting=triage.waiting, not_examined=triage.resting)
+    tally["files"].update(
+        read=0, unchanged=triage.unchanged, waiting=triage.waiting, not_examined=triage.resting
+    )
     if triage.to_read:
         yield from _scan(vault, watch, {"run": run.id, "state": state}, triage, memory, tally)
 

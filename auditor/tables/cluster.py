@@ -30,7 +30,9 @@ def survey_on_cluster(
         job = client.submit(bytes, pickle.dumps((targets, limits)))
         pending: deque[tuple[str, Any]] = deque()
         for path in paths:
-            pending.append((path, client.submit(_survey, job, os.path.abspath(path), (VERSION, METHOD), pure=False)))
+            pending.append(
+                (path, client.submit(_survey, job, os.path.abspath(path), (VERSION, METHOD), pure=False))
+            )
             if len(pending) > _FILES_AHEAD:
                 yield _outcome(client, *pending.popleft())
         while pending:
@@ -78,7 +80,9 @@ def _outcome(client: Any, path: str, future: Any) -> FileSurvey:
         except AuditorError:
             raise
         except Exception as error:
-            raise AuditorError(f"the cluster failed ({type(error).__name__}); is tabwitness on its workers?") from error
+            raise AuditorError(
+                f"the cluster failed ({type(error).__name__}); is tabwitness on its workers?"
+            ) from error
 
 
 @lru_cache(maxsize=1)

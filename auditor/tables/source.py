@@ -41,7 +41,11 @@ class Source:
 
     def has_changed(self) -> bool:
         now, then = os.fstat(self._descriptor), self._state
-        return (now.st_size, now.st_mtime_ns, now.st_ctime_ns) != (then.st_size, then.st_mtime_ns, then.st_ctime_ns)
+        return (now.st_size, now.st_mtime_ns, now.st_ctime_ns) != (
+            then.st_size,
+            then.st_mtime_ns,
+            then.st_ctime_ns,
+        )
 
     def tables(self) -> Found:
         budget = Budget(self._limits)
@@ -99,7 +103,9 @@ def _require_regular(mode: int) -> None:
     if stat.S_ISLNK(mode):
         raise TableError("a symbolic link, which is not followed")
     if not stat.S_ISREG(mode):
-        raise TableError("a folder, not a file" if stat.S_ISDIR(mode) else "a pipe, socket or device, which is not read")
+        raise TableError(
+            "a folder, not a file" if stat.S_ISDIR(mode) else "a pipe, socket or device, which is not read"
+        )
 
 
 def _size_of(entry: Table | Unreadable) -> tuple[str | None, int | str]:

@@ -106,10 +106,14 @@ class Surveyor:
 
     def survey_source(self, path: str, source: Source) -> FileSurvey:
         with ThreadPoolExecutor(1) as pool:
-            sha256 = pool.submit(source.sha256).result if source.size > _HASH_ALONGSIDE_FROM else source.sha256
+            sha256 = (
+                pool.submit(source.sha256).result if source.size > _HASH_ALONGSIDE_FROM else source.sha256
+            )
             tables = self._tables(source)
             result = FileSurvey(path, sha256(), source.size, tables)
-        return FileSurvey.failed(path, "it changed while it was being read") if source.has_changed() else result
+        return (
+            FileSurvey.failed(path, "it changed while it was being read") if source.has_changed() else result
+        )
 
     def survey_table(self, table: Table) -> TableSurvey:
         return self._table(table, time.monotonic() + self._limits.seconds)[0]
@@ -164,17 +168,26 @@ class Surveyor:
             for target in self._targets
             if (matching := self._matchers[target.id].match(table.names, table.has_header, table.head))
         ]
-        counted = count_rows(table, [(t.target.model, t.matchings[0]) for t in tallies], [t.add for t in tallies], check_time)
+        counted = count_rows(
+            table, [(t.target.model, t.matchings[0]) for t in tallies], [t.add for t in tallies], check_time
+        )
         readings = [self._reading(tally) for tally in tallies]
         remarks = table.remarks
-        return TableSurvey(table.member, None, table.format, counted, sorted(remarks.notes), remarks.doubt, readings), tallies
+        return TableSurvey(
+            table.member, None, table.format, counted, sorted(remarks.notes), remarks.doubt, readings
+        ), tallies
 
     def _reading(self, tally: _Tally) -> Reading:
         assert tally.summary
         target, sample, matchings = tally.target, tally.sample(), tally.matchings
         doubt = next((matching.doubt for matching in matchings if matching.doubt), None)
-        if guessed := [c for matching in matchings for c in matching.guessed if c in target.model.plan.columns]:
-            doubt = doubt or f"{guessed[0]!r} was matched by its counts alone, and a wrong guess would hide a mark"
+        if guessed := [
+            c for matching in matchings for c in matching.guessed if c in target.model.plan.columns
+        ]:
+            doubt = (
+                doubt
+                or f"{guessed[0]!r} was matched by its counts alone, and a wrong guess would hide a mark"
+            )
         return Reading(
             dataset_id=target.id,
             summary=tally.summary,
@@ -204,7 +217,9 @@ def count_rows(
             {column: matching.encode(column, arrays[i]) for column, i in sources.items()}
             for (_, matching), sources in zip(readings, wanted, strict=True)
         ]
-        return len(arrays[indices[0]]), [(Summary.of(m, rows), rows) for (m, _), rows in zip(readings, coded, strict=True)]
+        return len(arrays[indices[0]]), [
+            (Summary.of(m, rows), rows) for (m, _), rows in zip(readings, coded, strict=True)
+        ]
 
     def of_chunk(chunk: Chunk) -> tuple[int, list[tuple[Summary, Rows]]]:
         return summarise(dict(zip(indices, table.labels(chunk, indices), strict=True)))

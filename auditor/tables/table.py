@@ -160,4 +160,7 @@ def _longest(values: pa.Array) -> int:
 def _join(parts: list[list[pa.Array]]) -> list[pa.Array]:
     if len(parts) == 1:
         return parts[0]
-    return [pa.concat_arrays([array.dictionary_encode() for array in column]) for column in zip(*parts, strict=True)]
+    return [
+        pa.concat_arrays([array.dictionary_encode() for array in column])
+        for column in zip(*parts, strict=True)
+    ]

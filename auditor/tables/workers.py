@@ -25,7 +25,11 @@ def warm_up() -> None:
     """Start the process that workers are forked from. It has seen no secret, and imports while we unlock."""
     multiprocessing.set_forkserver_preload(["pebble", "auditor.tables.survey"])
     # It would otherwise inherit the passphrase, and import from the current folder, which may hold suspects.
-    ours = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith(("TABWITNESS_", "PYTHONSAFEPATH"))}
+    ours = {
+        name: os.environ.pop(name)
+        for name in list(os.environ)
+        if name.startswith(("TABWITNESS_", "PYTHONSAFEPATH"))
+    }
     os.environ["PYTHONSAFEPATH"] = "1"
     try:
         multiprocessing.forkserver.ensure_running()

@@ -25,7 +25,12 @@ from auditor.watermark.reference import Flags, Ints
 FORMATS = ("csv", "tsv", "xlsx", "parquet")
 COMPRESSIONS = ("gz", "bz2", "xz")
 _SHEET_ROWS, _SHEET_CELL = 1_048_576, 32_767
-_DATE_FORMATS = {datetime: "yyyy-mm-dd hh:mm:ss", date: "yyyy-mm-dd", time: "hh:mm:ss", timedelta: "[h]:mm:ss"}
+_DATE_FORMATS = {
+    datetime: "yyyy-mm-dd hh:mm:ss",
+    date: "yyyy-mm-dd",
+    time: "hh:mm:ss",
+    timedelta: "[h]:mm:ss",
+}
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,9 @@ def output_format(path: Path) -> tuple[str, str | None]:
     if last in COMPRESSIONS and before in ("csv", "tsv"):
         return before, last
     if last not in FORMATS or "." not in path.name:
-        raise AuditorError(f"{path}: a copy's name must end in .csv, .tsv (either with .gz, .bz2 or .xz), .xlsx or .parquet")
+        raise AuditorError(
+            f"{path}: a copy's name must end in .csv, .tsv (either with .gz, .bz2 or .xz), .xlsx or .parquet"
+        )
     return last, None
 
 
@@ -54,7 +61,9 @@ def write_copy(table: Table, changes: Iterable[Change], stream: BinaryIO, name: 
         _write_parquet(table, changes, stream)
     else:
         with _compressed(stream, compression) as text:
-            for data in _spliced(table.layout, changes) if table.format == kind else _as_text(table, changes, kind):
+            for data in (
+                _spliced(table.layout, changes) if table.format == kind else _as_text(table, changes, kind)
+            ):
                 text.write(data)
 
 
@@ -76,7 +85,9 @@ def _spliced(layout: TextLayout, changes: Iterable[Change]) -> Iterator[bytes]:
         try:
             return data if encoding == "utf-8" else data.decode().encode(encoding)
         except UnicodeEncodeError:
-            raise TableError(f"a label of the reference cannot be written in {encoding}; save the table as UTF-8") from None
+            raise TableError(
+                f"a label of the reference cannot be written in {encoding}; save the table as UTF-8"
+            ) from None
 
     yield layout.decoder.mark + encoded(layout.preamble)
     for change in changes:
@@ -99,7 +110,9 @@ def _splice(change: Change, dialect: Dialect) -> bytes:
     order = sorted(edits)
     written: dict[tuple[str, bool], bytes] = {}
     parts, at = [], 0
-    for row, start, end in zip(order, bounds[records[order]].tolist(), bounds[records[order] + 1].tolist(), strict=True):
+    for row, start, end in zip(
+        order, bounds[records[order]].tolist(), bounds[records[order] + 1].tolist(), strict=True
+    ):
         parts.append(block[at:start])
         at = end
         if edit := edits[row]:
@@ -136,7 +149,9 @@ def _columns(change: Change) -> list[Any]:
     for i, (rows, labels) in change.labels.items():
         columns[i] = (_edit_list if isinstance(columns[i], list) else _edit_array)(columns[i], rows, labels)
     kept = np.flatnonzero(change.kept)
-    return [[column[row] for row in kept] if isinstance(column, list) else column.take(kept) for column in columns]
+    return [
+        [column[row] for row in kept] if isinstance(column, list) else column.take(kept) for column in columns
+    ]
 
 
 def _edit_list(cells: list[Any], rows: Ints, labels: Sequence[str]) -> list[Any]:
@@ -157,7 +172,9 @@ def _edit_array(array: pa.Array, rows: Ints, labels: Sequence[str]) -> pa.Array:
             added = pa.array([label or None for label in absent], pa.string()).cast(plain)
         except pa.ArrowException:
             raise TableError(f"a label of the reference does not fit a column of type {plain}") from None
-        array = pa.concat_arrays([array, added if plain == array.type else added.dictionary_encode().cast(array.type)])
+        array = pa.concat_arrays(
+            [array, added if plain == array.type else added.dictionary_encode().cast(array.type)]
+        )
     order = np.arange(len(array) - len(absent))
     order[rows] = [examples[label] for label in labels]
     return array.take(order)
@@ -172,7 +189,11 @@ def _write_parquet(table: Table, changes: Iterable[Change], stream: BinaryIO) ->
         arrays = [_typed([row[i] for row in rows]) for i in range(len(table.names))]
         pq.write_table(pa.table(arrays, names=list(table.names)), stream)
         return
-    schema = table.layout if isinstance(table.layout, pa.Schema) else pa.schema((n, pa.string()) for n in table.names)
+    schema = (
+        table.layout
+        if isinstance(table.layout, pa.Schema)
+        else pa.schema((n, pa.string()) for n in table.names)
+    )
     with pq.ParquetWriter(stream, schema) as writer:
         for change in changes:
             writer.write_batch(pa.record_batch(_columns(change), schema=schema))
@@ -208,7 +229,9 @@ def _write_sheet(table: Table, changes: Iterable[Change], stream: BinaryIO) -> N
         for c, cell in enumerate(row):
             if isinstance(cell, bool):
                 sheet.write_boolean(r, c, cell)
-            elif isinstance(cell, int | float) and abs(cell) < (1e15 if isinstance(cell, int) else float("inf")):
+            elif isinstance(cell, int | float) and abs(cell) < (
+                1e15 if isinstance(cell, int) else float("inf")
+            ):
                 sheet.write_number(r, c, cell)
             elif type(cell) in formats:
                 sheet.write_datetime(r, c, cell, formats[type(cell)])

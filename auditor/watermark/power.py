@@ -39,7 +39,10 @@ def would_find(model: Model, summary: Summary, p_w: float, log10_needed: float, 
         results.append(_trial(model.grids, at_x, model.plan.layer_strength(p_w), log10_needed, random))
         if sum(result > log10_needed for result in results) > MOST_MISSES:
             return False
-        if len(results) == _QUICK_TRIALS and np.mean(results) + _CLEAR_MARGIN * np.std(results) < log10_needed:
+        if (
+            len(results) == _QUICK_TRIALS
+            and np.mean(results) + _CLEAR_MARGIN * np.std(results) < log10_needed
+        ):
             break
     return True
 
@@ -88,7 +91,9 @@ def least_strength(reference: Reference, model: Model, rows: int, strengths: Seq
     return strengths[low] if low < len(strengths) else None
 
 
-def _trial(grids: Sequence[Grid], at_x: Mapping[int, Floats], p: float, needed: float, random: np.random.Generator) -> float:
+def _trial(
+    grids: Sequence[Grid], at_x: Mapping[int, Floats], p: float, needed: float, random: np.random.Generator
+) -> float:
     layers, score = {}, 0
     for i, expected in at_x.items():
         grid = grids[i]
@@ -104,4 +109,6 @@ def _trial(grids: Sequence[Grid], at_x: Mapping[int, Floats], p: float, needed: 
         layers[i], score = (grid, weights), score + weights[targets].sum()
     bound, scores = Bound(layers), np.array([score])
     rough = float(bound.chernoff(list(layers), scores)[0])
-    return float(bound.log10_p(list(layers), scores)[0]) if 0 < rough - needed < _MOST_GAINED_BY_EXACT else rough
+    return (
+        float(bound.log10_p(list(layers), scores)[0]) if 0 < rough - needed < _MOST_GAINED_BY_EXACT else rough
+    )

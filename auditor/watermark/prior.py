@@ -24,7 +24,9 @@ class Prior:
     def __post_init__(self) -> None:
         low, high = CONCENTRATION_RANGE
         if not self.components or not all(0 < w < math.inf and low <= a <= high for w, a in self.components):
-            raise WatermarkError(f"a prior needs positive weights, and concentrations from {low:g} to {high:g}")
+            raise WatermarkError(
+                f"a prior needs positive weights, and concentrations from {low:g} to {high:g}"
+            )
 
     @classmethod
     def parse(cls, text: str) -> "Prior":

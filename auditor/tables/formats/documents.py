@@ -84,8 +84,14 @@ def _as_table(value: Any, member: str | None, limits: Limits) -> Table | None:
         elif all(isinstance(part, list) and len(part) == len(parts[0]) and _is_flat(part) for part in parts):
             records = (dict(zip(value, row, strict=True)) for row in zip(*parts, strict=True))
         elif all(isinstance(part, dict) and _is_flat(part.values()) for part in parts):
-            by_column = len(parts[0]) > len(parts) or (all(map(str.isdigit, parts[0])) and not all(map(str.isdigit, value)))
-            records = ({name: part.get(row) for name, part in value.items()} for row in parts[0]) if by_column else parts
+            by_column = len(parts[0]) > len(parts) or (
+                all(map(str.isdigit, parts[0])) and not all(map(str.isdigit, value))
+            )
+            records = (
+                ({name: part.get(row) for name, part in value.items()} for row in parts[0])
+                if by_column
+                else parts
+            )
     return _from_records(iter(records), "json", Remarks(), limits, member)
 
 
@@ -93,10 +99,14 @@ def _is_flat(values: Iterable[Any]) -> bool:
     return not any(isinstance(value, dict | list) for value in values)
 
 
-def _from_records(records: Iterator[Any], kind: str, remarks: Remarks, limits: Limits, member: str | None) -> Table | None:
+def _from_records(
+    records: Iterator[Any], kind: str, remarks: Remarks, limits: Limits, member: str | None
+) -> Table | None:
     head = list(islice(records, HEAD_ROWS))
     if head and isinstance(head[0], list):
-        return _from_lists([row for row in chain(head, records) if isinstance(row, list)], kind, remarks, limits, member)
+        return _from_lists(
+            [row for row in chain(head, records) if isinstance(row, list)], kind, remarks, limits, member
+        )
     flat = [_flatten(record) for record in head]
     names = list(dict.fromkeys(name for record in flat for name in record))
     if not names:
@@ -112,7 +122,9 @@ def _from_records(records: Iterator[Any], kind: str, remarks: Remarks, limits: L
     return Table(kind, names, True, cell_chunks(rows(), len(names)), limits, remarks, member=member)
 
 
-def _from_lists(rows: Sequence[list[Any]], kind: str, remarks: Remarks, limits: Limits, member: str | None) -> Table | None:
+def _from_lists(
+    rows: Sequence[list[Any]], kind: str, remarks: Remarks, limits: Limits, member: str | None
+) -> Table | None:
     width = max(map(len, rows))
     if width > limits.columns:
         raise limits.passed("columns", "columns")
@@ -129,5 +141,7 @@ def _flatten(record: Any, prefix: str = "") -> dict[str, Any]:
         return record
     flat: dict[str, Any] = {}
     for name, value in record.items():
-        flat.update(_flatten(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value})
+        flat.update(
+            _flatten(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
+        )
     return flat

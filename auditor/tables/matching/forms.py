@@ -12,7 +12,20 @@ BLANKS = frozenset(
 BOOLEAN_PAIRS = (("true", "false"), ("yes", "no"), ("y", "n"), ("t", "f"), ("1", "0"), ("on", "off"))
 TRUTH = {word: word == pair[0] for pair in BOOLEAN_PAIRS for word in pair}
 
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "iso8859-2", "iso8859-15", "mac_roman", "cp850", "cp932", "gb18030")
+_CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "iso8859-2",
+    "iso8859-15",
+    "mac_roman",
+    "cp850",
+    "cp932",
+    "gb18030",
+)
 _NUMBER = re.compile(r"[+-]?(\d{1,40}([.,]\d{0,40})?|[.,]\d{1,40})(e[+-]?\d{1,2})?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3}){1,12}(\.\d{1,40})?", re.ASCII)
 _QUOTED = re.compile(r"""=?"(.*)"|b?'(.*)'|'(.*)""", re.DOTALL)

@@ -71,7 +71,9 @@ class Estimator:
             size, label = len(self._reference.labels[column]), cells.labels[column][chosen]
             arriving = moved * (1 - cells.shares[column][chosen])
             changed += float(q @ arriving) * (1 + len(self._guard.followers(column)))
-            leaving = np.bincount(x, q * moved, len(cells.x_rows))[cells.x] * cells.rows / cells.x_rows[cells.x]
+            leaving = (
+                np.bincount(x, q * moved, len(cells.x_rows))[cells.x] * cells.rows / cells.x_rows[cells.x]
+            )
             net = np.bincount(label, q * moved, size) - np.bincount(cells.labels[column], leaving, size)
             flow[column] = net, np.bincount(label, q * arriving**2, size)
         damaged = _evidence(x_rows, b, s * _DAMAGED_STRENGTH, q, _DAMAGED_DRIFT)

@@ -48,7 +48,9 @@ def _cost(reference: Reference, model: Model) -> dict[str, Any]:
         costs.append(cost.to_json() | {"rows_withheld_share": cost.rows_withheld / cost.rows_read})
     shares = ("cells_changed_share", "realised_share", "rows_withheld_share", "largest_label_growth")
     shifts = {c: float(np.mean([cost["marginal_shift"][c] for cost in costs])) for c in reference.columns}
-    return {name: float(np.mean([cost[name] for cost in costs])) for name in shares} | {"marginal_shift": shifts}
+    return {name: float(np.mean([cost[name] for cost in costs])) for name in shares} | {
+        "marginal_shift": shifts
+    }
 
 
 def _advice(reference: Reference, model: Model) -> tuple[str, ...]:

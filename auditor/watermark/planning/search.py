@@ -58,7 +58,9 @@ def find_layers(
     # Where most of the table lies in rare labels, there is nothing else to mark.
     if np.mean([reference.counts[c][reference.counts[c] < floor].sum() for c in ys]) > reference.rows / 2:
         floor = 0
-    results = [search.anneal(Layer((), (), scheme, floor), count) for count in ((2, 3) if len(xs) > 2 else (1,))]
+    results = [
+        search.anneal(Layer((), (), scheme, floor), count) for count in ((2, 3) if len(xs) > 2 else (1,))
+    ]
     return tuple(layer for layer in min(results, key=search.cost) if search.gives_evidence(layer))
 
 

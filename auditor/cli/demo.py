@@ -1,0 +1,36 @@
+"""`demo`"""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from auditor.cli import options, unlock
+from auditor.cli.output import emit, note, printable, wants_json
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=options.PATH)
+@click.option("--table", type=options.PATH, help="Use this table in place of a generated one.")
+@options.common
+def command(folder: Path, table: Path | None) -> None:
+    """Sell, leak, scan and report, in a vault of its own under DIR."""
+    from auditor.demo.play import play, stage
+
+    folder, passphrase = stage(folder), unlock.from_environment(unlock.PASSPHRASE)
+    result = play(
+        folder, table, passphrase, note if wants_json() else lambda line: click.echo(printable(line))
+    )
+    report, trust, vault = (shlex.quote(str(result[name])) for name in ("report", "trust", "vault"))
+    unlocking = (
+        "" if passphrase else f"{unlock.PASSPHRASE}_FILE={shlex.quote(str(folder / 'passphrase.txt'))} "
+    )
+    emit(
+        result,
+        [
+            "",
+            f"Report: {result['report']}",
+            f"Check it: tabwitness verify {report} --trust {trust}",
+            f"Look around: {unlocking}tabwitness --vault {vault} finding list",
+        ],
+    )

@@ -1,0 +1,90 @@
+"""pandas DataFrames as tables, and marked tables as DataFrames."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from auditor.tables.cells import cell_like, labels_from_array, labels_from_cells
+from auditor.tables.limits import Limits, TableError
+from auditor.tables.source import own_file, reading
+from auditor.tables.table import ROWS_PER_CHUNK, Chunk, Table
+from auditor.tables.write import Change
+from auditor.watermark.reference import Ints
+
+
+class _FrameChunk(Chunk):
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    def parse(self, columns: Sequence[int]) -> list[pa.Array]:
+        return [_labels(self._frame.iloc[:, i]) for i in columns]
+
+    def cells(self) -> list[Any]:
+        return [column.tolist() for _, column in self._frame.items()]
+
+
+def as_table(frame: pd.DataFrame) -> Table:
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"expected a pandas DataFrame, not {type(frame).__name__}")
+    if not len(frame.columns):
+        raise TableError("the table has no columns")
+    starts = range(0, len(frame), ROWS_PER_CHUNK)
+    chunks = (_FrameChunk(frame.iloc[start : start + ROWS_PER_CHUNK]) for start in starts)
+    return Table("dataframe", [str(name) for name in frame.columns], True, chunks, Limits())
+
+
+def read_frame(path: Path, member: str | None = None) -> pd.DataFrame:
+    """A file of any format that a scan reads, with every cell as text."""
+    with own_file(path, Limits()) as source, source.table(member) as table, reading():
+        every = range(len(table.names))
+        parts = [[array.cast(pa.string()) for array in table.labels(c, every)] for c in table.chunks()]
+        if not parts:
+            raise TableError("the table has no rows")
+        columns = [pa.chunked_array(column) for column in zip(*parts, strict=True)]
+        frame: pd.DataFrame = pa.Table.from_arrays(columns, list(table.names)).to_pandas()
+        return frame
+
+
+def changed(frame: pd.DataFrame, changes: Iterable[Change]) -> pd.DataFrame:
+    """A new frame, with the index and the types of the old one."""
+    result, kept, first = frame.copy(), [], 0
+    edits: dict[int, tuple[list[Ints], list[str]]] = {}
+    for change in changes:
+        for column, (rows, labels) in change.labels.items():
+            places, new = edits.setdefault(column, ([], []))
+            places.append(rows + first)
+            new.extend(labels)
+        kept.append(change.kept)
+        first += len(change.kept)
+    for column, (places, new) in edits.items():
+        result.isetitem(column, _relabelled(frame.iloc[:, column], np.concatenate(places), new).array)
+    return result.iloc[np.flatnonzero(np.concatenate(kept))]
+
+
+def _labels(column: "pd.Series[Any]") -> pa.Array:
+    try:
+        array = pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError, UnicodeError):  # such as numbers and text in one column
+        return labels_from_cells(column.astype(object).where(column.notna(), None).tolist())
+    return labels_from_array(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
+
+
+def _relabelled(column: "pd.Series[Any]", rows: Ints, labels: Sequence[str]) -> "pd.Series[Any]":
+    examples = column.drop_duplicates()
+    known = dict(zip(_labels(examples).to_pylist(), examples.tolist(), strict=True))
+    like = next(iter(examples.dropna().tolist()), "text")
+    cells = [known[label] if label in known else cell_like(label, like) for label in labels]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        fresh = dict.fromkeys(c for c in cells if pd.notna(c) and c not in column.cat.categories)
+        column = column.cat.add_categories(list(fresh))
+    result = column.astype(object)
+    result.iloc[rows] = np.array(cells, dtype=object)
+    try:
+        typed = result.astype(column.dtype)
+    except (TypeError, ValueError):
+        return result
+    return typed if _labels(typed.iloc[rows]).to_pylist() == list(labels) else result
