@@ -10,23 +10,11 @@ from auditor.tables.source import own_file, reading
 from vault.named import name_key
 
 MOST_BUYERS = 1_000_000
-_PARTIES = (
-    "buyer",
-    "licensee",
-    "company",
-    "organisation",
-    "organization",
-    "account",
-    "customer",
-    "client",
-    "firm",
-)
+_PARTIES = ("buyer", "licensee", "company", "organisation", "organization", "account", "customer", "client", "firm")
 # Tried in order, so that a firm's name wins over a contact's.
 _NAME_HEADINGS = (
     re.compile("buyers?( ?name)?"),
-    re.compile(
-        f"({'|'.join(_PARTIES)}|companie|legal|business)s?( ?name)?|firma|kunde|société|empresa|cliente"
-    ),
+    re.compile(f"({'|'.join(_PARTIES)}|companie|legal|business)s?( ?name)?|firma|kunde|société|empresa|cliente"),
     re.compile("(full )?names?|nom|nombre"),
 )
 _FOOTER = re.compile(r"(grand |sub)?totals?:?")
@@ -37,9 +25,7 @@ def read_buyers(path: Path, column: str | None, member: str | None) -> tuple[dic
     with own_file(path) as source, source.table(member) as table, reading():
         rows: list[Sequence[str]] = [table.names] if table.has_header else []
         for chunk in table.chunks():
-            rows += zip(
-                *(array.to_pylist() for array in table.labels(chunk, range(len(table.names)))), strict=True
-            )
+            rows += zip(*(array.to_pylist() for array in table.labels(chunk, range(len(table.names)))), strict=True)
             if len(rows) > MOST_BUYERS:
                 raise TableError(f"holds over {MOST_BUYERS:,} rows, which is too many for a list of buyers")
         if table.remarks.doubt:

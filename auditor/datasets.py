@@ -33,19 +33,13 @@ def canonical(document: Mapping[str, Any]) -> bytes:
 def refuse_taken(vault: Vault, name: str) -> None:
     vault.datasets.draft_named(name, {})
     if vault.datasets.named(name):
-        raise AuditorError(
-            f"a data set named {name!r} exists, and a reference is never changed; choose another name"
-        )
+        raise AuditorError(f"a data set named {name!r} exists, and a reference is never changed; choose another name")
 
 
 def register(vault: Vault, name: str, reference: Reference, model: Model, about: Mapping[str, Any]) -> Record:
     """The layers' counts are stored as laid out today, so that no later release can move a target."""
     counts, packed = canonical(model.to_json()), pack_reference(reference)
-    parts = {
-        "plan": canonical(model.plan.to_json()),
-        "reference": reference_bytes(reference),
-        "counts": counts,
-    }
+    parts = {"plan": canonical(model.plan.to_json()), "reference": reference_bytes(reference), "counts": counts}
     document = {
         **about,
         "rows": reference.rows,
@@ -56,9 +50,7 @@ def register(vault: Vault, name: str, reference: Reference, model: Model, about:
     }
     with vault.transaction():
         refuse_taken(vault, name)
-        return vault.datasets.add_with_blob(
-            vault.datasets.draft_named(name, document), packed + zlib.compress(counts)
-        )
+        return vault.datasets.add_with_blob(vault.datasets.draft_named(name, document), packed + zlib.compress(counts))
 
 
 def counts_of(vault: Vault, record: Record) -> bytes:
@@ -73,7 +65,5 @@ def load(vault: Vault, record: Record) -> Dataset:
 
 def describe_plan(plan: Plan) -> dict[str, Any]:
     """What may be shown of a plan: nothing secret."""
-    shown = {
-        name: value for name, value in plan.to_json().items() if name not in ("selectors", "format", "bar")
-    }
+    shown = {name: value for name, value in plan.to_json().items() if name not in ("selectors", "format", "bar")}
     return {**shown, "prior": str(plan.prior)}

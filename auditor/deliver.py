@@ -98,18 +98,14 @@ class Seller:
         if order.rows is not None and order.rows > self.rows:
             raise AuditorError(f"{order.table}: has {self.rows:,} rows, fewer than --rows {order.rows:,}")
         self._earlier = [
-            d
-            for d in vault.deliveries.all()
-            if (d["source_sha256"], d["member"]) == (self._sha256, table.member)
+            d for d in vault.deliveries.all() if (d["source_sha256"], d["member"]) == (self._sha256, table.member)
         ]
 
     def sell(self, buyer: Record, out: Path, advance: Callable[[int], None] = lambda rows: None) -> Record:
         refuse_marked(self._vault, self._judge, self._survey, self._order.table, but_for=buyer.id)
         return self._write(buyer, out, advance)
 
-    def sell_to_all(
-        self, buyers: Sequence[Record], folder: Path, suffix: str | None
-    ) -> Iterator[tuple[Record, bool]]:
+    def sell_to_all(self, buyers: Sequence[Record], folder: Path, suffix: str | None) -> Iterator[tuple[Record, bool]]:
         """Each buyer's delivery, and whether an earlier run had already made it."""
         refuse_marked(self._vault, self._judge, self._survey, self._order.table)
         suffix = suffix or (
@@ -121,10 +117,7 @@ class Seller:
             earlier = done.get(os.path.abspath(out))
             if earlier and not self._order.overwrite and out.is_file() and _hash_of(out) == earlier["sha256"]:
                 key = self._vault.keys.get(earlier["key_id"])
-                if (
-                    key["dataset_id"] == self._record.id
-                    and (earlier["deal"] or {}).get("rows") == self._order.rows
-                ):
+                if key["dataset_id"] == self._record.id and (earlier["deal"] or {}).get("rows") == self._order.rows:
                     yield earlier, True
                     continue
             yield self._write(buyer, out, lambda rows: None), False
@@ -201,9 +194,7 @@ class Seller:
         others, deal = [d for d in self._earlier if d["key_id"] != delivery["key_id"]], delivery["deal"]
         if deal and deal["start"] + deal["rows"] > self.rows:
             self.warnings[f"the rows ran out and are dealt again: {SHARED_BASE}"] = None
-        elif any(not deal or not other["deal"] for other in others) and not any(
-            d.get("shared") for d in others
-        ):
+        elif any(not deal or not other["deal"] for other in others) and not any(d.get("shared") for d in others):
             self.warnings[SHARED_BASE] = None
             self._earlier.append(self._vault.deliveries.change(delivery.id, "warn", shared=True))
 

@@ -31,11 +31,7 @@ _PLANTED_ROWS = 12_000
 
 
 def examine(vault: Vault | None) -> list[dict[str, Any]]:
-    checks: dict[str, Callable[[], str]] = {
-        "libraries": _libraries,
-        "fonts": _renderer,
-        "planted tables": _planted,
-    }
+    checks: dict[str, Callable[[], str]] = {"libraries": _libraries, "fonts": _renderer, "planted tables": _planted}
     if vault:
         checks |= {
             "permissions": lambda: _permissions(vault),

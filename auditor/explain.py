@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from auditor.judge import upward
 from auditor.watermark.detector import Detector
 from auditor.watermark.keyed import throwaway_secrets
@@ -61,11 +63,9 @@ def chart(model: Model, summary: Summary, secret: bytes, p_w: float) -> dict[str
     result = Detector(model, [secret, *throwaway_secrets("chart", DECOYS)], p_w).key_test(summary)
     kind, subset = result.best_test(0) or ("layers", ())
     if kind == "layers":
-        scores = sum(result.scores[i] for i in subset) / UNITS_PER_NAT
+        scores = np.sum([result.scores[i] for i in subset], axis=0) / UNITS_PER_NAT
     else:
-        values = sum(
-            len(group) for j, group in enumerate(summary.groups) if j in subset and group is not None
-        )
-        scores = values * model.plan.bar / 2**64 - sum(result.barred[j] for j in subset)
-    own, *decoys = (round(float(score), 2) for score in scores)  # type: ignore[union-attr]
+        values = sum(len(group) for j, group in enumerate(summary.groups) if j in subset and group is not None)
+        scores = values * model.plan.bar / 2**64 - np.sum([result.barred[j] for j in subset], axis=0)
+    own, *decoys = (round(float(score), 2) for score in scores)
     return {"score": own, "decoys": sorted(decoys)}

@@ -91,20 +91,16 @@ def record(
     with vault.transaction():
         finding = vault.findings.first(lookup=identity)
         if finding is None:
-            fresh = {**document, "custody": custody, "status": "open", "reviews": [], "hold": None}
+            fresh: dict[str, Any] = {**document, "custody": custody, "status": "open", "reviews": [], "hold": None}
             finding = vault.findings.add(fresh, lookup=identity)
         else:
             known = {match["key_id"] for match in finding["matches"]}
             added = [match for match in document["matches"] if match["key_id"] not in known]
             if not added:
                 return finding, False
-            finding = vault.findings.change(
-                finding.id, "extend", matches=finding["matches"] + added, status="open"
-            )
+            finding = vault.findings.change(finding.id, "extend", matches=finding["matches"] + added, status="open")
         if alert:
-            alerts.enqueue(
-                vault, "finding", f"New finding {finding.id}. See `tabwitness finding show {finding.id}`."
-            )
+            alerts.enqueue(vault, "finding", f"New finding {finding.id}. See `tabwitness finding show {finding.id}`.")
     return finding, True
 
 
@@ -125,9 +121,7 @@ def set_hold(vault: Vault, finding_id: str, reason: str | None) -> Record:
 
 def named_buyers(vault: Vault, finding: Record) -> list[Record]:
     """Strongest first. Erased buyers are left out."""
-    buyers = (
-        vault.buyers.first(id=i) for i in dict.fromkeys(match["buyer_id"] for match in finding["matches"])
-    )
+    buyers = (vault.buyers.first(id=i) for i in dict.fromkeys(match["buyer_id"] for match in finding["matches"]))
     return [buyer for buyer in buyers if buyer]
 
 
@@ -178,11 +172,9 @@ def show(vault: Vault, finding: Record, *, whole: bool) -> dict[str, Any]:
         **shown,
         "exhibit_kept": bool(vault.exhibits.count(lookup=finding["sha256"])),
         "sightings": [
-            {"path": s["path"], "at": s.at, "source": s["source"]}
-            for s in sorted(seen.values(), key=lambda s: s.at)
+            {"path": s["path"], "at": s.at, "source": s["source"]} for s in sorted(seen.values(), key=lambda s: s.at)
         ],
         "reports": [
-            {"id": r.id, "at": r.at, "replaces": r["replaces"]}
-            for r in vault.reports.all(finding_id=finding.id)
+            {"id": r.id, "at": r.at, "replaces": r["replaces"]} for r in vault.reports.all(finding_id=finding.id)
         ],
     }

@@ -28,11 +28,7 @@ def overdue_since(vault: Vault, watch: Record, *, is_running: bool) -> datetime 
 
 
 def exceptions(vault: Vault) -> list[dict[str, Any]]:
-    return [
-        {"kind": kind, "count": len(ids), "ids": ids, "text": text}
-        for kind, ids, text in _checks(vault)
-        if ids
-    ]
+    return [{"kind": kind, "count": len(ids), "ids": ids, "text": text} for kind, ids, text in _checks(vault) if ids]
 
 
 def _checks(vault: Vault) -> Iterator[tuple[str, list[str], str]]:
@@ -49,19 +45,12 @@ def _checks(vault: Vault) -> Iterator[tuple[str, list[str], str]]:
     flagged = [
         finding.id
         for finding in vault.findings.all()
-        if any(
-            findings.is_after_disclosure(disclosed.get(match["key_id"]), finding)
-            for match in finding["matches"]
-        )
+        if any(findings.is_after_disclosure(disclosed.get(match["key_id"]), finding) for match in finding["matches"])
     ]
     yield "after_disclosure", flagged, "findings taken in after their key was disclosed"
     yield "alerts_waiting", [row["id"] for row in vault.alerts.rows()], "alerts not yet delivered"
     last_runs = [run for watch in watches.active(vault) if (run := vault.runs.last(watch_id=watch.id))]
-    yield (
-        "run_failed",
-        [r["watch_id"] for r in last_runs if r["status"] == "failed"],
-        "watches whose last run failed",
-    )
+    yield ("run_failed", [r["watch_id"] for r in last_runs if r["status"] == "failed"], "watches whose last run failed")
     unread = [run["watch_id"] for run in last_runs if run["files"].get("not_examined")]
     yield "not_examined", unread, "watches with files that could not be examined"
     yield "not_backed_up", _keys_since_backup(vault), "keys issued since the last backup"

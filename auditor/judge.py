@@ -78,14 +78,10 @@ class Verdict:
         for tested in self.tested:
             single, inverse = tested.key_test.log10_p, None
             corrected = np.minimum(single + math.log10(max(self.tests, 1)), 0)
-            for i in np.flatnonzero(corrected <= up_to):
+            for i in np.flatnonzero(corrected <= up_to).tolist():
                 if tested.inverse:
                     distance, p_value = float(tested.inverse.distance[i]), float(tested.inverse.p_value[i])
-                    inverse = {
-                        "distance": round(distance, 9),
-                        "p_value": p_value,
-                        "rejects": p_value <= tested.level,
-                    }
+                    inverse = {"distance": round(distance, 9), "p_value": p_value, "rejects": p_value <= tested.level}
                 yield Score(tested.keys[i], tested.reading, upward(single[i]), upward(corrected[i]), inverse)
 
 
@@ -100,9 +96,7 @@ def check_alpha(alpha: float) -> None:
 
 
 class Judge:
-    def __init__(
-        self, datasets: Sequence[Dataset], keys: Sequence[Key], sampler: Sampler | None = None
-    ) -> None:
+    def __init__(self, datasets: Sequence[Dataset], keys: Sequence[Key], sampler: Sampler | None = None) -> None:
         self.datasets = {dataset.id: dataset for dataset in datasets}
         alike: dict[tuple[str, float], list[Key]] = defaultdict(list)
         for key in keys:
@@ -163,21 +157,15 @@ class Judge:
             return reading.doubt
         weakest = self._rings[reading.dataset_id][0][1].p_w
         parts = [*(summary.layers if weakest else ()), *summary.groups]
-        missing = [
-            c for c in model.plan.columns if any(c in matching["missing"] for matching in reading.matchings)
-        ]
+        missing = [c for c in model.plan.columns if any(c in matching["missing"] for matching in reading.matchings)]
         if all(part is None for part in parts):
             return f"the columns that carry the mark are missing or cannot be matched: {', '.join(missing)}"
         if reading.misfit:
             return reading.misfit
-        if power.would_find(
-            model, summary, weakest, log10_needed, reading.effective_rows / max(summary.rows, 1)
-        ):
+        if power.would_find(model, summary, weakest, log10_needed, reading.effective_rows / max(summary.rows, 1)):
             return None
         repeats = (
-            f", worth about {reading.effective_rows:,} without repeats"
-            if reading.effective_rows < summary.rows
-            else ""
+            f", worth about {reading.effective_rows:,} without repeats" if reading.effective_rows < summary.rows else ""
         )
         lost = f", without {', '.join(missing)}" if missing else ""
         return f"too few usable rows to find a mark 95 times in 100: {summary.rows:,}{repeats}{lost}"

@@ -24,9 +24,7 @@ def survey_own(judge: Judge, table: Table, limits: Limits | None = None) -> Tabl
     return Surveyor(list(judge.datasets.values()), limits or Limits()).survey_table(table)
 
 
-def refuse_marked(
-    vault: Vault, judge: Judge, survey: TableSurvey, name: object, but_for: str | None = None
-) -> None:
+def refuse_marked(vault: Vault, judge: Judge, survey: TableSurvey, name: object, but_for: str | None = None) -> None:
     """Were A's copy marked again for B, or made a reference, B's leak would name A."""
     for score in judge.names(survey, DEFAULT_ALPHA):
         if score.key.buyer_id != but_for:

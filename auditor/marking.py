@@ -33,12 +33,8 @@ class Marker:
         branches = [(*grid.layer.z, *b.x, *b.y) for grid in model.grids for b in grid.branches if p_w]
         if not matching or not any(found.issuperset(part) for part in (*branches, *model.plan.groups)):
             missing = ", ".join(column for column in model.plan.columns if column not in found)
-            raise TableError(
-                f"it does not fit the data set: these columns, or their labels, are missing: {missing}"
-            )
-        return replace(
-            matching, encoders={c: encoder for c, encoder in matching.encoders.items() if c in found}
-        )
+            raise TableError(f"it does not fit the data set: these columns, or their labels, are missing: {missing}")
+        return replace(matching, encoders={c: encoder for c, encoder in matching.encoders.items() if c in found})
 
     def changes(
         self,
@@ -69,9 +65,7 @@ class Marker:
                 break
             chunk, rows = batch
             kept = (
-                np.ones(row_count(rows), dtype=bool)
-                if dealt is None
-                else dealt[first : first + row_count(rows)].copy()
+                np.ones(row_count(rows), dtype=bool) if dealt is None else dealt[first : first + row_count(rows)].copy()
             )
             first, places = first + len(kept), np.flatnonzero(kept)
             rows = rows if dealt is None else {column: codes[places] for column, codes in rows.items()}
@@ -92,11 +86,5 @@ class Marker:
         plan = self._target.model.plan
         if plan.groups:
             return set(self._target.reference.columns)
-        edited = self._guard.moving(
-            [c for layer in plan.layers if layer.scheme == "plausible" for c in layer.y]
-        )
-        return {
-            *plan.columns,
-            *edited,
-            *(other for column in edited for other in self._guard.impossible(column)),
-        }
+        edited = self._guard.moving([c for layer in plan.layers if layer.scheme == "plausible" for c in layer.y])
+        return {*plan.columns, *edited, *(other for column in edited for other in self._guard.impossible(column))}

@@ -119,12 +119,10 @@ class Scanner:
                 entry["finding"] = finding.id
                 new += [finding.id] if is_new else []
                 for match in entry["matches"]:
-                    match["after_disclosure"] = findings.is_after_disclosure(
-                        vault.keys.first(id=match["key"]), finding
-                    )
+                    match["after_disclosure"] = findings.is_after_disclosure(vault.keys.first(id=match["key"]), finding)
             self._unsaved.append(self._record(survey, entries))
             self._save()
-        errors = [error for entry, _ in found if (error := self._report(entry))]
+        errors = [failure for entry, _ in found if (failure := self._report(entry))]
         return Scanned(survey.path, survey.sha256, entries, new, errors)
 
     def _report(self, entry: dict[str, Any]) -> str | None:
@@ -186,10 +184,7 @@ class Scanner:
         }
 
     def _record(self, survey: FileSurvey, entries: Sequence[dict[str, Any]]) -> Record:
-        options, kept = (
-            self._options,
-            ("member", "rows", "verdict", "reason", "keys_tested", "tests", "finding"),
-        )
+        options, kept = (self._options, ("member", "rows", "verdict", "reason", "keys_tested", "tests", "finding"))
         document = {
             "path": os.path.abspath(survey.path),
             "sha256": survey.sha256,

@@ -29,13 +29,9 @@ def open_vault(folder: str | os.PathLike[str], passphrase: str) -> "Auditor":
     return Auditor(Vault.open(Path(folder), passphrase))
 
 
-def create_vault(
-    folder: str | os.PathLike[str], passphrase: str, organisation: str = ""
-) -> tuple["Auditor", str]:
+def create_vault(folder: str | os.PathLike[str], passphrase: str, organisation: str = "") -> tuple["Auditor", str]:
     """The new vault and its recovery key, which is given only now."""
-    vault, recovery_key = Vault.create(
-        Path(folder), passphrase, furnish=lambda v: create_identity(v, organisation)
-    )
+    vault, recovery_key = Vault.create(Path(folder), passphrase, furnish=lambda v: create_identity(v, organisation))
     return Auditor(vault), recovery_key
 
 
@@ -56,9 +52,7 @@ class Auditor:
 
     def register(self, name: str, reference: pd.DataFrame, **options: Any) -> Watermark:
         judge = keyring.load_judge(self._vault)
-        keyring.refuse_marked(
-            self._vault, judge, keyring.survey_own(judge, frames.as_table(reference)), _FRAME
-        )
+        keyring.refuse_marked(self._vault, judge, keyring.survey_own(judge, frames.as_table(reference)), _FRAME)
         watermark = plan(reference, **options)
         Planned(watermark.reference, watermark.model, watermark.outlook).register(self._vault, name)
         return watermark
@@ -68,22 +62,14 @@ class Auditor:
         self._vault.buyers.ensure({name: {}})
 
     def mark(
-        self,
-        dataset: str,
-        table: pd.DataFrame,
-        buyer: str,
-        *,
-        p_w: float | None = None,
-        contract: str | None = None,
+        self, dataset: str, table: pd.DataFrame, buyer: str, *, p_w: float | None = None, contract: str | None = None
     ) -> pd.DataFrame:
         """The delivery's hash is that of `copy.to_csv(index=False, lineterminator="\\n")` in UTF-8."""
         vault = self._vault
         record, owner = vault.datasets.require(dataset), vault.buyers.require(buyer)
         valid_signer(vault)
         judge = keyring.load_judge(vault)
-        keyring.refuse_marked(
-            vault, judge, keyring.survey_own(judge, frames.as_table(table)), _FRAME, owner.id
-        )
+        keyring.refuse_marked(vault, judge, keyring.survey_own(judge, frames.as_table(table)), _FRAME, owner.id)
         loaded = judge.datasets[record.id]
         loaded.model.plan.check_strength(loaded.model.plan.p_w if p_w is None else p_w)
         key = key_for(vault, record, owner, p_w)
@@ -100,9 +86,7 @@ class Auditor:
         Receipts(vault).ensure(vault.deliveries.add(document, key_id=key.id))
         return copy
 
-    def scan(
-        self, table: pd.DataFrame, *, alpha: float = DEFAULT_ALPHA, sampler: Sampler | None = None
-    ) -> Result:
+    def scan(self, table: pd.DataFrame, *, alpha: float = DEFAULT_ALPHA, sampler: Sampler | None = None) -> Result:
         """Test against every key. The scan is recorded; a finding needs a file, as its exhibit."""
         check_alpha(alpha)
         judge = keyring.load_judge(self._vault, sampler)
@@ -121,9 +105,7 @@ class Auditor:
         }
         self._vault.scans.add(document, lookup=sha256, tables=1)
         names = self._vault.buyers.names()
-        return Result.of(
-            verdict, {s.key.buyer_id: names.get(s.key.buyer_id, ERASED) for s in verdict.scores()}
-        )
+        return Result.of(verdict, {s.key.buyer_id: names.get(s.key.buyer_id, ERASED) for s in verdict.scores()})
 
 
 def _hash_of(frame: pd.DataFrame) -> str:

@@ -69,9 +69,7 @@ def _unpack(backup: Path, folder: Path) -> None:
     try:
         with zipfile.ZipFile(backup) as archive:
             members = archive.infolist()
-            ours = all(
-                _MEMBER.fullmatch(m.filename) and m.compress_type == zipfile.ZIP_STORED for m in members
-            )
+            ours = all(_MEMBER.fullmatch(m.filename) and m.compress_type == zipfile.ZIP_STORED for m in members)
             if not ours or FILE_NAME not in archive.namelist():
                 raise VaultError(f"{backup}: is not a tabwitness backup")
             for member in members:

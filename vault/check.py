@@ -27,9 +27,7 @@ def check(vault: Vault, earlier_head: str | None = None) -> CheckResult:
         raise VaultError("a head is 64 hexadecimal digits, as `vault check` prints it")
     with vault.transaction(writes=False):
         problems = [
-            f"the database is damaged: {row[0]}"
-            for row in vault.database.pragma("quick_check")
-            if row[0] != "ok"
+            f"the database is damaged: {row[0]}" for row in vault.database.pragma("quick_check") if row[0] != "ok"
         ]
         logged: dict[tuple[str, str], str | None] = {}
         problems += _check_log(vault, logged, wanted[1] if wanted else None)

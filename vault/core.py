@@ -42,11 +42,7 @@ class Vault:
 
     @classmethod
     def create(
-        cls,
-        folder: Path,
-        passphrase: str,
-        cost: Cost | None = None,
-        furnish: Callable[["Vault"], None] | None = None,
+        cls, folder: Path, passphrase: str, cost: Cost | None = None, furnish: Callable[["Vault"], None] | None = None
     ) -> tuple["Vault", str]:
         """Return the open vault and its recovery key. It appears whole, `furnish`'s work included, or not at all."""
         refuse_existing(folder)

@@ -36,9 +36,7 @@ class Cost:
 
     def __post_init__(self) -> None:
         # A file must not be able to ask for hours, or for all the memory.
-        if not (
-            1 <= self.passes <= 16 and 1 <= self.lanes <= 16 and 8 * self.lanes <= self.kibibytes <= 1 << 20
-        ):
+        if not (1 <= self.passes <= 16 and 1 <= self.lanes <= 16 and 8 * self.lanes <= self.kibibytes <= 1 << 20):
             raise VaultError("the vault asks for a key-derivation cost outside the allowed range")
 
 
@@ -99,9 +97,7 @@ def _open(cipher: AESGCMSIV, slot: dict[str, Any]) -> bytes | None:
 def _stretch(passphrase: str, salt: bytes, cost: Cost) -> AESGCMSIV:
     # Keyboards differ in how they compose accents.
     typed = unicodedata.normalize("NFC", passphrase).encode(errors="surrogateescape")
-    kdf = Argon2id(
-        salt=salt, length=KEY_BYTES, iterations=cost.passes, lanes=cost.lanes, memory_cost=cost.kibibytes
-    )
+    kdf = Argon2id(salt=salt, length=KEY_BYTES, iterations=cost.passes, lanes=cost.lanes, memory_cost=cost.kibibytes)
     return AESGCMSIV(kdf.derive(typed))
 
 

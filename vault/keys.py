@@ -26,9 +26,7 @@ class Keys(Store):
             raise VaultError(f"p_w must be at least 0 and below 1, not {p_w}")
         with self.transaction():
             only = {"buyer_id": buyers[0].id} if len(buyers) == 1 else {}
-            served = {
-                key["buyer_id"] for key in self.all(dataset_id=dataset.id, **only) if not key["retired_at"]
-            }
+            served = {key["buyer_id"] for key in self.all(dataset_id=dataset.id, **only) if not key["retired_at"]}
             unserved = {buyer.id: buyer for buyer in buyers if buyer.id not in served}
             drafts = [self._draw(dataset, buyer, p_w) for buyer in unserved.values()]
             return list(self.add_all(drafts, logged=("commitment", "dataset_id", "buyer_id")))

@@ -89,7 +89,4 @@ class Log:
     def entries(self, containing: str = "") -> Iterator[dict[str, Any]]:
         for row in self.rows(containing):
             entry = json.loads(row["entry"])
-            yield {
-                **entry,
-                "by": os.fsdecode(self._keychain.unseal(bytes.fromhex(entry["by"]), "log/operator")),
-            }
+            yield {**entry, "by": os.fsdecode(self._keychain.unseal(bytes.fromhex(entry["by"]), "log/operator"))}

@@ -30,7 +30,5 @@ class Seen:
 
     def forget(self, watch_id: str, tokens: Collection[str]) -> None:
         if tokens:
-            statement = delete(_SEEN).where(
-                _SEEN.c.watch_id == watch_id, _SEEN.c.lookup == bindparam("token")
-            )
+            statement = delete(_SEEN).where(_SEEN.c.watch_id == watch_id, _SEEN.c.lookup == bindparam("token"))
             self._database.write(statement, [{"token": token} for token in tokens])

@@ -63,11 +63,7 @@ class Store:
         if records:
             rows = [{"id": r.id, "at": r.at, **r.columns, "sealed": self._seal(r)} for r in records]
             entries = [
-                {
-                    "record": record.id,
-                    "digest": digest(row["sealed"]),
-                    **{name: record[name] for name in logged},
-                }
+                {"record": record.id, "digest": digest(row["sealed"]), **{name: record[name] for name in logged}}
                 for record, row in zip(records, rows, strict=True)
             ]
             with self._database.transaction():
@@ -96,9 +92,7 @@ class Store:
         raise VaultError(f"there is no {self.name} with the id {record_id!r}")
 
     def first(self, **columns: Any) -> Record | None:
-        rows = self._database.read(
-            select(self._table).where(*self._matching(columns)).order_by(_ORDER).limit(1)
-        )
+        rows = self._database.read(select(self._table).where(*self._matching(columns)).order_by(_ORDER).limit(1))
         return self.open(rows[0]) if rows else None
 
     def last(self, **columns: Any) -> Record | None:
@@ -133,9 +127,7 @@ class Store:
         return Record(row["id"], row["at"], columns, json.loads(data))
 
     def add_with_blob(self, record: Record, blob: bytes) -> Record:
-        record = Record(
-            record.id, record.at, record.columns, {**record.document, "blob_sha256": digest(blob)}
-        )
+        record = Record(record.id, record.at, record.columns, {**record.document, "blob_sha256": digest(blob)})
         with self._database.transaction():
             self._put_blob(record.id, blob)
             return self.add_all([record])[0]
@@ -163,9 +155,7 @@ class Store:
 
     def _place(self, record_id: str, at: str, columns: Mapping[str, Any]) -> str:
         """Binding the links too means that a key cannot be moved to another buyer."""
-        return "/".join(
-            [self.name, str(record_id), "sealed", str(at), *(str(columns[c]) for c in self._clear)]
-        )
+        return "/".join([self.name, str(record_id), "sealed", str(at), *(str(columns[c]) for c in self._clear)])
 
     def _indexed(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         return {c: self._keychain.index(self.name, v) if c == "lookup" else v for c, v in columns.items()}

@@ -16,9 +16,7 @@ _DAY = click.DateTime(["%Y-%m-%d"])
 
 
 @click.command()
-@click.option(
-    "--from", "first", type=_DAY, required=True, metavar="DATE", help="The first day, as YYYY-MM-DD (UTC)."
-)
+@click.option("--from", "first", type=_DAY, required=True, metavar="DATE", help="The first day, as YYYY-MM-DD (UTC).")
 @click.option("--to", "last", type=_DAY, required=True, metavar="DATE", help="The last day, included.")
 @options.out("The report (.pdf), with its CSV registers attached.")
 @click.option("--registers", type=options.PATH, help="Also write the registers into this folder.")

@@ -81,7 +81,4 @@ def show(name: str) -> None:
 def _add(buyers: dict[str, dict[str, Any]]) -> None:
     added = [record["name"] for record in open_vault().buyers.ensure(buyers)]
     known = sorted(buyers.keys() - set(added))
-    emit(
-        {"added": added, "existing": known},
-        [f"Added {len(added):,} buyer(s); {len(known):,} were already known."],
-    )
+    emit({"added": added, "existing": known}, [f"Added {len(added):,} buyer(s); {len(known):,} were already known."])

@@ -21,9 +21,7 @@ def _columns(context: click.Context, parameter: click.Parameter, given: tuple[st
     """Commas part the names. A name that holds one is quoted, as in CSV."""
     import csv
 
-    return tuple(
-        name.strip() for row in csv.reader(given, skipinitialspace=True) for name in row if name.strip()
-    )
+    return tuple(name.strip() for row in csv.reader(given, skipinitialspace=True) for name in row if name.strip())
 
 
 def _plan_options(function: Callable[..., object]) -> Callable[..., object]:
@@ -35,22 +33,16 @@ def _plan_options(function: Callable[..., object]) -> Callable[..., object]:
             names("--x", "Columns that the key reads. Left out, the planner chooses."),
             names("--y", "Columns that the mark edits."),
             click.option("--scheme", type=click.Choice(SCHEMES), default="plausible", show_default=True),
-            click.option(
-                "--p-w", type=float, default=DEFAULT_P_W, show_default=True, help="Share of rows marked."
-            ),
+            click.option("--p-w", type=float, default=DEFAULT_P_W, show_default=True, help="Share of rows marked."),
             click.option("--withhold", type=float, default=0.0, help="Share of rows left out of each copy."),
             names("--keep", "Columns that are never edited."),
             names("--z", "Columns that choose X and Y for each row (the sparse-column method)."),
             click.option("--x-dim", type=int, help="With --z: how many columns of --x each row uses."),
             click.option("--y-dim", type=int, help="With --z: how many columns of --y each row uses."),
             click.option("--trace-rows", type=int, help="Choose the least p_w that traces this many rows."),
-            click.option(
-                "--prior", default="0.1", help="Dirichlet concentration, or a mixture such as 3:0.1,1:2."
-            ),
+            click.option("--prior", default="0.1", help="Dirichlet concentration, or a mixture such as 3:0.1,1:2."),
             click.option("--draws", type=int, default=500, show_default=True, help="Draws from the prior."),
-            click.option(
-                "--level", type=float, default=0.01, show_default=True, help="Level of the inverse test."
-            ),
+            click.option("--level", type=float, default=0.01, show_default=True, help="Level of the inverse test."),
             options.member,
         ]
     ):
@@ -101,9 +93,7 @@ def add(name: str, reference: Path, member: str | None, limits: Limits, **asked:
 def list_() -> None:
     """List the data sets."""
     vault = open_vault()
-    shown = [
-        {**_show(record), "keys": vault.keys.count(dataset_id=record.id)} for record in vault.datasets.all()
-    ]
+    shown = [{**_show(record), "keys": vault.keys.count(dataset_id=record.id)} for record in vault.datasets.all()]
     rows = ((d["name"], d["rows"], d["plan"]["p_w"], d["plan"]["withhold"], d["keys"]) for d in shown)
     emit({"datasets": shown}, table(["Name", "Rows", "p_w", "Withhold", "Keys"], rows, "No data sets."))
 
@@ -129,12 +119,11 @@ def _show(record: Any) -> dict[str, Any]:
 
 def _lines(shown: dict[str, Any]) -> Iterator[str]:
     plan, cost = shown["plan"], shown["cost"]
-    yield f"Reference: {shown['rows']:,} rows. p_w {plan['p_w']:g}, withhold {plan['withhold']:g}, prior {plan['prior']}."
+    strength = f"p_w {plan['p_w']:g}, withhold {plan['withhold']:g}"
+    yield f"Reference: {shown['rows']:,} rows. {strength}, prior {plan['prior']}."
     for i, layer in enumerate(plan["layers"], 1):
         chosen = (
-            f"; {layer['x_dim']} and {layer['y_dim']} of them, chosen by {', '.join(layer['z'])}"
-            if layer["z"]
-            else ""
+            f"; {layer['x_dim']} and {layer['y_dim']} of them, chosen by {', '.join(layer['z'])}" if layer["z"] else ""
         )
         yield f"Layer {i}: {', '.join(layer['x'])} -> {', '.join(layer['y'])} ({layer['scheme']}{chosen})"
     for i, group in enumerate(plan["groups"], 1):

@@ -55,10 +55,7 @@ def receipt(delivery: str | None, every: bool, out: Path) -> None:
     for path, record in wanted.items():
         with new_file(path) as stream:
             stream.write(receipts.pdf(record) if path.suffix.lower() == ".pdf" else receipts.envelope(record))
-    emit(
-        {"receipts": list(wanted)},
-        [f"Wrote {out}" if delivery else f"Wrote {len(wanted):,} receipt(s) into {out}"],
-    )
+    emit({"receipts": list(wanted)}, [f"Wrote {out}" if delivery else f"Wrote {len(wanted):,} receipt(s) into {out}"])
 
 
 @command.command()
@@ -108,7 +105,5 @@ def delivery_table(deliveries: Sequence[dict[str, Any]]) -> Iterator[str]:
         for d in deliveries
     )
     return table(
-        ["Delivery", "Date", "Buyer", "Data set", "Rows", "Contract", "Acknowledged", "File"],
-        rows,
-        "No deliveries.",
+        ["Delivery", "Date", "Buyer", "Data set", "Rows", "Contract", "Acknowledged", "File"], rows, "No deliveries."
     )

@@ -18,13 +18,9 @@ def command(folder: Path, table: Path | None) -> None:
     from auditor.demo.play import play, stage
 
     folder, passphrase = stage(folder), unlock.from_environment(unlock.PASSPHRASE)
-    result = play(
-        folder, table, passphrase, note if wants_json() else lambda line: click.echo(printable(line))
-    )
+    result = play(folder, table, passphrase, note if wants_json() else lambda line: click.echo(printable(line)))
     report, trust, vault = (shlex.quote(str(result[name])) for name in ("report", "trust", "vault"))
-    unlocking = (
-        "" if passphrase else f"{unlock.PASSPHRASE}_FILE={shlex.quote(str(folder / 'passphrase.txt'))} "
-    )
+    unlocking = "" if passphrase else f"{unlock.PASSPHRASE}_FILE={shlex.quote(str(folder / 'passphrase.txt'))} "
     emit(
         result,
         [

@@ -27,7 +27,4 @@ def command(finding: str, out: Path, buyer: str | None, yes: bool) -> None:
     if failure := bundle.disclose(vault, record, named, out):
         warn(f"{failure}; the bundle has no time-stamp")
     key = findings.match_of(record, named)["key_id"]
-    emit(
-        {"path": out, "buyer": named["name"], "key": key},
-        [f"Wrote {out}. Key {key} is disclosed and retired."],
-    )
+    emit({"path": out, "buyer": named["name"], "key": key}, [f"Wrote {out}. Key {key} is disclosed and retired."])

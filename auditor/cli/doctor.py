@@ -22,7 +22,6 @@ def command() -> int:
         checks = examine(unlock.open_vault())
     ok = all(check["ok"] for check in checks)
     emit(
-        {"ok": ok, "checks": checks},
-        (f"{'ok' if c['ok'] else 'FAILED':6} {c['name']}: {c['detail']}" for c in checks),
+        {"ok": ok, "checks": checks}, (f"{'ok' if c['ok'] else 'FAILED':6} {c['name']}: {c['detail']}" for c in checks)
     )
     return int(not ok)

@@ -23,14 +23,9 @@ def buyer(name: str, yes: bool) -> None:
     """Erase a buyer's name, keys, deliveries and reports."""
     vault = open_vault()
     record = vault.buyers.require(name)
-    confirm(
-        f"This deletes the keys of {record['name']!r}. Their copies can never be traced again. {_COPIES}", yes
-    )
+    confirm(f"This deletes the keys of {record['name']!r}. Their copies can never be traced again. {_COPIES}", yes)
     erased = erasure.erase_buyer(vault, record)
-    emit(
-        {"erased": erased},
-        [f"Erased the buyer, with {', '.join(f'{n} {what}' for what, n in erased.items())}."],
-    )
+    emit({"erased": erased}, [f"Erased the buyer, with {', '.join(f'{n} {what}' for what, n in erased.items())}."])
 
 
 @command.command()

@@ -23,9 +23,7 @@ def command() -> None:
 def list_(status: str | None) -> None:
     """List the findings."""
     vault = open_vault()
-    shown = [
-        findings.show(vault, f, whole=False) for f in vault.findings.all() if status in (None, f["status"])
-    ]
+    shown = [findings.show(vault, f, whole=False) for f in vault.findings.all() if status in (None, f["status"])]
     rows = (
         (
             f["id"],
@@ -59,10 +57,7 @@ def review(finding: str, status: str, reason: str, reviewer: str | None) -> None
     """Confirm, dismiss or reopen a finding. Earlier reviews stay on record."""
     vault = open_vault()
     record = findings.review(vault, finding, status, reason, reviewer)
-    emit(
-        findings.show(vault, record, whole=False),
-        [f"Finding {finding} is {status}. New reports will say so."],
-    )
+    emit(findings.show(vault, record, whole=False), [f"Finding {finding} is {status}. New reports will say so."])
 
 
 @command.command()
@@ -73,8 +68,7 @@ def hold(finding: str, reason: str) -> None:
     """Put a finding on legal hold: its exhibit and its buyers cannot be erased."""
     vault = open_vault()
     emit(
-        findings.show(vault, findings.set_hold(vault, finding, reason), whole=False),
-        [f"Finding {finding} is on hold."],
+        findings.show(vault, findings.set_hold(vault, finding, reason), whole=False), [f"Finding {finding} is on hold."]
     )
 
 
@@ -85,8 +79,7 @@ def release(finding: str) -> None:
     """Lift a legal hold."""
     vault = open_vault()
     emit(
-        findings.show(vault, findings.set_hold(vault, finding, None), whole=False),
-        [f"Finding {finding} is released."],
+        findings.show(vault, findings.set_hold(vault, finding, None), whole=False), [f"Finding {finding} is released."]
     )
 
 
@@ -107,7 +100,5 @@ def _lines(shown: dict[str, Any]) -> Iterator[str]:
                 labels = "".join(f"; {m['source']!r} as {m['reference']!r}" for m in column["labels"])
                 yield f"  Read {column['source']!r} as {column['reference']!r}{labels}"
     yield from (f"Seen {when(s['at'])} as {s['path']}" for s in shown["sightings"])
-    yield from (
-        f"Review {when(r['at'])} by {r['reviewer']}: {r['status']}, {r['reason']}" for r in shown["reviews"]
-    )
+    yield from (f"Review {when(r['at'])} by {r['reviewer']}: {r['status']}, {r['reason']}" for r in shown["reviews"])
     yield from (f"Report {r['id']} of {when(r['at'])}" for r in shown["reports"])

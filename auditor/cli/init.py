@@ -9,18 +9,14 @@ from vault.core import Vault, refuse_existing
 
 
 @click.command()
-@click.option(
-    "--organisation", "--organization", default="", help="Your firm's name, for certificates and reports."
-)
+@click.option("--organisation", "--organization", default="", help="Your firm's name, for certificates and reports.")
 @options.common
 def command(organisation: str) -> None:
     """Make a vault, its signing certificates and a recovery key."""
     folder = unlock.vault_folder()
     refuse_existing(folder)
     passphrase = unlock.ask(unlock.PASSPHRASE, "New passphrase", twice=True)
-    vault, recovery_key = Vault.create(
-        folder, passphrase, furnish=lambda new: create_identity(new, organisation)
-    )
+    vault, recovery_key = Vault.create(folder, passphrase, furnish=lambda new: create_identity(new, organisation))
     with vault:
         fingerprint = root_fingerprint(vault)
     emit(

@@ -34,12 +34,7 @@ def issue(dataset: str, buyer: str | None, all_buyers: bool, p_w: float | None) 
     plan = Plan.from_json(record["plan"])
     strength = plan.p_w if p_w is None else p_w
     plan.check_strength(strength)
-    if (
-        buyer
-        and p_w is not None
-        and (active := vault.keys.active(record, buyers[0]))
-        and active["p_w"] != p_w
-    ):
+    if buyer and p_w is not None and (active := vault.keys.active(record, buyers[0])) and active["p_w"] != p_w:
         raise AuditorError(f"{buyer!r} has a key with p_w {active['p_w']:g}; retire key {active.id} first")
     issued = vault.keys.issue(record, buyers, strength)
     emit(
@@ -66,17 +61,10 @@ def list_(dataset: str | None, buyer: str | None) -> None:
 def retire(which: str, buyer: str | None) -> None:
     """Mark no more copies with a key. Scans still test it."""
     vault = open_vault()
-    keys = (
-        [k for k in _matching(vault, which, buyer) if not k["retired_at"]]
-        if buyer
-        else [vault.keys.get(which)]
-    )
+    keys = [k for k in _matching(vault, which, buyer) if not k["retired_at"]] if buyer else [vault.keys.get(which)]
     if not keys:
         raise AuditorError(f"{buyer!r} has no active key for {which!r}")
-    emit(
-        {"keys": show_keys(vault, [vault.keys.retire(keys[0])])},
-        [f"Retired key {keys[0].id}. Scans still test it."],
-    )
+    emit({"keys": show_keys(vault, [vault.keys.retire(keys[0])])}, [f"Retired key {keys[0].id}. Scans still test it."])
 
 
 def check_one_of(buyer: str | None, all_buyers: bool) -> None:

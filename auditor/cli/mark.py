@@ -23,20 +23,14 @@ from auditor.report.receipts import Receipts
 @click.option("--all-buyers", is_flag=True, help="Write a copy for each buyer. Run it again to resume.")
 @options.out("The copy (.csv, .tsv, .xlsx, .parquet, .csv.gz); with --all-buyers, a folder.")
 @click.option("--p-w", type=float, help="The strength of a key that is issued now.")
-@click.option(
-    "--rows", type=click.IntRange(1), help="Deal each buyer this many rows, disjoint while they last."
-)
-@click.option(
-    "--format", "suffix", help="With --all-buyers: the copies' extension. Default: the table's format."
-)
+@click.option("--rows", type=click.IntRange(1), help="Deal each buyer this many rows, disjoint while they last.")
+@click.option("--format", "suffix", help="With --all-buyers: the copies' extension. Default: the table's format.")
 @click.option("--contract", help="A contract reference, for the receipt.")
 @click.option("--overwrite", "--force", is_flag=True, help="Replace an existing copy.")
 @options.member
 @options.limits
 @options.common
-def command(
-    dataset: str, buyer: str | None, all_buyers: bool, out: Path, suffix: str | None, **order: Any
-) -> None:
+def command(dataset: str, buyer: str | None, all_buyers: bool, out: Path, suffix: str | None, **order: Any) -> None:
     """Write a buyer's marked copy of a table, and record it with a signed receipt."""
     check_one_of(buyer, all_buyers)
     if suffix and not all_buyers:
@@ -52,9 +46,7 @@ def command(
                 resumed += was_done
                 advance(len(deliveries), len(buyers))
         else:
-            deliveries.append(
-                receipts.ensure(seller.sell(buyers[0], out, lambda done: advance(done, seller.rows)))
-            )
+            deliveries.append(receipts.ensure(seller.sell(buyers[0], out, lambda done: advance(done, seller.rows))))
     warnings = list(seller.warnings)
     if receipts.stamper.failure:
         warnings.append(f"{receipts.stamper.failure}; run `tabwitness stamp` later")
@@ -74,5 +66,5 @@ def _lines(deliveries: list[dict[str, Any]], resumed: int) -> Iterator[str]:
         )
     if resumed:
         yield f"{resumed:,} of these were already written."
-    which = deliveries[0]["id"] if len(deliveries) == 1 else "--all"
-    yield f"Receipt to hand over: tabwitness delivery receipt {which} --out {'DIR' if which == '--all' else 'receipt.pdf'}"
+    which = f"{deliveries[0]['id']} --out receipt.pdf" if len(deliveries) == 1 else "--all --out DIR"
+    yield f"Receipt to hand over: tabwitness delivery receipt {which}"

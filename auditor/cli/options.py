@@ -33,9 +33,7 @@ def common(command: Command) -> Command:
     with_json = click.option(
         "--json", is_flag=True, expose_value=False, callback=_remember, help="Print one JSON document."
     )
-    with_vault = click.option(
-        "--vault", type=PATH, expose_value=False, callback=_remember, help="The vault's folder."
-    )
+    with_vault = click.option("--vault", type=PATH, expose_value=False, callback=_remember, help="The vault's folder.")
     return with_json(with_vault(command))
 
 
@@ -50,18 +48,14 @@ def limits(command: Callable[..., object]) -> Callable[..., object]:
     for name, meaning in reversed(_LIMITS.items()):
         flag, default = f"--max-{name.replace('_', '-')}", getattr(Limits, name)
         whole_number = click.IntRange(1, 10**9)
-        decorated = click.option(
-            flag, type=whole_number, metavar="N", default=default, help=f"{meaning} [{default}]"
-        )(decorated)
+        decorated = click.option(flag, type=whole_number, metavar="N", default=default, help=f"{meaning} [{default}]")(
+            decorated
+        )
     return decorated
 
 
 alpha = click.option(
-    "--alpha",
-    type=float,
-    default=1e-6,
-    show_default=True,
-    help="The most that chance may name anyone, per table.",
+    "--alpha", type=float, default=1e-6, show_default=True, help="The most that chance may name anyone, per table."
 )
 cluster = click.option("--cluster", metavar="ADDRESS", help="Read on a Dask cluster; `local` starts one.")
 member = click.option("--member", help="The sheet or archive member, if the file holds several tables.")

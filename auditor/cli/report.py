@@ -20,9 +20,7 @@ from auditor.report.stamping import Stamper
 @options.out("The report (.pdf).")
 @click.option("--buyer", help="Whom it is about, if the finding names several.")
 @click.option("--reason", help="Why it replaces the earlier report.")
-@click.option(
-    "--copy", is_flag=True, help="Write the latest report again, with any later time-stamp. Make no new one."
-)
+@click.option("--copy", is_flag=True, help="Write the latest report again, with any later time-stamp. Make no new one.")
 @click.option("--evidence", type=options.PATH, help="Also write evidence.json to this file.")
 @click.option("--declaration", "draft", type=options.PATH, help="Also write the draft declaration, as text.")
 @options.common

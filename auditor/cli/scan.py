@@ -19,9 +19,7 @@ from auditor.tables.workers import warm_up
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=options.PATH)
 @click.option("--reports", type=options.PATH, help="Write a signed report on each finding into this folder.")
 @options.alpha
-@click.option(
-    "--all-keys", is_flag=True, help="Give every key's score. This is secret, and its use is logged."
-)
+@click.option("--all-keys", is_flag=True, help="Give every key's score. This is secret, and its use is logged.")
 @options.source
 @click.option("--case", help="A case reference, for the record of custody.")
 @click.option("--examiner", help="Who takes the files in.")
@@ -51,25 +49,18 @@ def command(paths: tuple[Path, ...], **chosen: Any) -> int:
     if chosen["all_keys"]:
         warn("with every key's score, someone could frame a buyer; show this output to no outsider")
     warn_about(entries)
-    emit(
-        {"tables": entries, "seconds_keeping_exhibits": round(scanner.seconds_keeping_exhibits, 3)},
-        lines(entries),
-    )
+    emit({"tables": entries, "seconds_keeping_exhibits": round(scanner.seconds_keeping_exhibits, 3)}, lines(entries))
     return exit_code(entries)
 
 
 def warn_about(entries: Sequence[dict[str, Any]]) -> None:
     for entry in entries:
         if "report_error" in entry:
-            warn(
-                f"finding {entry['finding']} is recorded, but its report was not written: {entry['report_error']}"
-            )
+            warn(f"finding {entry['finding']} is recorded, but its report was not written: {entry['report_error']}")
         if "stamp_error" in entry:
             warn(f"{entry['stamp_error']}; run `tabwitness stamp` later")
         if any(match.get("after_disclosure") for match in entry["matches"]):
-            warn(
-                f"finding {entry['finding']} was taken in after its key was disclosed, so its mark could be forged"
-            )
+            warn(f"finding {entry['finding']} was taken in after its key was disclosed, so its mark could be forged")
 
 
 def lines(entries: Sequence[dict[str, Any]]) -> Iterator[str]:
@@ -86,6 +77,4 @@ def lines(entries: Sequence[dict[str, Any]]) -> Iterator[str]:
         if entry["finding"]:
             yield f"    finding {entry['finding']}"
         yield from (f"    report {path}" for path in entry["reports"])
-        yield from (
-            f"    log10 p {key['log10_p_single']:9.2f}  {key['buyer']}" for key in entry.get("keys", ())
-        )
+        yield from (f"    log10 p {key['log10_p_single']:9.2f}  {key['buyer']}" for key in entry.get("keys", ()))

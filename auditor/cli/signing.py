@@ -51,9 +51,7 @@ def certificate(file: Path | None, own: bool) -> None:
     if file:
         password = unlock.from_environment(_PASSWORD)
         if password is None and sys.stdin.isatty():
-            password = click.prompt(
-                "The file's password", default="", show_default=False, hide_input=True, err=True
-            )
+            password = click.prompt("The file's password", default="", show_default=False, hide_input=True, err=True)
         identity.use_firm_certificate(vault, file, (password or "").encode())
         warn("publish `tabwitness vault certificate` again: it now holds this certificate too")
     else:
@@ -80,8 +78,5 @@ def _show(vault: Vault) -> None:
     host = urlsplit(chosen.url).netloc if chosen else None
     emit(
         {"signer": signer, "root_sha256": identity.root_fingerprint(vault), "authority": host},
-        [
-            f"Signer: {signer['subject']}, until {signer['expires_at'][:10]}",
-            f"Time-stamp authority: {host or 'none'}",
-        ],
+        [f"Signer: {signer['subject']}, until {signer['expires_at'][:10]}", f"Time-stamp authority: {host or 'none'}"],
     )

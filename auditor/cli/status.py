@@ -21,10 +21,7 @@ def command() -> int:
     vault = open_vault()
     running = is_running(vault)
     watched = [
-        {
-            **watches.show(vault, watch),
-            "overdue_since": health.overdue_since(vault, watch, is_running=running),
-        }
+        {**watches.show(vault, watch), "overdue_since": health.overdue_since(vault, watch, is_running=running)}
         for watch in watches.active(vault)
     ]
     overdue = any(watch["overdue_since"] for watch in watched)
@@ -49,14 +46,10 @@ def _lines(shown: dict[str, Any]) -> Iterator[str]:
         yield f"Watch {watch['id']}: {watch['folder']}, {watch['schedule']}"
         late = f", late ({last['missed']:,} missed)" if last and last["late"] else ""
         yield (
-            f"  last run: {when(last['at'])}, {last['error'] or last['status']}{late}"
-            if last
-            else "  last run: none"
+            f"  last run: {when(last['at'])}, {last['error'] or last['status']}{late}" if last else "  last run: none"
         )
         yield from (f"  next run: {when(due.isoformat())}" for due in watch["next_runs"][:1])
         if watch["overdue_since"]:
             yield f"  OVERDUE since {when(watch['overdue_since'].isoformat())}"
     yield f"Open findings: {len(shown['open_findings'])}"
-    yield from (
-        f"Exception: {exception['text']}: {exception['count']:,}" for exception in shown["exceptions"]
-    )
+    yield from (f"Exception: {exception['text']}: {exception['count']:,}" for exception in shown["exceptions"])

@@ -25,17 +25,9 @@ def check(head: str | None) -> int:
     """Check every record, exhibit and log entry."""
     result = check_vault(unlock.open_vault(), head)
     emit(
-        {
-            "ok": not result.problems,
-            "head": str(result.head),
-            "records": result.records,
-            "problems": result.problems,
-        },
+        {"ok": not result.problems, "head": str(result.head), "records": result.records, "problems": result.problems},
         result.problems
-        or [
-            f"{result.records:,} records and {result.head.seq:,} log entries are whole.",
-            f"Head: {result.head}",
-        ],
+        or [f"{result.records:,} records and {result.head.seq:,} log entries are whole.", f"Head: {result.head}"],
     )
     return int(bool(result.problems))
 
@@ -73,9 +65,7 @@ def backup(out: Path) -> None:
 def restore(file: Path) -> None:
     """Restore a backup into a folder that holds no vault."""
     folder = unlock.vault_folder()
-    result = backups.restore(
-        file, folder, unlock.ask(unlock.PASSPHRASE, "The backup's passphrase or recovery key")
-    )
+    result = backups.restore(file, folder, unlock.ask(unlock.PASSPHRASE, "The backup's passphrase or recovery key"))
     emit(
         {"vault": folder, "head": str(result.head), "records": result.records},
         [f"Restored {result.records:,} records into {folder}"],
@@ -88,8 +78,7 @@ def passwd() -> None:
     """Change the passphrase. The new one comes from a prompt or TABWITNESS_NEW_PASSPHRASE(_FILE)."""
     unlock.open_vault().change_passphrase(unlock.ask(unlock.NEW_PASSPHRASE, "New passphrase", twice=True))
     emit(
-        {"changed": True},
-        ["The passphrase is changed. The recovery key stays; older backups keep the old passphrase."],
+        {"changed": True}, ["The passphrase is changed. The recovery key stays; older backups keep the old passphrase."]
     )
 
 

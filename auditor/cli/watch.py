@@ -35,11 +35,7 @@ def command() -> None:
 @click.option("--zone", "--timezone", default="UTC", show_default=True, help="The time zone of --cron.")
 @click.option("--reports", type=options.PATH, help="Where reports go. Default: DIR-reports.")
 @click.option(
-    "--settle",
-    type=click.FloatRange(0, 600),
-    default=2.0,
-    show_default=True,
-    help="Seconds a file must rest.",
+    "--settle", type=click.FloatRange(0, 600), default=2.0, show_default=True, help="Seconds a file must rest."
 )
 @options.source
 @options.alpha
@@ -133,9 +129,7 @@ def _until_stopped(runner: Any, once: bool) -> None:
         runner.stopping = True
         signal.alarm(_SECONDS_TO_FINISH_A_FILE)
 
-    earlier = {
-        number: signal.signal(number, stop) for number in (signal.SIGTERM, signal.SIGINT, signal.SIGALRM)
-    }
+    earlier = {number: signal.signal(number, stop) for number in (signal.SIGTERM, signal.SIGINT, signal.SIGALRM)}
     try:
         runner.run_once() if once else runner.run_forever()
     except _Abandon:

@@ -8,18 +8,7 @@ import pandas as pd
 from auditor.watermark.reference import Floats
 
 _REGIONS = ("North", "North East", "East", "South East", "South", "South West", "West", "Midlands", "Islands")
-_JOBS = (
-    "student",
-    "manual",
-    "retail",
-    "driver",
-    "clerical",
-    "care",
-    "teacher",
-    "technical",
-    "manager",
-    "retired",
-)
+_JOBS = ("student", "manual", "retail", "driver", "clerical", "care", "teacher", "technical", "manager", "retired")
 # column: (labels, how closely it follows age, how closely it follows means)
 _COLUMNS: dict[str, tuple[Sequence[str], float, float]] = {
     "age_band": (("18-24", "25-34", "35-44", "45-54", "55-64", "65+"), 3.0, 0.0),

@@ -53,18 +53,13 @@ def play(folder: Path, table: Path | None, passphrase: str | None, say: Say) -> 
     frame = (read_frame(table) if table else customers(_ROWS)).sample(frac=1)
     half = len(frame) // 2
     _write(folder / _MARKER, _ABOUT.encode())
-    reference, sold = (
-        _save(frame[:half], folder / "reference.csv"),
-        _save(frame[half:], folder / "for-sale.csv"),
-    )
+    reference, sold = (_save(frame[:half], folder / "reference.csv"), _save(frame[half:], folder / "for-sale.csv"))
     planned = _plan(reference, table)
     if passphrase is None:
         passphrase = secrets.token_urlsafe(18)
         (folder / "passphrase.txt").touch(0o600)
         (folder / "passphrase.txt").write_text(passphrase + "\n")
-    vault, _ = Vault.create(
-        folder / "vault", passphrase, furnish=lambda new: create_identity(new, "Demo Vendor")
-    )
+    vault, _ = Vault.create(folder / "vault", passphrase, furnish=lambda new: create_identity(new, "Demo Vendor"))
     with vault:
         say(f"1. Registered a reference of {half:,} rows, and planned its mark.")
         copies = _sell(vault, planned, sold, folder / "copies")
@@ -74,9 +69,7 @@ def play(folder: Path, table: Path | None, passphrase: str | None, say: Say) -> 
         leak = read_frame(copies[leaker]).sample(frac=_LEAKED_SHARE)
         _save(leak, folder / "watched" / "listing-1.csv")
         _save(frame[half:].sample(frac=_LEAKED_SHARE), folder / "watched" / "listing-2.csv")
-        say(
-            f"3. Put {len(leak):,} shuffled rows of {leaker}'s copy, and an unmarked table, in a watched folder."
-        )
+        say(f"3. Put {len(leak):,} shuffled rows of {leaker}'s copy, and an unmarked table, in a watched folder.")
 
         tables = _watch(vault, folder, say)
         _write(folder / "ROOT.pem", root_certificate(vault))
@@ -101,9 +94,7 @@ def _plan(reference: Path, origin: Path | None) -> Planned:
         rows = planned.outlook.trace_rows
         if rows and rows * _MARGIN <= planned.reference.rows * _LEAKED_SHARE * (1 - request.withhold):
             return planned
-    raise AuditorError(
-        f"{origin}: has too few distinct rows for the demo, which sells half and leaks a part of that"
-    )
+    raise AuditorError(f"{origin}: has too few distinct rows for the demo, which sells half and leaks a part of that")
 
 
 def _sell(vault: Vault, planned: Planned, table: Path, folder: Path) -> dict[str, Path]:
@@ -116,13 +107,7 @@ def _sell(vault: Vault, planned: Planned, table: Path, folder: Path) -> dict[str
 
 
 def _watch(vault: Vault, folder: Path, say: Say) -> list[dict[str, Any]]:
-    settings = {
-        "every": "1h",
-        "cron": None,
-        "zone": "UTC",
-        "source": "the demo's marketplace",
-        "cluster": None,
-    }
+    settings = {"every": "1h", "cron": None, "zone": "UTC", "source": "the demo's marketplace", "cluster": None}
     reading = {"alpha": DEFAULT_ALPHA, "settle": 0.0, "limits": asdict(Limits())}
     watches.add(vault, folder / "watched", folder / "reports", settings | reading)
     tables: list[dict[str, Any]] = []

@@ -27,16 +27,12 @@ def make_audit(
     if last < first:
         raise AuditorError(f"the period ends ({last}) before it starts ({first})")
     after = min(last, date.max - timedelta(days=1)) + timedelta(days=1)
-    start, end = (
-        datetime.combine(day, time(), UTC).isoformat(timespec="microseconds") for day in (first, after)
-    )
+    start, end = (datetime.combine(day, time(), UTC).isoformat(timespec="microseconds") for day in (first, after))
     organisation = valid_signer(vault).organisation
     with vault.transaction(writes=False):
         checked, listed = check(vault), registers.gather(vault, start, end)
         files = {f"{name}.csv": register.as_csv() for name, register in listed.items()}
-        verdicts = Counter(
-            result["verdict"] for scan in vault.scans.between(start, end) for result in scan["results"]
-        )
+        verdicts = Counter(result["verdict"] for scan in vault.scans.between(start, end) for result in scan["results"])
         facts = {
             "kind": "audit",
             "format": AUDIT_FORMAT,
@@ -59,8 +55,6 @@ def make_audit(
             "registers": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
         }
     shown = {**facts, "rows": {name: register.rows for name, register in listed.items()}}
-    pdf, _ = signed_document(
-        vault, "audit.html", shown, {"audit.json": cms.json_bytes(facts), **files}, stamper
-    )
+    pdf, _ = signed_document(vault, "audit.html", shown, {"audit.json": cms.json_bytes(facts), **files}, stamper)
     vault.log.append("audit.write", audit=facts["id"], sha256=hashlib.sha256(pdf).hexdigest())
     return pdf, facts, files

@@ -44,9 +44,7 @@ def disclose(vault: Vault, finding: Record, buyer: Record, out: Path) -> str | N
     refuse_existing(out)
     exhibit = vault.exhibits.first(lookup=finding["sha256"])
     if exhibit is None:
-        raise AuditorError(
-            f"the exhibit of finding {finding.id} has been erased, so nobody could recompute it"
-        )
+        raise AuditorError(f"the exhibit of finding {finding.id} has been erased, so nobody could recompute it")
     match, signer, receipts = findings.match_of(finding, buyer), valid_signer(vault), Receipts(vault)
     key, dataset = vault.keys.get(match["key_id"]), vault.datasets.get(match["dataset_id"])
     envelopes = {f"receipts/{d.id}.p7m": receipts.envelope(d) for d in vault.deliveries.all(key_id=key.id)}
@@ -61,10 +59,7 @@ def disclose(vault: Vault, finding: Record, buyer: Record, out: Path) -> str | N
         "matchings": match["matchings"],
         "limits": match["limits"],
     }
-    with (
-        new_file(out) as stream,
-        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-    ):
+    with new_file(out) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         Path(stream.name).chmod(0o600)
         files = {EXHIBIT: _add(archive, EXHIBIT, vault.exhibits.read(exhibit))}
         report = make_report(vault, finding, buyer, receipts.stamper, "made anew for a disclosure bundle")

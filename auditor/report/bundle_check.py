@@ -21,25 +21,11 @@ from vault.commitment import commit
 BUNDLE_FORMAT = 1
 MANIFEST, EXHIBIT, KEY, COUNTS = "manifest.p7m", "exhibit", "key.json", "counts.json"
 READING, REPORT = "reading.json", "report.pdf"
-_WHAT = {
-    EXHIBIT: "the exhibit",
-    KEY: "the key",
-    COUNTS: "the counts",
-    READING: "the reading",
-    REPORT: "the report",
-}
+_WHAT = {EXHIBIT: "the exhibit", KEY: "the key", COUNTS: "the counts", READING: "the reading", REPORT: "the report"}
 _LARGEST_MANIFEST = 16 << 20
 _ZIP_END = b"PK\x05\x06"
 _ZIP_END_BYTES = 22
-_ZIP_ERRORS = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    NotImplementedError,
-    RuntimeError,
-    ValueError,
-    OSError,
-)
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError, OSError)
 
 
 def check_bundle(path: Path, trusted: Trust) -> Verification:
@@ -74,7 +60,7 @@ def _is_as_listed(archive: zipfile.ZipFile, name: str, listed: Mapping[str, Any]
         if archive.getinfo(name).file_size != listed["size"]:
             return False
         with archive.open(name) as member:
-            return bool(hashlib.file_digest(member, "sha256").hexdigest() == listed["sha256"])  # type: ignore[arg-type]
+            return bool(hashlib.file_digest(member, "sha256").hexdigest() == listed["sha256"])  # type: ignore[call-overload]
     except (KeyError, *_ZIP_ERRORS):
         return False
 
@@ -88,9 +74,7 @@ def _unsigned(path: Path, archive: zipfile.ZipFile, files: Mapping[str, Any]) ->
         return None if stream.read(4) == _ZIP_END else "trailing bytes: unsigned bytes follow the zip's end"
 
 
-def _recheck(
-    archive: zipfile.ZipFile, files: Mapping[str, Any], report: Mapping[str, Any]
-) -> Iterator[Check]:
+def _recheck(archive: zipfile.ZipFile, files: Mapping[str, Any], report: Mapping[str, Any]) -> Iterator[Check]:
     """The vendor signs the manifest, so it could sign anything. These checks hold the vendor to its commitment."""
     from auditor.report.recompute import differences, recompute
 
@@ -122,6 +106,4 @@ def _recheck(
         yield Check("recomputed", False, f"the tests give other figures than the report: {', '.join(wrong)}")
     else:
         inverse = f", inverse p {figures['inverse']['p_value']:.3g}" if figures["inverse"] else ""
-        yield Check(
-            "recomputed", True, f"both tests give the report's figures: log10 p {figures['log10_p']}{inverse}"
-        )
+        yield Check("recomputed", True, f"both tests give the report's figures: log10 p {figures['log10_p']}{inverse}")

@@ -16,16 +16,13 @@ def layout(chart: Mapping[str, Any]) -> dict[str, Any]:
     low, high = math.floor(least / step - 0.1) * step, math.ceil(most / step + 0.1) * step
 
     def place(value: float) -> float:
-        return round(LEFT + (value - low) / (high - low) * (RIGHT - LEFT), 1)
+        return round(LEFT + float((value - low) / (high - low)) * (RIGHT - LEFT), 1)
 
     counts = Counter(int((value - low) / (high - low) * _BINS) for value in decoys)
     width, tallest = (RIGHT - LEFT) / _BINS, max(counts.values())
     heights = {slot: round((BASE - TOP) * n / tallest, 1) for slot, n in sorted(counts.items())}
     return {
-        "bars": [
-            {"x": LEFT + slot * width, "y": BASE - h, "width": width, "height": h}
-            for slot, h in heights.items()
-        ],
+        "bars": [{"x": LEFT + slot * width, "y": BASE - h, "width": width, "height": h} for slot, h in heights.items()],
         "ticks": [
             {"x": place(low + i * step), "label": f"{low + i * step:,g}".replace("-", "−")}
             for i in range(round((high - low) / step) + 1)

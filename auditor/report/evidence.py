@@ -15,9 +15,7 @@ from vault import Vault
 from vault.store import Record
 
 
-def make_report(
-    vault: Vault, finding: Record, buyer: Record, stamper: Stamper, reason: str | None = None
-) -> Record:
+def make_report(vault: Vault, finding: Record, buyer: Record, stamper: Stamper, reason: str | None = None) -> Record:
     with _one_at_a_time(vault):
         return _make(vault, finding, buyer, stamper, reason)
 
@@ -41,20 +39,14 @@ def write_report(vault: Vault, report: Record, out: Path) -> None:
 
 
 def _one_at_a_time(vault: Vault) -> FileLock:
-    """Two processes that meet one leak must not both write its first report. Rendering is too slow for a transaction."""
+    """Of two processes that meet one leak, one writes its report. Rendering is too slow for a transaction."""
     return FileLock(vault.folder / "reports.lock", mode=0o600)
 
 
 def _make(vault: Vault, finding: Record, buyer: Record, stamper: Stamper, reason: str | None) -> Record:
     facts = gather(vault, finding, buyer, reason)
-    shown = {
-        **facts,
-        "chart": chart.layout(facts["result"]["chart"]),
-        "declaration": declaration.paragraphs(facts),
-    }
-    pdf, stamp = signed_document(
-        vault, "evidence.html", shown, {"evidence.json": cms.json_bytes(facts)}, stamper
-    )
+    shown = {**facts, "chart": chart.layout(facts["result"]["chart"]), "declaration": declaration.paragraphs(facts)}
+    pdf, stamp = signed_document(vault, "evidence.html", shown, {"evidence.json": cms.json_bytes(facts)}, stamper)
     document = {
         "sha256": hashlib.sha256(pdf).hexdigest(),
         "replaces": facts["replaces"] and facts["replaces"]["id"],

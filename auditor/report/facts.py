@@ -33,8 +33,7 @@ def gather(vault: Vault, finding: Record, buyer: Record, reason: str | None) -> 
         first_seen = min([finding.at, *(scan["at"] for scan in scans)])
         tables = max(vault.scans.total("tables"), 1)
         typed = {
-            "replaces": earlier
-            and {"id": earlier.id, "at": earlier.at, "sha256": earlier["sha256"], "reason": reason},
+            "replaces": earlier and {"id": earlier.id, "at": earlier.at, "sha256": earlier["sha256"], "reason": reason},
             "finding": {
                 "id": finding.id,
                 "at": finding.at,
@@ -86,13 +85,9 @@ def _exhibit(vault: Vault, finding: Record, first_seen: str) -> dict[str, Any]:
     }
 
 
-def _key(
-    vault: Vault, key: Record, finding: Record, deliveries: list[Record], first_seen: str
-) -> dict[str, Any]:
+def _key(vault: Vault, key: Record, finding: Record, deliveries: list[Record], first_seen: str) -> dict[str, Any]:
     events = [entry for entry in vault.log.entries(key.id) if entry.get("record") == key.id]
-    stamps = [
-        s for s in _stamps(vault, events[0]["seq"], deliveries) if _moment(s["at"]) < _moment(first_seen)
-    ]
+    stamps = [s for s in _stamps(vault, events[0]["seq"], deliveries) if _moment(s["at"]) < _moment(first_seen)]
     return {
         "id": key.id,
         "issued_at": key.at,
@@ -101,9 +96,7 @@ def _key(
         "older_than_intake": key.at < first_seen,
         "vouched": min(stamps, key=lambda stamp: _moment(stamp["at"]), default=None),
         "after_disclosure": findings.is_after_disclosure(key, finding),
-        "events": [
-            {"at": e["at"], "kind": e["action"].partition(".")[2], "operator": e["by"]} for e in events
-        ],
+        "events": [{"at": e["at"], "kind": e["action"].partition(".")[2], "operator": e["by"]} for e in events],
     }
 
 
@@ -134,9 +127,7 @@ def _scans(vault: Vault, finding: Record) -> list[dict[str, Any]]:
         own = [result for result in scan["results"] if result["member"] == finding["member"]]
         result = (own or scan["results"])[-1]
         about = {name: scan[name] for name in ("path", "source", "alpha", "all_keys", "version")}
-        listed.append(
-            {"at": scan.at, **about, "verdict": result["verdict"], "keys_tested": result["keys_tested"]}
-        )
+        listed.append({"at": scan.at, **about, "verdict": result["verdict"], "keys_tested": result["keys_tested"]})
     return listed
 
 

@@ -141,9 +141,7 @@ def may_sign(certificate: x509.Certificate) -> bool:
     return usage.digital_signature or usage.content_commitment
 
 
-def _read_pkcs12(
-    path: Path, password: bytes | None
-) -> tuple[SigningKey, x509.Certificate, list[x509.Certificate]]:
+def _read_pkcs12(path: Path, password: bytes | None) -> tuple[SigningKey, x509.Certificate, list[x509.Certificate]]:
     with path.open("rb") as stream:
         data = stream.read(MAX_PKCS12_BYTES)
     try:
@@ -152,9 +150,7 @@ def _read_pkcs12(
         raise AuditorError(f"{path}: wrong password, or not a PKCS#12 file") from None
     if key is None or certificate is None:
         raise AuditorError(f"{path}: must hold a private key and its certificate")
-    if not isinstance(key, SigningKey) or (
-        isinstance(key, rsa.RSAPrivateKey) and key.key_size < MIN_RSA_BITS
-    ):
+    if not isinstance(key, SigningKey) or (isinstance(key, rsa.RSAPrivateKey) and key.key_size < MIN_RSA_BITS):
         raise AuditorError(f"{path}: the key must be ECDSA, or RSA of at least {MIN_RSA_BITS} bits")
     return key, certificate, others
 

@@ -51,10 +51,7 @@ class Receipts:
     def _facts(self, delivery: Record) -> dict[str, Any]:
         key = self._vault.keys.get(delivery["key_id"])
         buyer = self._vault.buyers.get(key["buyer_id"])["name"]
-        typed = {
-            "dataset": self._vault.datasets.get(key["dataset_id"])["name"],
-            "contract": delivery["contract"],
-        }
+        typed = {"dataset": self._vault.datasets.get(key["dataset_id"])["name"], "contract": delivery["contract"]}
         return {
             "kind": "receipt",
             "format": RECEIPT_FORMAT,
@@ -80,7 +77,5 @@ def acknowledge(vault: Vault, delivery_id: str, by: str, note: str | None, proof
             entry["sha256"] = hashlib.file_digest(stream, "sha256").hexdigest()
     with vault.transaction():
         if vault.deliveries.get(delivery_id)["acknowledged"]:
-            raise AuditorError(
-                f"delivery {delivery_id} is already acknowledged, and that record is never changed"
-            )
+            raise AuditorError(f"delivery {delivery_id} is already acknowledged, and that record is never changed")
         return vault.deliveries.change(delivery_id, "acknowledge", acknowledged=entry)

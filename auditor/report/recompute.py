@@ -29,9 +29,7 @@ def recompute(
 
 
 def differences(recomputed: Mapping[str, Any], reported: Mapping[str, Any]) -> list[str]:
-    return [
-        name for name, value in recomputed.items() if name in reported and not _agree(value, reported[name])
-    ]
+    return [name for name, value in recomputed.items() if name in reported and not _agree(value, reported[name])]
 
 
 def _summary(exhibit: Path, model: Model, how: Mapping[str, Any]) -> Summary:

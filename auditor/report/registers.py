@@ -42,9 +42,7 @@ def gather(vault: Vault, start: str, end: str) -> dict[str, Register]:
         return names[key["buyer_id"]], sets[key["dataset_id"]]
 
     return {
-        "buyers": Register.of(
-            "id added_at name", ((b.id, b.at, b["name"]) for b in vault.buyers.between("", end))
-        ),
+        "buyers": Register.of("id added_at name", ((b.id, b.at, b["name"]) for b in vault.buyers.between("", end))),
         "keys": Register.of(
             "id issued_at buyer dataset commitment retired_at disclosed_at",
             (
@@ -55,25 +53,14 @@ def gather(vault: Vault, start: str, end: str) -> dict[str, Register]:
         ),
         "deliveries": Register.of(
             "id at buyer dataset key rows sha256 contract receipt stamped_at acknowledged_at",
-            (
-                (d.id, d.at, *owner(keys[d["key_id"]]), *_delivery(d))
-                for d in vault.deliveries.between(start, end)
-            ),
+            ((d.id, d.at, *owner(keys[d["key_id"]]), *_delivery(d)) for d in vault.deliveries.between(start, end)),
         ),
-        "watches": Register.of(
-            "id folder schedule due served missed runs failed", _watches(vault, runs, start, end)
-        ),
-        "runs": Register.of(
-            "id watch started_at due_at status late missed_before files_read error", map(_run, runs)
-        ),
+        "watches": Register.of("id folder schedule due served missed runs failed", _watches(vault, runs, start, end)),
+        "runs": Register.of("id watch started_at due_at status late missed_before files_read error", map(_run, runs)),
         "not_examined": Register.of("at path member verdict reason", _not_examined(vault, start, end)),
         "findings": Register.of(
             "id at sha256 buyers status reviewer reviewed_at reason on_hold",
-            (
-                _finding(finding, names)
-                for finding in vault.findings.between("", end)
-                if _concerns(finding, start)
-            ),
+            (_finding(finding, names) for finding in vault.findings.between("", end) if _concerns(finding, start)),
         ),
         "exceptions": Register.of(
             "kind id text", ((e["kind"], i, e["text"]) for e in health.exceptions(vault) for i in e["ids"])
@@ -83,9 +70,7 @@ def gather(vault: Vault, start: str, end: str) -> dict[str, Register]:
 
 
 def _as_text(value: Any) -> Any:
-    is_formula = isinstance(value, str) and (
-        value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r")
-    )
+    is_formula = isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r"))
     return f"'{value}" if is_formula else value
 
 
@@ -140,20 +125,10 @@ def _concerns(finding: Record, start: str) -> bool:
 
 
 def _finding(finding: Record, names: dict[str, str]) -> tuple[Any, ...]:
-    buyers = "; ".join(
-        dict.fromkeys(names.get(match["buyer_id"], findings.ERASED) for match in finding["matches"])
-    )
+    buyers = "; ".join(dict.fromkeys(names.get(match["buyer_id"], findings.ERASED) for match in finding["matches"]))
     review = finding["reviews"][-1] if finding["reviews"] else {}
     reviewed = (review.get(name) for name in ("reviewer", "at", "reason"))
-    return (
-        finding.id,
-        finding.at,
-        finding["sha256"],
-        buyers,
-        finding["status"],
-        *reviewed,
-        bool(finding["hold"]),
-    )
+    return (finding.id, finding.at, finding["sha256"], buyers, finding["status"], *reviewed, bool(finding["hold"]))
 
 
 def _notable(vault: Vault, start: str, end: str) -> Iterator[tuple[Any, ...]]:

@@ -89,9 +89,7 @@ def _typeset(html: str, attachments: Mapping[str, bytes]) -> bytes:
     # By path and with -P, so that nothing is imported from the folder that the user happens to be in.
     command = [sys.executable, "-P", typeset.__file__]
     try:
-        done = subprocess.run(
-            command, input=job, capture_output=True, env=environment, timeout=TIMEOUT_SECONDS
-        )
+        done = subprocess.run(command, input=job, capture_output=True, env=environment, timeout=TIMEOUT_SECONDS)
     except subprocess.TimeoutExpired:
         raise AuditorError(f"cannot write a PDF: the renderer took over {TIMEOUT_SECONDS} s") from None
     if done.returncode == typeset.REFUSED:

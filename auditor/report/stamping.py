@@ -7,7 +7,7 @@ from auditor.errors import AuditorError
 from auditor.report import cms
 from auditor.report.identity import root_certificate
 from auditor.report.signed_pdf import find_signature
-from auditor.report.timestamps import AuthorityError, configured_authority, without_token, token_bytes
+from auditor.report.timestamps import AuthorityError, configured_authority, token_bytes, without_token
 from vault import Vault
 
 

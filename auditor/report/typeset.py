@@ -88,9 +88,7 @@ def _write(weasyprint: Any, html: str, job: dict[str, Any]) -> bytes:
         for name, data in job["attachments"].items()
     ]
     document = weasyprint.HTML(string=html, url_fetcher=FontsOnly(allowed_protocols=(), fail_on_errors=True))
-    pdf: bytes = document.write_pdf(
-        pdf_variant="pdf/a-3b", attachments=attachments, font_config=FontConfiguration()
-    )
+    pdf: bytes = document.write_pdf(pdf_variant="pdf/a-3b", attachments=attachments, font_config=FontConfiguration())
     return pdf
 
 

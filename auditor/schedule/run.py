@@ -61,7 +61,7 @@ def _begin(vault: Vault, watch: Record, before: Record | None) -> Record:
     moment, timetable = datetime.now(UTC), watches.timetable(watch)
     since = datetime.fromisoformat(before["served_until"]) if before else timetable.start
     count, due = timetable.due_between(since, moment)
-    document = {
+    document: dict[str, Any] = {
         "served_until": moment.isoformat(),
         "due_at": due and due.isoformat(),
         "missed": max(count - 1, 0),
@@ -89,9 +89,7 @@ def _examine(
     state = state_of(vault, watch)
     memory = Memory(vault, watch.id, state)
     triage = memory.triage(walk([folder], ours), watch["settle"], retry_all=retry_all)
-    tally["files"].update(
-        read=0, unchanged=triage.unchanged, waiting=triage.waiting, not_examined=triage.resting
-    )
+    tally["files"].update(read=0, unchanged=triage.unchanged, waiting=triage.waiting, not_examined=triage.resting)
     if triage.to_read:
         yield from _scan(vault, watch, {"run": run.id, "state": state}, triage, memory, tally)
 

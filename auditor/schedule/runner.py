@@ -65,9 +65,7 @@ class Runner:
             self._run(watches.active(self._vault), by_hand=True)
 
     def run_forever(self) -> None:
-        scheduler = BackgroundScheduler(
-            timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True}
-        )
+        scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True})
         scheduler.add_job(self._retry.set, "interval", seconds=_RETRY_EVERY_SECONDS, id="retry")
         with sole_runner(self._vault):
             scheduler.start()
@@ -100,13 +98,7 @@ class Runner:
         for watch in due:
             if not self.stopping:
                 self._on_run(
-                    run_watch(
-                        self._vault,
-                        watch,
-                        by_hand=by_hand,
-                        sink=self._sink,
-                        should_stop=lambda: self.stopping,
-                    )
+                    run_watch(self._vault, watch, by_hand=by_hand, sink=self._sink, should_stop=lambda: self.stopping)
                 )
         if self.stopping:
             return

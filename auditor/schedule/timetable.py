@@ -68,16 +68,12 @@ class Timetable:
         expression = (self.cron or "").strip()
         expression = _ALIASES.get(expression.lower(), expression)
         if len(expression.split()) != 5:
-            raise AuditorError(
-                f"the cron expression {self.cron!r} needs five fields: minute hour day month weekday"
-            )
+            raise AuditorError(f"the cron expression {self.cron!r} needs five fields: minute hour day month weekday")
         try:
             # In cron, Sunday may also close a range of day names.
             return CronSim(re.sub(r"(?i)(?<=[a-z])(?<!sun)-sun\b", "-7", expression), moment)
         except CronSimError as error:
-            raise AuditorError(
-                f"the cron expression {self.cron!r} is wrong or never comes due: {error}"
-            ) from None
+            raise AuditorError(f"the cron expression {self.cron!r} is wrong or never comes due: {error}") from None
 
 
 def _interval(text: str) -> timedelta:

@@ -26,9 +26,7 @@ def add(vault: Vault, folder: Path, reports: Path | None, settings: dict[str, An
     with vault.transaction():
         if same := next((watch for watch in active(vault) if watch["folder"] == str(folder)), None):
             raise AuditorError(f"{folder}: is already watched; remove watch {same.id} first")
-        return vault.watches.add(
-            {"folder": str(folder), "reports": str(reports), **settings, "removed_at": None}
-        )
+        return vault.watches.add({"folder": str(folder), "reports": str(reports), **settings, "removed_at": None})
 
 
 def active(vault: Vault) -> list[Record]:

@@ -30,9 +30,7 @@ def survey_on_cluster(
         job = client.submit(bytes, pickle.dumps((targets, limits)))
         pending: deque[tuple[str, Any]] = deque()
         for path in paths:
-            pending.append(
-                (path, client.submit(_survey, job, os.path.abspath(path), (VERSION, METHOD), pure=False))
-            )
+            pending.append((path, client.submit(_survey, job, os.path.abspath(path), (VERSION, METHOD), pure=False)))
             if len(pending) > _FILES_AHEAD:
                 yield _outcome(client, *pending.popleft())
         while pending:
@@ -69,7 +67,8 @@ def _outcome(client: Any, path: str, future: Any) -> FileSurvey:
 
     while True:
         try:
-            return replace(future.result(_WAIT_SECONDS), path=path)
+            survey: FileSurvey = future.result(_WAIT_SECONDS)
+            return replace(survey, path=path)
         except KilledWorker:
             return FileSurvey.failed(path, "the reader crashed on it, or ran out of memory")
         except TimeoutError:
@@ -80,9 +79,7 @@ def _outcome(client: Any, path: str, future: Any) -> FileSurvey:
         except AuditorError:
             raise
         except Exception as error:
-            raise AuditorError(
-                f"the cluster failed ({type(error).__name__}); is tabwitness on its workers?"
-            ) from error
+            raise AuditorError(f"the cluster failed ({type(error).__name__}); is tabwitness on its workers?") from error
 
 
 @lru_cache(maxsize=1)

@@ -42,16 +42,12 @@ def build_reference(names: Sequence[str], batches: Iterable[Sequence[pa.Array]])
             used = np.flatnonzero(np.bincount(positions, minlength=len(dictionary)))
             recode = np.zeros(len(dictionary), dtype=np.int32)
             if len(used) <= 2 * MOST_LABELS:
-                recode[used] = [
-                    labels.setdefault(label, len(labels)) for label in labels_at(dictionary, used)
-                ]
+                recode[used] = [labels.setdefault(label, len(labels)) for label in labels_at(dictionary, used)]
                 parts[i].append(recode[positions])
             if len(used) > 2 * MOST_LABELS or len(labels) > MOST_LABELS:
                 del known[i], parts[i]
         if rows * len(known) > MOST_REFERENCE_CELLS:
-            raise TableError(
-                f"a reference may hold {MOST_REFERENCE_CELLS:,} categorical cells; register a sample"
-            )
+            raise TableError(f"a reference may hold {MOST_REFERENCE_CELLS:,} categorical cells; register a sample")
     if not rows:
         raise TableError("the table has no rows")
     columns = {
@@ -64,9 +60,7 @@ def build_reference(names: Sequence[str], batches: Iterable[Sequence[pa.Array]])
             f"this table cannot carry a mark: none of its {len(names)} column(s) is categorical in {rows:,} rows. "
             "Give more rows, or bin continuous columns into labels"
         )
-    return Reference(
-        tuple(names), {c: v[0] for c, v in columns.items()}, {c: v[1] for c, v in columns.items()}
-    )
+    return Reference(tuple(names), {c: v[0] for c, v in columns.items()}, {c: v[1] for c, v in columns.items()})
 
 
 def reference_bytes(reference: Reference) -> bytes:
@@ -84,7 +78,5 @@ def unpack_reference(data: bytes) -> Reference:
     stream = io.BytesIO(zlib.decompress(data))
     about = json.loads(stream.readline())
     labels = {column: tuple(names) for column, names in about["labels"].items()}
-    codes = {
-        column: np.frombuffer(stream.read(2 * about["rows"]), "<u2").astype(np.int32) for column in labels
-    }
+    codes = {column: np.frombuffer(stream.read(2 * about["rows"]), "<u2").astype(np.int32) for column in labels}
     return Reference(tuple(about["header"]), labels, codes)

@@ -41,11 +41,7 @@ class Source:
 
     def has_changed(self) -> bool:
         now, then = os.fstat(self._descriptor), self._state
-        return (now.st_size, now.st_mtime_ns, now.st_ctime_ns) != (
-            then.st_size,
-            then.st_mtime_ns,
-            then.st_ctime_ns,
-        )
+        return (now.st_size, now.st_mtime_ns, now.st_ctime_ns) != (then.st_size, then.st_mtime_ns, then.st_ctime_ns)
 
     def tables(self) -> Found:
         budget = Budget(self._limits)

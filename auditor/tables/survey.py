@@ -106,14 +106,10 @@ class Surveyor:
 
     def survey_source(self, path: str, source: Source) -> FileSurvey:
         with ThreadPoolExecutor(1) as pool:
-            sha256 = (
-                pool.submit(source.sha256).result if source.size > _HASH_ALONGSIDE_FROM else source.sha256
-            )
+            sha256 = pool.submit(source.sha256).result if source.size > _HASH_ALONGSIDE_FROM else source.sha256
             tables = self._tables(source)
             result = FileSurvey(path, sha256(), source.size, tables)
-        return (
-            FileSurvey.failed(path, "it changed while it was being read") if source.has_changed() else result
-        )
+        return FileSurvey.failed(path, "it changed while it was being read") if source.has_changed() else result
 
     def survey_table(self, table: Table) -> TableSurvey:
         return self._table(table, time.monotonic() + self._limits.seconds)[0]
@@ -181,13 +177,8 @@ class Surveyor:
         assert tally.summary
         target, sample, matchings = tally.target, tally.sample(), tally.matchings
         doubt = next((matching.doubt for matching in matchings if matching.doubt), None)
-        if guessed := [
-            c for matching in matchings for c in matching.guessed if c in target.model.plan.columns
-        ]:
-            doubt = (
-                doubt
-                or f"{guessed[0]!r} was matched by its counts alone, and a wrong guess would hide a mark"
-            )
+        if guessed := [c for matching in matchings for c in matching.guessed if c in target.model.plan.columns]:
+            doubt = doubt or f"{guessed[0]!r} was matched by its counts alone, and a wrong guess would hide a mark"
         return Reading(
             dataset_id=target.id,
             summary=tally.summary,
@@ -205,7 +196,7 @@ def count_rows(
     sinks: Sequence[Callable[[Summary, Rows], None]],
     between_chunks: Callable[[], None] = lambda: None,
 ) -> int:
-    """Read the table once for all `readings`, handing each its summaries. Past the head, only planned columns are parsed."""
+    """Read the table once for all `readings`. Past the head, only planned columns are parsed."""
     wanted = [
         {c: i for c, i in matching.sources.items() if table.is_all_head or c in model.plan.columns}
         for model, matching in readings

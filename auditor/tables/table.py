@@ -22,7 +22,8 @@ HEAD_CHUNKS = 16
 ROWS_PER_CHUNK = 50_000
 _MOST_THREADS = 8
 
-A, B = TypeVar("A"), TypeVar("B")
+A = TypeVar("A")
+B = TypeVar("B")
 
 
 class Chunk(ABC):
@@ -98,7 +99,9 @@ class Table:
 
     @cached_property
     def _start(self) -> tuple[list[Chunk], list[pa.Array], bool]:
-        chunks, parts, rows = [], [], 0
+        chunks: list[Chunk] = []
+        parts: list[list[pa.Array]] = []
+        rows = 0
         for chunk in self.source:
             if rows >= min(HEAD_ROWS, HEAD_CELLS // len(self.names)) or len(chunks) == HEAD_CHUNKS:
                 self.source = chain([chunk], self.source)
@@ -160,7 +163,4 @@ def _longest(values: pa.Array) -> int:
 def _join(parts: list[list[pa.Array]]) -> list[pa.Array]:
     if len(parts) == 1:
         return parts[0]
-    return [
-        pa.concat_arrays([array.dictionary_encode() for array in column])
-        for column in zip(*parts, strict=True)
-    ]
+    return [pa.concat_arrays([array.dictionary_encode() for array in column]) for column in zip(*parts, strict=True)]

@@ -156,9 +156,7 @@ def _zip(content: Content, budget: Budget, depth: int) -> Found:
             elif member.flag_bits & 1:
                 yield Unreadable(member.filename, "encrypted with a password")
             else:
-                yield from _member(
-                    member.filename, partial(_open_member, archive, member, budget), budget, depth
-                )
+                yield from _member(member.filename, partial(_open_member, archive, member, budget), budget, depth)
 
 
 def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, budget: Budget) -> Content:

@@ -26,9 +26,7 @@ def warm_up() -> None:
     multiprocessing.set_forkserver_preload(["pebble", "auditor.tables.survey"])
     # It would otherwise inherit the passphrase, and import from the current folder, which may hold suspects.
     ours = {
-        name: os.environ.pop(name)
-        for name in list(os.environ)
-        if name.startswith(("TABWITNESS_", "PYTHONSAFEPATH"))
+        name: os.environ.pop(name) for name in list(os.environ) if name.startswith(("TABWITNESS_", "PYTHONSAFEPATH"))
     }
     os.environ["PYTHONSAFEPATH"] = "1"
     try:

@@ -25,12 +25,7 @@ from auditor.watermark.reference import Flags, Ints
 FORMATS = ("csv", "tsv", "xlsx", "parquet")
 COMPRESSIONS = ("gz", "bz2", "xz")
 _SHEET_ROWS, _SHEET_CELL = 1_048_576, 32_767
-_DATE_FORMATS = {
-    datetime: "yyyy-mm-dd hh:mm:ss",
-    date: "yyyy-mm-dd",
-    time: "hh:mm:ss",
-    timedelta: "[h]:mm:ss",
-}
+_DATE_FORMATS = {datetime: "yyyy-mm-dd hh:mm:ss", date: "yyyy-mm-dd", time: "hh:mm:ss", timedelta: "[h]:mm:ss"}
 
 
 @dataclass(frozen=True)
@@ -61,9 +56,7 @@ def write_copy(table: Table, changes: Iterable[Change], stream: BinaryIO, name: 
         _write_parquet(table, changes, stream)
     else:
         with _compressed(stream, compression) as text:
-            for data in (
-                _spliced(table.layout, changes) if table.format == kind else _as_text(table, changes, kind)
-            ):
+            for data in _spliced(table.layout, changes) if table.format == kind else _as_text(table, changes, kind):
                 text.write(data)
 
 
@@ -149,9 +142,7 @@ def _columns(change: Change) -> list[Any]:
     for i, (rows, labels) in change.labels.items():
         columns[i] = (_edit_list if isinstance(columns[i], list) else _edit_array)(columns[i], rows, labels)
     kept = np.flatnonzero(change.kept)
-    return [
-        [column[row] for row in kept] if isinstance(column, list) else column.take(kept) for column in columns
-    ]
+    return [[column[row] for row in kept] if isinstance(column, list) else column.take(kept) for column in columns]
 
 
 def _edit_list(cells: list[Any], rows: Ints, labels: Sequence[str]) -> list[Any]:
@@ -172,9 +163,7 @@ def _edit_array(array: pa.Array, rows: Ints, labels: Sequence[str]) -> pa.Array:
             added = pa.array([label or None for label in absent], pa.string()).cast(plain)
         except pa.ArrowException:
             raise TableError(f"a label of the reference does not fit a column of type {plain}") from None
-        array = pa.concat_arrays(
-            [array, added if plain == array.type else added.dictionary_encode().cast(array.type)]
-        )
+        array = pa.concat_arrays([array, added if plain == array.type else added.dictionary_encode().cast(array.type)])
     order = np.arange(len(array) - len(absent))
     order[rows] = [examples[label] for label in labels]
     return array.take(order)
@@ -189,11 +178,7 @@ def _write_parquet(table: Table, changes: Iterable[Change], stream: BinaryIO) ->
         arrays = [_typed([row[i] for row in rows]) for i in range(len(table.names))]
         pq.write_table(pa.table(arrays, names=list(table.names)), stream)
         return
-    schema = (
-        table.layout
-        if isinstance(table.layout, pa.Schema)
-        else pa.schema((n, pa.string()) for n in table.names)
-    )
+    schema = table.layout if isinstance(table.layout, pa.Schema) else pa.schema((n, pa.string()) for n in table.names)
     with pq.ParquetWriter(stream, schema) as writer:
         for change in changes:
             writer.write_batch(pa.record_batch(_columns(change), schema=schema))
@@ -229,9 +214,7 @@ def _write_sheet(table: Table, changes: Iterable[Change], stream: BinaryIO) -> N
         for c, cell in enumerate(row):
             if isinstance(cell, bool):
                 sheet.write_boolean(r, c, cell)
-            elif isinstance(cell, int | float) and abs(cell) < (
-                1e15 if isinstance(cell, int) else float("inf")
-            ):
+            elif isinstance(cell, int | float) and abs(cell) < (1e15 if isinstance(cell, int) else float("inf")):
                 sheet.write_number(r, c, cell)
             elif type(cell) in formats:
                 sheet.write_datetime(r, c, cell, formats[type(cell)])

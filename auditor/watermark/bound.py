@@ -42,9 +42,7 @@ class Bound:
         if small.any() and sum(law.span for law in laws) <= MOST_EXACT_VALUES:
             tail = np.cumsum(_convolve([law.shortfalls for law in laws]))
             shortfall = np.minimum(sum(law.top for law in laws) - scores[small], len(tail) - 1)
-            log10_p[small] = np.minimum(
-                log10_p[small], np.log10(tail[shortfall] * (1 + _ROUNDING) + _UNDERFLOW)
-            )
+            log10_p[small] = np.minimum(log10_p[small], np.log10(tail[shortfall] * (1 + _ROUNDING) + _UNDERFLOW))
         return log10_p
 
     def chernoff(self, subset: Sequence[int], scores: Ints) -> Floats:
@@ -72,12 +70,9 @@ class _Law:
         self._values = np.arange(spans.max() + 1)
         width, varies = len(self._values), spans[grid.owner] > 0
         places = (np.cumsum(spans > 0) - 1)[grid.owner] * width + below
-        self._histograms = np.bincount(places[varies], grid.q[varies], len(self._spans) * width).reshape(
-            -1, width
-        )
-        self.variance = float(
-            (self._histograms @ self._values**2 - (self._histograms @ self._values) ** 2).sum()
-        )
+        masses = np.bincount(places[varies], grid.q[varies], len(self._spans) * width)
+        self._histograms = masses.astype(np.float64, copy=False).reshape(-1, width)
+        self.variance = float((self._histograms @ self._values**2 - (self._histograms @ self._values) ** 2).sum())
 
     def cumulants(self, t: Floats) -> Floats:
         tilts = np.exp(-np.minimum(np.outer(self._values, t), 600))

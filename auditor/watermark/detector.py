@@ -45,9 +45,7 @@ class InverseTest:
 class Detector:
     """What depends on the keys alone is worked out once, so a table costs O(#X) for each key."""
 
-    def __init__(
-        self, model: Model, secrets: Sequence[bytes], p_w: float, sampler: Sampler | None = None
-    ) -> None:
+    def __init__(self, model: Model, secrets: Sequence[bytes], p_w: float, sampler: Sampler | None = None) -> None:
         self.model, self.p_w = model, p_w
         self._secrets, self._sampler = secrets, sampler
         self._p = model.plan.layer_strength(p_w)
@@ -59,9 +57,7 @@ class Detector:
         """For each layer, keys by marked x: h(x) as a place among the candidates."""
         return [
             grid.choose(
-                np.array(
-                    [keyed.keyed_numbers(keyed.subkey(s, f"layer/{i}"), grid.digests) for s in self._secrets]
-                )
+                np.array([keyed.keyed_numbers(keyed.subkey(s, f"layer/{i}"), grid.digests) for s in self._secrets])
             ).astype(np.int32)
             for i, grid in enumerate(self.model.grids)
         ]
@@ -103,9 +99,7 @@ class Detector:
 
     @cached_property
     def _chosen(self) -> list[csr_array]:
-        return [
-            inverse.one_hot(t, len(g.candidates)) for t, g in zip(self.targets, self.model.grids, strict=True)
-        ]
+        return [inverse.one_hot(t, len(g.candidates)) for t, g in zip(self.targets, self.model.grids, strict=True)]
 
     @cached_property
     def _group_keys(self) -> list[list[bytes]]:
@@ -123,9 +117,7 @@ class Detector:
         bound = Bound(layers)
         result.scores.update({i: (self._chosen[i] @ w).astype(np.int64) for i, (_, w) in layers.items()})
         for subset in layer_subsets(list(layers)):
-            result.tests["layers", subset] = bound.log10_p(
-                subset, np.sum([result.scores[i] for i in subset], 0)
-            )
+            result.tests["layers", subset] = bound.log10_p(subset, np.sum([result.scores[i] for i in subset], 0))
 
     def _test_groups(self, summary: Summary, result: KeyTest) -> None:
         bar = self.model.plan.bar

@@ -97,9 +97,7 @@ class Grid:
 
     def route(self, rows: Rows) -> Iterator[tuple[int, Ints | slice]]:
         """Each branch that `rows` has the columns for, with the rows that belong to it."""
-        usable = [
-            i for i, b in enumerate(self.branches) if all(c in rows for c in (*self.layer.z, *b.x, *b.y))
-        ]
+        usable = [i for i, b in enumerate(self.branches) if all(c in rows for c in (*self.layer.z, *b.x, *b.y))]
         if not self.layer.z:
             yield from ((i, slice(None)) for i in usable)
         elif usable:

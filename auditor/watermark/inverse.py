@@ -78,9 +78,7 @@ def sampled_null(grid: Grid, targets: Ints, p: float, sampler: Sampler, plan: Pl
         cells = support(grid, own)
         random = np.random.default_rng([plan.seed, layer])
         vectors = np.array([sampler(random, len(cells)) for _ in range(plan.draws)], dtype=float)
-        if vectors.shape[1:] != cells.shape or not (
-            np.all(vectors >= 0) and np.allclose(vectors.sum(axis=1), 1)
-        ):
+        if vectors.shape[1:] != cells.shape or not (np.all(vectors >= 0) and np.allclose(vectors.sum(axis=1), 1)):
             raise WatermarkError(f"the sampler must give {len(cells)} probabilities that sum to 1")
         rows.append(vector_distances(grid, own, p, vectors))
     return np.array(rows)
@@ -97,11 +95,9 @@ def vector_distances(grid: Grid, targets: Ints, p: float, vectors: Floats) -> Fl
     x = grid.cell_x[cells]
     at_x = np.add.reduceat(vectors, np.flatnonzero(np.diff(x, prepend=-1)), axis=1)[:, x]
     given = np.divide(vectors, at_x, out=np.zeros_like(vectors), where=at_x > 0)
-    inverted = (
-        (given - p * np.isin(cells, grid.candidates[targets])) / (1 - _strengths(grid, p)[x]) * (at_x > 0)
-    )
-    distances: Floats = np.abs(inverted * grid.x_rows[x] - grid.cell_rows[cells]).sum(axis=1)
-    return distances / grid.x_rows.sum() / 2
+    inverted = (given - p * np.isin(cells, grid.candidates[targets])) / (1 - _strengths(grid, p)[x]) * (at_x > 0)
+    distances: Floats = np.abs(inverted * grid.x_rows[x] - grid.cell_rows[cells]).sum(axis=1) / grid.x_rows.sum() / 2
+    return distances
 
 
 def p_values(distances: Floats, null: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def lay_out(reference: Reference, guard: Guard, layer: Layer, selectors: Sequenc
         parts.append({**part, "cell_x": part["cell_x"] + first_x, "candidates": part["candidates"] + cells})
         branches.append(branch)
         first_x, cells = first_x + len(x_tuples), cells + len(part["cell_x"])
-    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    arrays: dict[str, Any] = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     if not len(arrays["candidates"]):
         raise WatermarkError(
             f"no value of X ({', '.join(layer.x)}) has two possible targets in Y ({', '.join(layer.y)}); "
@@ -105,7 +106,7 @@ def _allowed(guard: Guard, branch: Branch, rows: Rows, x_of: Ints, x: Ints, y: I
 def _blurred(reference: Reference, branch: Branch, cell_x: Ints, cell_y: Ints, cell_rows: Ints) -> Floats:
     columns = [*branch.x_tuples[cell_x].T, *branch.y_tuples[cell_y].T]
     x_rows = np.bincount(cell_x, cell_rows)
-    at_cell, at_x = np.zeros(len(cell_x)), len(branch.y) * x_rows
+    at_cell, at_x = np.zeros(len(cell_x)), len(branch.y) * x_rows.astype(float)
     for i, column in enumerate((*branch.x, *branch.y)):
         size = len(reference.labels[column])
         at_cell += _pooled(columns, i, cell_rows) / size

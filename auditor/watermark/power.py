@@ -30,7 +30,7 @@ def would_find(model: Model, summary: Summary, p_w: float, log10_needed: float, 
     """
     if withholding_evidence(model, summary) <= log10_needed:
         return True
-    at_x = {i: counts.at_x * share for i, counts in enumerate(summary.layers) if counts is not None}
+    at_x = {i: counts.at_x * np.float64(share) for i, counts in enumerate(summary.layers) if counts is not None}
     if p_w == 0 or not at_x:
         return False
     random = np.random.default_rng(model.plan.seed)
@@ -39,10 +39,7 @@ def would_find(model: Model, summary: Summary, p_w: float, log10_needed: float, 
         results.append(_trial(model.grids, at_x, model.plan.layer_strength(p_w), log10_needed, random))
         if sum(result > log10_needed for result in results) > MOST_MISSES:
             return False
-        if (
-            len(results) == _QUICK_TRIALS
-            and np.mean(results) + _CLEAR_MARGIN * np.std(results) < log10_needed
-        ):
+        if len(results) == _QUICK_TRIALS and np.mean(results) + _CLEAR_MARGIN * np.std(results) < log10_needed:
             break
     return True
 
@@ -109,6 +106,4 @@ def _trial(
         layers[i], score = (grid, weights), score + weights[targets].sum()
     bound, scores = Bound(layers), np.array([score])
     rough = float(bound.chernoff(list(layers), scores)[0])
-    return (
-        float(bound.log10_p(list(layers), scores)[0]) if 0 < rough - needed < _MOST_GAINED_BY_EXACT else rough
-    )
+    return float(bound.log10_p(list(layers), scores)[0]) if 0 < rough - needed < _MOST_GAINED_BY_EXACT else rough

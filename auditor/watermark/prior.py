@@ -24,9 +24,7 @@ class Prior:
     def __post_init__(self) -> None:
         low, high = CONCENTRATION_RANGE
         if not self.components or not all(0 < w < math.inf and low <= a <= high for w, a in self.components):
-            raise WatermarkError(
-                f"a prior needs positive weights, and concentrations from {low:g} to {high:g}"
-            )
+            raise WatermarkError(f"a prior needs positive weights, and concentrations from {low:g} to {high:g}")
 
     @classmethod
     def parse(cls, text: str) -> "Prior":
@@ -45,8 +43,7 @@ class Prior:
 
     def concentrations(self, random: np.random.RandomState, draws: int) -> Floats:
         weights, values = np.array(self.components).T
-        chosen: Floats = random.choice(values, draws, p=weights / weights.sum())
-        return chosen
+        return np.asarray(random.choice(values, draws, p=weights / weights.sum()), dtype=np.float64)
 
 
 def log_gammas(random: np.random.RandomState, concentrations: Floats, cells: int) -> Floats:

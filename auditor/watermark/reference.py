@@ -72,7 +72,7 @@ def is_categorical(distinct: int, rows: int) -> bool:
 def sort_labels(labels: Sequence[str], codes: NDArray[np.integer]) -> tuple[tuple[str, ...], Codes]:
     """Recode a column so that it lists each label in use once, in code point order."""
     used = np.flatnonzero(np.bincount(codes, minlength=len(labels)))
-    ordered = tuple(sorted({labels[i] for i in used}))
+    ordered = tuple(sorted({labels[i] for i in used.tolist()}))
     position = {label: i for i, label in enumerate(ordered)}
     recode = np.array([position.get(label, UNKNOWN) for label in labels], dtype=np.int32)
     return ordered, recode[codes]

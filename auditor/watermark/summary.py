@@ -71,9 +71,5 @@ def _count(grid: Grid, rows: Rows) -> LayerCounts | None:
                 x[rows[column][which] < 0] = -1
         at_x = np.bincount(x + 1, minlength=len(grid.x_rows) + 1)[1:]
         at_cell = np.bincount(cell + 1, minlength=len(grid.cell_x) + 1)[1:]
-        counts = (
-            LayerCounts(counts.at_x + at_x, counts.at_cell + at_cell)
-            if counts
-            else LayerCounts(at_x, at_cell)
-        )
+        counts = LayerCounts(counts.at_x + at_x, counts.at_cell + at_cell) if counts else LayerCounts(at_x, at_cell)
     return counts

@@ -12,7 +12,7 @@ _LARGEST_KEY = 1 << 62
 ABSENT = -1
 
 
-def ranks(columns: Sequence[Codes]) -> tuple[Ints, Ints]:
+def ranks(columns: Sequence[Codes | Ints]) -> tuple[Ints, Ints]:
     """Give each row the rank of its tuple among the distinct ones, and each rank one row that has it."""
     keys, size = np.zeros(len(columns[0]), dtype=np.int64), 1
     for codes in columns:

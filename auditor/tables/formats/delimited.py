@@ -59,9 +59,7 @@ def read_delimited(pieces: Iterator[bytes], decoder: Decoder, remarks: Remarks, 
     cut = bounds[min(top + has_header, len(bounds) - 1)]
     layout = TextLayout(dialect, decoder, first[:cut], names if has_header else None, width, remarks, limits)
     chunks = (TextChunk(block, layout) for block in chain([first[cut:]], blocks) if block)
-    return Table(
-        "tsv" if dialect.separator == "\t" else "csv", names, has_header, chunks, limits, remarks, layout
-    )
+    return Table("tsv" if dialect.separator == "\t" else "csv", names, has_header, chunks, limits, remarks, layout)
 
 
 def _width(first: list[str], below: list[list[str]]) -> int:
@@ -121,11 +119,7 @@ class TextChunk(Chunk):
                     layout.remarks.note("short rows were filled up with blanks")
                 row = [*row, *[""] * width][:width]
             records.append(None if row == layout.header else row)
-        if (
-            len(self.block)
-            > layout.limits.cell_bytes
-            < max((len(c) for r in records if r for c in r), default=0)
-        ):
+        if len(self.block) > layout.limits.cell_bytes < max((len(c) for r in records if r for c in r), default=0):
             raise layout.limits.passed("cell_bytes", "bytes in a cell")
         return records
 
@@ -133,12 +127,7 @@ class TextChunk(Chunk):
         """None if the block holds anything but regular rows."""
         layout, dialect = self.layout, self.layout.dialect
         has_quotes = dialect.quote.encode() in self.block
-        if (
-            dialect.backslash
-            or dialect.separator == " "
-            or (dialect.padded and has_quotes)
-            or self._has_long_line()
-        ):
+        if dialect.backslash or dialect.separator == " " or (dialect.padded and has_quotes) or self._has_long_line():
             return None
         if self.block.startswith("\ufeff".encode()):
             return None
@@ -147,26 +136,18 @@ class TextChunk(Chunk):
             table = csv.read_csv(
                 pa.BufferReader(self.block),
                 csv.ReadOptions(
-                    use_threads=False,
-                    block_size=len(self.block) + 1,
-                    column_names=list(map(str, range(layout.width))),
+                    use_threads=False, block_size=len(self.block) + 1, column_names=list(map(str, range(layout.width)))
                 ),
                 csv.ParseOptions(delimiter=dialect.separator, quote_char=has_quotes and dialect.quote),
-                csv.ConvertOptions(
-                    column_types=dict.fromkeys(names, _LABELS), include_columns=names, check_utf8=False
-                ),
+                csv.ConvertOptions(column_types=dict.fromkeys(names, _LABELS), include_columns=names, check_utf8=False),
             )
         except pa.ArrowInvalid:
             return None
         if not table.num_rows:
             return None
-        arrays = [
-            column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns
-        ]
+        arrays = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
         if dialect.padded:
-            arrays = [
-                pa.DictionaryArray.from_arrays(a.indices, pc.ascii_ltrim(a.dictionary, " ")) for a in arrays
-            ]
+            arrays = [pa.DictionaryArray.from_arrays(a.indices, pc.ascii_ltrim(a.dictionary, " ")) for a in arrays]
         if _has_row(arrays, [""] * len(arrays)):
             return None
         if layout.header and _has_row(arrays, [layout.header[i].strip() for i in columns]):
@@ -177,8 +158,7 @@ class TextChunk(Chunk):
         step = max(self.layout.limits.cell_bytes // 2, 1)
         probes = range(0, len(self.block) - step, step)
         return any(
-            self.block.find(b"\n", at, at + step) < 0 and self.block.find(b"\r", at, at + step) < 0
-            for at in probes
+            self.block.find(b"\n", at, at + step) < 0 and self.block.find(b"\r", at, at + step) < 0 for at in probes
         )
 
 

@@ -70,11 +70,8 @@ class Dialect:
             return ends + 1
         quotes = np.flatnonzero(data == ord(self.quote))
         before_opening = data[quotes[::2][quotes[::2] > 0] - 1]
-        if (
-            not self.backslash
-            and np.isin(before_opening, [_LF, _CR, ord(self.separator), ord(self.quote)]).all()
-        ):
-            return ends[np.searchsorted(quotes, ends) % 2 == 0] + 1
+        if not self.backslash and np.isin(before_opening, [_LF, _CR, ord(self.separator), ord(self.quote)]).all():
+            return ends.compress(np.searchsorted(quotes, ends) % 2 == 0) + 1
         # A quote inside a bare cell, as in 5" disk, makes counting quotes useless.
         found, at = [], 0
         while record := self._record.match(block, at):
@@ -119,10 +116,7 @@ def _refine(dialect: Dialect, text: str) -> Dialect:
     sample = text[: 40 * SAMPLE_ROWS]
     count = sample.count(separator)
     s = re.escape(separator)
-    if (
-        sample.count("'") > sample.count('"')
-        and 5 * len(re.findall(f"{s} ?'[^'\n]*'(?={s}|\r|\n)", sample)) > count
-    ):
+    if sample.count("'") > sample.count('"') and 5 * len(re.findall(f"{s} ?'[^'\n]*'(?={s}|\r|\n)", sample)) > count:
         dialect = replace(dialect, quote="'")
     bare = re.sub('"[^"]*"', '""', sample)
     if separator == " " or 0 < bare.count(separator + " ") >= 0.9 * bare.count(separator):

@@ -88,9 +88,7 @@ def _as_table(value: Any, member: str | None, limits: Limits) -> Table | None:
                 all(map(str.isdigit, parts[0])) and not all(map(str.isdigit, value))
             )
             records = (
-                ({name: part.get(row) for name, part in value.items()} for row in parts[0])
-                if by_column
-                else parts
+                ({name: part.get(row) for name, part in value.items()} for row in parts[0]) if by_column else parts
             )
     return _from_records(iter(records), "json", Remarks(), limits, member)
 
@@ -141,7 +139,5 @@ def _flatten(record: Any, prefix: str = "") -> dict[str, Any]:
         return record
     flat: dict[str, Any] = {}
     for name, value in record.items():
-        flat.update(
-            _flatten(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
-        )
+        flat.update(_flatten(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value})
     return flat

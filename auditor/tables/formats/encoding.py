@@ -15,18 +15,7 @@ _MARKS = (
 )
 _CONTROLS = re.compile(rb"[\x00\x02-\x08\x0e-\x19]")
 _HIGH_RUN = re.compile(rb"[\x80-\xff]+")
-_OTHER_SCRIPTS = [
-    "cp1251",
-    "cp1253",
-    "cp1255",
-    "cp1256",
-    "cp874",
-    "koi8_r",
-    "cp932",
-    "gb18030",
-    "big5",
-    "cp949",
-]
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "koi8_r", "cp932", "gb18030", "big5", "cp949"]
 
 
 class Decoder:
@@ -34,9 +23,7 @@ class Decoder:
 
     def __init__(self, start: bytes, remarks: Remarks) -> None:
         self._remarks = remarks
-        self.mark, self.encoding = next(
-            ((m, e) for m, e in _MARKS if start.startswith(m)), (b"", _unmarked(start))
-        )
+        self.mark, self.encoding = next(((m, e) for m, e in _MARKS if start.startswith(m)), (b"", _unmarked(start)))
         self._skip = len(self.mark)
         self._only_ascii = self.encoding == "utf-8" and not self.mark
         self._decoder = codecs.getincrementaldecoder(self.encoding)()
@@ -63,9 +50,7 @@ class Decoder:
             self._remarks.note(f"not UTF-8; read as {self.encoding}")
             self._only_ascii, self._decoder = False, codecs.getincrementaldecoder(self.encoding)()
             return self.to_utf8(data).decode()
-        self._remarks.doubt_about(
-            f"some bytes are not valid {self.encoding}: the file is cut or mixes encodings"
-        )
+        self._remarks.doubt_about(f"some bytes are not valid {self.encoding}: the file is cut or mixes encodings")
         self._decoder = codecs.getincrementaldecoder(self.encoding)("replace")
         return self._decoder.decode(data, final)
 
@@ -90,8 +75,6 @@ def _legacy(data: bytes) -> str:
         from charset_normalizer import from_bytes
 
         cells = dict.fromkeys(cell for cell in re.split(rb"[,;\t\r\n]", data) if not cell.isascii())
-        if guess := from_bytes(
-            b" ".join(list(cells)[:-1][:2000] or cells), cp_isolation=_OTHER_SCRIPTS
-        ).best():
+        if guess := from_bytes(b" ".join(list(cells)[:-1][:2000] or cells), cp_isolation=_OTHER_SCRIPTS).best():
             return guess.encoding
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"

@@ -42,9 +42,7 @@ def _is_caption(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
 
 def _is_all_names(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     seen = {(i, cell) for other in below for i, cell in enumerate(other)}
-    return len(below) > 2 and not any(
-        numbers(cell) or (i, cell) in seen for i, cell in enumerate(row) if cell
-    )
+    return len(below) > 2 and not any(numbers(cell) or (i, cell) in seen for i, cell in enumerate(row) if cell)
 
 
 def is_header(first: Sequence[str], below: Sequence[Sequence[str]]) -> bool:

@@ -33,15 +33,9 @@ def read_workbook(data: bytes, kind: str, budget: Budget) -> Iterator[Table]:
             yield table
 
 
-def table_from_rows(
-    rows: Sequence[Sequence[Any]], kind: str, limits: Limits, name: str | None
-) -> Table | None:
+def table_from_rows(rows: Sequence[Sequence[Any]], kind: str, limits: Limits, name: str | None) -> Table | None:
     """`rows` are equally long. None if all are blank."""
-    rows = [
-        row
-        for row in rows
-        if any(cell is not None and (type(cell) is not str or cell.strip()) for cell in row)
-    ]
+    rows = [row for row in rows if any(cell is not None and (type(cell) is not str or cell.strip()) for cell in row)]
     if not rows:
         return None
     sample = [[label_of(cell) for cell in row] for row in rows[:SAMPLE_ROWS]]

@@ -77,7 +77,7 @@ class Fit:
         step = math.ceil(reference.rows / _ROWS_FOR_PARTNERS) or 1
         sample = take_rows(reference.codes, np.arange(0, reference.rows, step))
         pairs = combinations(reference.columns, 2)
-        return sorted(pairs, key=lambda pair: -dependence(reference.pair_counts(*pair, sample)))
+        return sorted(pairs, key=lambda pair: -dependence(reference.pair_counts(pair[0], pair[1], sample)))
 
     def pairs(self, columns: Sequence[str]) -> list[tuple[str, str]]:
         """Give the strongest tree that joins `columns`, and a second partner for each of its leaves."""

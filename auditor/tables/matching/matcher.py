@@ -50,17 +50,13 @@ class Matcher:
     def __init__(self, reference: Reference) -> None:
         self._reference = reference
         self._fit, self._recovery = Fit(reference), Recovery(reference)
-        self._vocabularies = {
-            c: Vocabulary(reference.labels[c], reference.counts[c]) for c in reference.columns
-        }
+        self._vocabularies = {c: Vocabulary(reference.labels[c], reference.counts[c]) for c in reference.columns}
 
     def match(
         self, names: Sequence[str], has_header: bool, head: Sequence[pa.Array], *, recover: bool = True
     ) -> Matching | None:
         """None if the table is unrelated. Without `recover`, only spelling is trusted."""
-        profiles = [
-            Profile(i, name, values) for i, (name, values) in enumerate(zip(names, head, strict=True))
-        ]
+        profiles = [Profile(i, name, values) for i, (name, values) in enumerate(zip(names, head, strict=True))]
         named = self._named(profiles) if has_header else {}
         readings = {c: self._read(c, p, "name") for c, p in named.items() if c in self._vocabularies}
         readings = {c: r for c, r in readings.items() if r.readable >= _READABLE or self._has_words(c, r)}
@@ -78,10 +74,7 @@ class Matcher:
                 by = "name" if named.get(column) is guesses[column].profile else "frequencies"
                 encoders[column] = _recovered_encoder(guesses[column], vocabulary, by)
             elif reading := readings.get(column):
-                origin, spelling = (
-                    Origin(reading.profile.name, reading.profile.index, reading.by),
-                    reading.spelling,
-                )
+                origin, spelling = (Origin(reading.profile.name, reading.profile.index, reading.by), reading.spelling)
                 encoders[column] = ColumnEncoder(
                     origin, vocabulary.labels, spelling.senses, recoded=False, respell=spelling.sense
                 )
@@ -97,9 +90,7 @@ class Matcher:
         exact = {profile.name: profile for profile in reversed(profiles)}
         named = {column: exact[column] for column in self._reference.header if column in exact}
         taken = {profile.index for profile in named.values()}
-        loose = {
-            name_key(profile.name): profile for profile in reversed(profiles) if profile.index not in taken
-        }
+        loose = {name_key(profile.name): profile for profile in reversed(profiles) if profile.index not in taken}
         for column, key in self._name_keys.items():
             if column not in named and key in loose:
                 named[column] = loose.pop(key)
@@ -127,17 +118,12 @@ class Matcher:
         lost = [column for column in self._vocabularies if column not in readings]
         options: dict[tuple[int, int], _Reading] = {}
         for profile in (p for p in profiles if lost and p.index not in taken and p.rows):
-            commonest = [
-                profile.labels[i] for i in np.argsort(-profile.counts, kind="stable")[:_PROBED_LABELS]
-            ]
+            commonest = [profile.labels[i] for i in np.argsort(-profile.counts, kind="stable")[:_PROBED_LABELS]]
             hits = [
-                {c for key in spelling_keys(label) for c in self._columns_by_key.get(key, ())}
-                for label in commonest
+                {c for key in spelling_keys(label) for c in self._columns_by_key.get(key, ())} for label in commonest
             ]
             for i, column in enumerate(lost):
-                if 2 * sum(column in found for found in hits) >= len(hits) > 0 and self._may_be(
-                    column, profile
-                ):
+                if 2 * sum(column in found for found in hits) >= len(hits) > 0 and self._may_be(column, profile):
                     options[i, profile.index] = self._read(column, profile, "labels")
         costs = np.full((len(lost), len(profiles)), np.inf)
         for (i, j), reading in options.items():
@@ -151,23 +137,15 @@ class Matcher:
         rivalled = (costs <= costs.min(axis=1, keepdims=True) + _TOO_CLOSE_TO_TELL).sum(axis=1) > 1
         pairs = assign(costs)
         for _ in range(2 if any(rivalled[i] for i, _ in pairs) else 0):
-            read = {c: r.codes for c, r in readings.items()} | {
-                lost[i]: options[i, j].codes for i, j in pairs
-            }
+            read = {c: r.codes for c, r in readings.items()} | {lost[i]: options[i, j].codes for i, j in pairs}
             refined = costs.copy()
-            for i, j in np.argwhere(
-                costs <= costs.min(axis=1, keepdims=True, initial=9) + _TOO_CLOSE_TO_TELL
-            ).tolist():
-                others = {
-                    c: codes for c, codes in read.items() if c != lost[i] and codes is not options[i, j].codes
-                }
+            for i, j in np.argwhere(costs <= costs.min(axis=1, keepdims=True, initial=9) + _TOO_CLOSE_TO_TELL).tolist():
+                others = {c: codes for c, codes in read.items() if c != lost[i] and codes is not options[i, j].codes}
                 refined[i, j] = costs[i, j] / 10 + self._misfit_of(lost[i], options[i, j], others) - 1
             pairs = assign(refined)
         for i, j in pairs:
             reading = options[i, j]
-            readings[lost[i]] = (
-                self._read(lost[i], reading.profile, "frequencies") if rivalled[i] else reading
-            )
+            readings[lost[i]] = self._read(lost[i], reading.profile, "frequencies") if rivalled[i] else reading
 
     def _may_be(self, column: str, profile: Profile) -> bool:
         """A cheap look before reading: a column of ids shares some numbers with any column of numbers."""
@@ -197,11 +175,7 @@ class Matcher:
         )
 
     def _recover(
-        self,
-        readings: dict[str, _Reading],
-        profiles: Sequence[Profile],
-        named: dict[str, Profile],
-        related: bool,
+        self, readings: dict[str, _Reading], profiles: Sequence[Profile], named: dict[str, Profile], related: bool
     ) -> dict[str, Guess]:
         """Guess the lost columns. A reading whose counts are off may be shuffled codes, and is guessed anew."""
         reference = self._reference
@@ -212,11 +186,7 @@ class Matcher:
         taken = {r.profile.index for r in anchors.values()}
         taken |= {profile.index for column, profile in named.items() if column not in self._vocabularies}
         pinned = {profile.index for profile in named.values()}
-        free = [
-            profile
-            for profile in profiles
-            if profile.index not in taken and profile.counts.sum() == profile.rows
-        ]
+        free = [profile for profile in profiles if profile.index not in taken and profile.counts.sum() == profile.rows]
         options = {}
         for column in (c for c in reference.columns if c not in anchors):
             sources = [p for p in free if (p is named[column] if column in named else p.index not in pinned)]
@@ -231,10 +201,7 @@ class Matcher:
         fixed = {column: reading.codes for column, reading in anchors.items()}
         guesses = self._recovery.recover(options, fixed)
         guesses = {c: g for c, g in guesses.items() if self._is_better(c, g, readings, fixed, guesses)}
-        if (
-            not related
-            and len(anchors) + sum(g.misfit < self._tolerated(g) for g in guesses.values()) < enough
-        ):
+        if not related and len(anchors) + sum(g.misfit < self._tolerated(g) for g in guesses.values()) < enough:
             return {}
         for column, reading in list(readings.items()):
             if any(guess.profile is reading.profile for guess in guesses.values()):
@@ -255,11 +222,7 @@ class Matcher:
             return column not in readings or guess.misfit < self._tolerated(guess)
         if rival[0] == column and np.array_equal(rival[1].targets[guess.sure], guess.targets[guess.sure]):
             return False
-        others = {
-            c: g.profile.translate(g.targets, UNKNOWN)
-            for c, g in guesses.items()
-            if c not in (column, rival[0])
-        }
+        others = {c: g.profile.translate(g.targets, UNKNOWN) for c, g in guesses.items() if c not in (column, rival[0])}
         spelled = self._misfit_of(*rival, {**fixed, **others})
         return guess.misfit < self._tolerated(guess) and guess.misfit < spelled / 1.5
 
@@ -304,6 +267,4 @@ def _recovered_encoder(guess: Guess, vocabulary: Vocabulary, by: str) -> ColumnE
         label: Sense(int(code) if sure or code == UNKNOWN else AMBIGUOUS, "frequencies")
         for label, code, sure in zip(guess.profile.labels, guess.targets, guess.sure, strict=True)
     }
-    return ColumnEncoder(
-        Origin(guess.profile.name, guess.profile.index, by), vocabulary.labels, senses, recoded=True
-    )
+    return ColumnEncoder(Origin(guess.profile.name, guess.profile.index, by), vocabulary.labels, senses, recoded=True)

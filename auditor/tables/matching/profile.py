@@ -19,7 +19,7 @@ def split_dictionary(values: pa.Array) -> tuple[pa.Array, Codes]:
     if len(values) == 0:
         return values.dictionary, np.zeros(0, dtype=np.int32)
     # Array.to_numpy would import pandas.
-    return values.dictionary, np.from_dlpack(values.indices)
+    return values.dictionary, np.from_dlpack(values.indices).astype(np.int32, copy=False)
 
 
 def labels_at(dictionary: pa.Array, positions: Ints) -> list[str]:
@@ -57,4 +57,5 @@ class Profile:
     def translate(self, targets: Sequence[int] | Ints, unlisted: int) -> Codes:
         """Give each row the target of its label."""
         table = np.append(targets, unlisted).astype(np.int32)
-        return table[self._recode].take(self._positions)
+        translated: Codes = table[self._recode].take(self._positions)
+        return translated

@@ -68,9 +68,7 @@ class ColumnEncoder:
             senses = list(self._senses.items())
         theirs = {sense.code: label for label, sense in reversed(senses) if sense.by != EXACT}
         verbatim = self._verbatim
-        return [
-            label if code in verbatim else theirs.get(code, label) for code, label in enumerate(self._labels)
-        ]
+        return [label if code in verbatim else theirs.get(code, label) for code, label in enumerate(self._labels)]
 
     def _known_table(self, dictionary: pa.Array) -> Codes | None:
         """The usual batch has nothing to learn and nothing to tally, so its rows need no counting."""
@@ -129,9 +127,7 @@ class Matching:
     @property
     def guessed(self) -> list[str]:
         """The columns whose place or labels rest on counts alone."""
-        return [
-            c for c, encoder in self.encoders.items() if encoder.recoded or encoder.origin.by == "frequencies"
-        ]
+        return [c for c, encoder in self.encoders.items() if encoder.recoded or encoder.origin.by == "frequencies"]
 
     def encode(self, column: str, values: pa.Array) -> Codes:
         """Give reference codes, with UNKNOWN for unknown and ambiguous labels. Each call is tallied."""

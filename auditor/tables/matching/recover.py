@@ -61,10 +61,7 @@ class Recovery:
         self, options: Mapping[str, Sequence[tuple[float, Profile]]], anchors: Mapping[str, Codes]
     ) -> dict[str, Guess]:
         """`options` lists each lost column's possible sources, with their shape distance."""
-        rivals = {
-            c: [p for _, p in sorted(found, key=lambda pair: pair[0])[:_RIVALS]]
-            for c, found in options.items()
-        }
+        rivals = {c: [p for _, p in sorted(found, key=lambda pair: pair[0])[:_RIVALS]] for c, found in options.items()}
         sources = sorted({p.index for profiles in rivals.values() for p in profiles})
         chosen: dict[str, Guess] = {}
         for _ in range(_ROUNDS if sources else 0):
@@ -109,16 +106,12 @@ class Recovery:
         noise = 1 + len(codes) / reference.rows  # the reference is a sample too
         costs = seen * np.log(np.maximum(seen, 1e-9) / expected) - seen + expected
         usable = [c for c in partners if 1 < len(reference.labels[c]) <= MOST_RECOVERED_LABELS]
-        usable = sorted(usable, key=lambda c: -float(self._log_given(column, c).var(axis=0).mean()))[
-            :_MOST_PARTNERS
-        ]
+        usable = sorted(usable, key=lambda c: -float(self._log_given(column, c).var(axis=0).mean()))[:_MOST_PARTNERS]
         for partner in usable:
             width = len(reference.labels[partner]) + 1
             joint = np.bincount(codes * width + partners[partner][some] + 1, minlength=(size + 1) * width)
             joint = joint.reshape(-1, width)[:size, 1:]
-            own = (
-                joint * np.log(np.maximum(joint, 1) / np.maximum(joint.sum(axis=1, keepdims=True), 1))
-            ).sum(axis=1)
+            own = (joint * np.log(np.maximum(joint, 1) / np.maximum(joint.sum(axis=1, keepdims=True), 1))).sum(axis=1)
             costs += own[:, None] - joint @ self._log_given(column, partner).T
         return costs / noise, len(codes) * (1 + len(usable)) / noise
 

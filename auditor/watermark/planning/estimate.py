@@ -1,6 +1,7 @@
 """A quick estimate of what one layer would give and cost, so that thousands can be compared."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -66,14 +67,13 @@ class Estimator:
         b = cells.rows[chosen] / x_rows
         s = p * (cells.allowed[chosen] if layer.scheme == "plausible" else np.ones(len(x)))
         moved = s * x_rows / self.rows
-        changed, flow = 0.0, {}
+        changed = 0.0
+        flow: dict[str, tuple[Any, Any]] = {}
         for column in layer.y:
             size, label = len(self._reference.labels[column]), cells.labels[column][chosen]
             arriving = moved * (1 - cells.shares[column][chosen])
             changed += float(q @ arriving) * (1 + len(self._guard.followers(column)))
-            leaving = (
-                np.bincount(x, q * moved, len(cells.x_rows))[cells.x] * cells.rows / cells.x_rows[cells.x]
-            )
+            leaving = np.bincount(x, q * moved, len(cells.x_rows))[cells.x] * cells.rows / cells.x_rows[cells.x]
             net = np.bincount(label, q * moved, size) - np.bincount(cells.labels[column], leaving, size)
             flow[column] = net, np.bincount(label, q * arriving**2, size)
         damaged = _evidence(x_rows, b, s * _DAMAGED_STRENGTH, q, _DAMAGED_DRIFT)

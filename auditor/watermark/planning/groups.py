@@ -19,9 +19,7 @@ _MOST_COLUMNS = 30
 def find_groups(reference: Reference) -> Groups:
     """Two groups that share no column if the table allows; else groups that each lack one fold; else one."""
     variety = _Variety(reference)
-    columns = sorted(
-        (c for c in reference.columns if len(reference.labels[c]) > 1), key=lambda c: -variety([c])
-    )
+    columns = sorted((c for c in reference.columns if len(reference.labels[c]) > 1), key=lambda c: -variety([c]))
     columns = columns[:_MOST_COLUMNS]
     if not columns:
         return ()
@@ -60,11 +58,7 @@ def _leave_one_fold_out(columns: Sequence[str], count: int, variety: _Variety) -
     for _ in range(2):
         for i, column in enumerate(columns):
             moves = [{column: fold} for fold in range(count) if fold != folds[column]]
-            swaps = [
-                {column: folds[o], o: folds[column]}
-                for o in columns[i + 1 : i + 4]
-                if folds[o] != folds[column]
-            ]
+            swaps = [{column: folds[o], o: folds[column]} for o in columns[i + 1 : i + 4] if folds[o] != folds[column]]
             for change in moves + swaps:
                 if (trial := quality(folds | change)) > best:
                     folds, best = folds | change, trial

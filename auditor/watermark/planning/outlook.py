@@ -40,7 +40,8 @@ def outlook(reference: Reference, model: Model) -> Outlook:
 
 
 def _cost(reference: Reference, model: Model) -> dict[str, Any]:
-    random, guard, costs = np.random.default_rng(model.plan.seed), Guard(reference), []
+    random, guard = np.random.default_rng(model.plan.seed), Guard(reference)
+    costs: list[dict[str, Any]] = []
     rows = take_rows(reference.codes, random.permutation(reference.rows)[:_MOST_ROWS])
     for secret in throwaway_secrets("cost", _KEYS):
         cost = Cost(reference, len(reference.header))
@@ -48,9 +49,7 @@ def _cost(reference: Reference, model: Model) -> dict[str, Any]:
         costs.append(cost.to_json() | {"rows_withheld_share": cost.rows_withheld / cost.rows_read})
     shares = ("cells_changed_share", "realised_share", "rows_withheld_share", "largest_label_growth")
     shifts = {c: float(np.mean([cost["marginal_shift"][c] for cost in costs])) for c in reference.columns}
-    return {name: float(np.mean([cost[name] for cost in costs])) for name in shares} | {
-        "marginal_shift": shifts
-    }
+    return {name: float(np.mean([cost[name] for cost in costs])) for name in shares} | {"marginal_shift": shifts}
 
 
 def _advice(reference: Reference, model: Model) -> tuple[str, ...]:

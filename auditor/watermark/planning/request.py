@@ -91,9 +91,7 @@ def _layers(reference: Reference, guard: Guard, request: PlanRequest) -> tuple[L
     return (Layer(x, y, request.scheme, z=request.z, x_dim=x_dim, y_dim=y_dim),)
 
 
-def _halves(
-    reference: Reference, guard: Guard, request: PlanRequest
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def _halves(reference: Reference, guard: Guard, request: PlanRequest) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Given Z alone, every second editable column is tY and the rest are tX."""
     rest = [c for c in reference.columns if c not in request.z and len(reference.labels[c]) > 1]
     y = [c for c in rest if editable(reference, guard, c, (*request.keep, *request.z))][::-2][::-1]
@@ -112,9 +110,7 @@ def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
         f"--withhold must be 0, or from 0.001 to {MOST_WITHHELD}": not (
             request.withhold == 0 or 0.001 <= request.withhold <= MOST_WITHHELD
         ),
-        "with --p-w 0 and no --withhold, a copy would carry no mark at all": request.p_w
-        == request.withhold
-        == 0,
+        "with --p-w 0 and no --withhold, a copy would carry no mark at all": request.p_w == request.withhold == 0,
         "give both --x and --y, or neither": bool(x) != bool(y),
         "--x-dim and --y-dim need --z": not z and (request.x_dim, request.y_dim) != (None, None),
         "--x-dim and --y-dim must be at least 1": 0 in (request.x_dim, request.y_dim),
@@ -122,9 +118,7 @@ def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
         "a column in --y cannot also be in --keep": bool(set(y) & set(keep)),
         "--trace-rows must be at least 1": request.trace_rows is not None and request.trace_rows < 1,
         "--level must lie between 0 and 1": not 0 < request.level < 1,
-        "--draws must be from {} to {}".format(*DRAWS_RANGE): not DRAWS_RANGE[0]
-        <= request.draws
-        <= DRAWS_RANGE[1],
+        "--draws must be from {} to {}".format(*DRAWS_RANGE): not DRAWS_RANGE[0] <= request.draws <= DRAWS_RANGE[1],
     }
     for fault, found in faults.items():
         if found:
@@ -142,9 +136,7 @@ def _resolve(reference: Reference, names: Sequence[str]) -> tuple[str, ...]:
     for name in names:
         alike = [c for c in reference.header if c.strip().casefold() == name.strip().casefold()]
         if name not in reference.header and len(alike) != 1:
-            raise WatermarkError(
-                f"there is no column {name!r}; the columns are {', '.join(reference.header)}"
-            )
+            raise WatermarkError(f"there is no column {name!r}; the columns are {', '.join(reference.header)}")
         resolved.append(name if name in reference.header else alike[0])
     return tuple(resolved)
 

@@ -37,9 +37,7 @@ def editable(reference: Reference, guard: Guard, column: str, keep: Sequence[str
     )
 
 
-def find_layers(
-    reference: Reference, guard: Guard, scheme: str, p_w: float, keep: Sequence[str]
-) -> tuple[Layer, ...]:
+def find_layers(reference: Reference, guard: Guard, scheme: str, p_w: float, keep: Sequence[str]) -> tuple[Layer, ...]:
     """The best layers found; none if no column can be edited. The search is seeded, so it repeats."""
     varied = sorted(
         (column for column in reference.columns if len(reference.labels[column]) > 1),
@@ -58,9 +56,7 @@ def find_layers(
     # Where most of the table lies in rare labels, there is nothing else to mark.
     if np.mean([reference.counts[c][reference.counts[c] < floor].sum() for c in ys]) > reference.rows / 2:
         floor = 0
-    results = [
-        search.anneal(Layer((), (), scheme, floor), count) for count in ((2, 3) if len(xs) > 2 else (1,))
-    ]
+    results = [search.anneal(Layer((), (), scheme, floor), count) for count in ((2, 3) if len(xs) > 2 else (1,))]
     return tuple(layer for layer in min(results, key=search.cost) if search.gives_evidence(layer))
 
 

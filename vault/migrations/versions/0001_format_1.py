@@ -27,9 +27,7 @@ def _sealed(name: str, *columns: sa.Column[Any]) -> None:
 
 def upgrade() -> None:
     op.create_table("slot", _text("name", primary_key=True), _text("value"))
-    op.create_table(
-        "log", sa.Column("seq", sa.Integer, primary_key=True), *map(_text, ("entry", "hash", "mac"))
-    )
+    op.create_table("log", sa.Column("seq", sa.Integer, primary_key=True), *map(_text, ("entry", "hash", "mac")))
     op.create_table("blob", _text("id", primary_key=True), _ciphertext())
     op.create_table("seen", _text("watch_id", primary_key=True), _text("lookup", primary_key=True))
     for name in ("setting", "dataset", "buyer", "exhibit", "finding"):

@@ -1,0 +1,74 @@
+#!/usr/bin/env bash
+# Runs tabwitness from a checkout, in .venv, and installs what is missing first.
+#   ./run.sh ARGUMENTS...   any tabwitness command
+#   ./run.sh test           the tests; further arguments go to pytest
+#   ./run.sh lint           ruff, mypy and the import rules
+set -euo pipefail
+here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+venv=$here/.venv
+
+say() { echo "run.sh: $*" >&2; }
+
+as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
+
+# Arguments: the packages' names for apt, dnf and Homebrew.
+# shellcheck disable=SC2086
+install_system() {
+    if command -v apt-get >/dev/null; then
+        say "installing with apt-get: $1"
+        as_root apt-get update -qq >&2
+        as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $1 >/dev/null
+    elif command -v dnf >/dev/null; then
+        say "installing with dnf: $2"
+        as_root dnf install -y -q $2 >&2
+    elif command -v brew >/dev/null; then
+        say "installing with Homebrew: $3"
+        brew install $3 >&2
+    else
+        say "please install these, under your system's names: $1"
+        exit 1
+    fi
+}
+
+make_environment() {
+    for python in python3 python3.13 python3.12 python3.11 ""; do
+        [ -n "$python" ] || { say "Python 3.11 or later is needed"; exit 1; }
+        "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
+    done
+    "$python" -c 'import ensurepip' 2>/dev/null || install_system python3-venv python3-pip python
+    say "making a Python environment in $venv"
+    "$python" -m venv --clear "$venv"
+}
+
+# Argument: the extras, in brackets, or nothing.
+install_python() {
+    local stamp="$venv/installed$1"
+    cmp -s "$here/pyproject.toml" "$stamp" && return
+    [ -x "$venv/bin/pip" ] || make_environment
+    say "installing tabwitness$1 and its Python packages"
+    "$venv/bin/pip" install -q --disable-pip-version-check -e "$here$1" >&2
+    "$venv/bin/python" -c 'import weasyprint' >/dev/null 2>&1 ||
+        install_system "libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0 fonts-noto-core fonts-noto-cjk" \
+            "pango google-noto-sans-fonts google-noto-sans-cjk-fonts" pango
+    cp "$here/pyproject.toml" "$stamp"
+}
+
+export PATH=$venv/bin:$PATH
+case "${1:-}" in
+test)
+    install_python "[test]"
+    { command -v pdfsig && command -v certutil && command -v openssl; } >/dev/null ||
+        install_system "poppler-utils libnss3-tools openssl" "poppler-utils nss-tools openssl" "poppler nss openssl"
+    cd "$here"
+    exec pytest -q -n auto --maxprocesses 4 --dist loadfile "${@:2}"
+    ;;
+lint)
+    install_python "[test,lint]"
+    cd "$here"
+    ruff check . && ruff format --check -q . && mypy && lint-imports
+    ;;
+*)
+    install_python ""
+    exec tabwitness "$@"
+    ;;
+esac
