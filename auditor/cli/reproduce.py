@@ -22,7 +22,8 @@ _EXPERIMENTS = {
     "true_positives": (
         reproduce.true_positives,
         "Simulations 1 to 3: the distance after the inverse",
-        "The paper states 10,000 rows, but its tables 1 and 2 fit 100,000: the distance is sampling noise, and falls "
+        "The paper states 10,000 rows. Its table 3 roughly fits that, but tables 1 and 2 fit 100,000: "
+        "the distance is sampling noise, and falls "
         "with the root of the rows. Its p of 0 is 1/501 here. 'Named' is the key test, among 1,000 buyers.",
     ),
     "resynthesis": (
@@ -35,12 +36,13 @@ _EXPERIMENTS = {
         reproduce.replacement,
         "Simulation 5: replacement by uniform rows",
         "The paper has a small distance up to 100 rounds and 0.5 after 200. We read its 0.98 as the share kept: "
-        "were it the share replaced, one round would erase the table.",
+        "were it the share replaced, one round would erase the table. The key test never fades, because the "
+        "copy's support, from which the new rows come, itself holds the key's targets.",
     ),
     "false_positives": (
         reproduce.false_positives,
         "Simulation 6: false positives under two other priors",
-        "We compare conditional laws, so a flat law lies nearer to the reference than a spiked prior's draws do.",
+        "The level is 0.01. Rates move by about 0.005 from one set of 500 draws and 1,000 laws to the next.",
     ),
     "wrong_keys": (
         reproduce.wrong_keys,

@@ -100,7 +100,7 @@ def distortion(seed: int) -> Iterator[Row]:
             yield {"simulation": number, "p_w": p_w, "total_variation": moved}
 
 
-def true_positives(seed: int, repeats: int = 5) -> Iterator[Row]:
+def true_positives(seed: int, repeats: int = 20) -> Iterator[Row]:
     """Simulations 1 to 3. A distance is the mean over `repeats` keys."""
     secrets = keyed.throwaway_secrets(f"buyers/{seed}", BUYERS)
     for number, law in LAWS.items():
@@ -109,11 +109,13 @@ def true_positives(seed: int, repeats: int = 5) -> Iterator[Row]:
             rings = [secrets[i:] + secrets[:i] for i in range(repeats)]
             few = [small.test(small.mark(ring[0], p_w), ring, p_w) for ring in rings]
             many = [large.test(large.mark(ring[0], p_w), ring[:1], p_w) for ring in rings]
+            distance = float(np.mean([result["distance"] for result in many]))
             yield {
                 "simulation": number,
                 "p_w": p_w,
                 "paper": paper,
-                "distance_100000": float(np.mean([result["distance"] for result in many])),
+                "distance_100000": distance,
+                "over_paper": distance / paper,
                 "distance_10000": float(np.mean([result["distance"] for result in few])),
                 "p_value": max(result["p_value"] for result in few + many),
                 "named_at_10000": sum(result["named"] for result in few),

@@ -1,0 +1,59 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from auditor.demo.customers import customers
+from tests.support import ALDER, BUYERS, Shop
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+for name in [name for name in os.environ if name.startswith("TABWITNESS_")]:
+    del os.environ[name]
+
+
+@pytest.fixture
+def empty(tmp_path):
+    """A new vault."""
+    shop = Shop(tmp_path)
+    shop.create()
+    return shop
+
+
+@pytest.fixture(scope="session")
+def sold_once(tmp_path_factory):
+    # Real keys are random, so the mark is made far stronger than it need be.
+    shop = Shop(tmp_path_factory.mktemp("sold"))
+    shop.create()
+    shop.save("reference.csv", customers(6000, 1))
+    shop.save("table.csv", customers(6000, 2))
+    shop.json("dataset", "add", "customers", "reference.csv", "--p-w", 0.2)
+    shop.json("buyer", "add", *BUYERS)
+    shop.json("key", "issue", "customers", "--all-buyers")
+    shop.json("mark", "customers", "table.csv", "--buyer", ALDER, "--out", "alder.csv", "--contract", "C-17")
+    shop.json("vault", "certificate", "--out", "root.pem")
+    return shop
+
+
+@pytest.fixture
+def shop(sold_once, tmp_path):
+    """A data set, three buyers with keys, and alder.csv, which is table.csv marked for the first."""
+    return sold_once.copy_to(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def found_once(sold_once, tmp_path_factory):
+    shop = sold_once.copy_to(tmp_path_factory.mktemp("found"))
+    entry = shop.scan("alder.csv", "--reports", "reports", "--source", "a market", "--case", "K-9", "--examiner", "Ex")
+    (shop / entry["reports"][0]).rename(shop / "report.pdf")
+    return shop, entry
+
+
+@pytest.fixture
+def case(found_once, tmp_path):
+    """The shop after alder.csv was found: `finding`, `entry` and report.pdf."""
+    shop = found_once[0].copy_to(tmp_path)
+    shop.entry, shop.finding = found_once[1], found_once[1]["finding"]
+    return shop

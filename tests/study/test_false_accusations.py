@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+import auditor
+from auditor.demo.customers import customers
+from auditor.study import hostile
+from auditor.watermark import withholding
+from auditor.watermark.bound import Bound
+from auditor.watermark.keyed import throwaway_secrets
+from auditor.watermark.planning import make_model
+
+KINDS = hostile.plan_kinds(("region", "cover"), ("channel", "occupation"), "claimed", "payment")
+REFERENCE = auditor.plan(customers(3000, 1), p_w=0, withhold=0.1).reference
+
+
+def excesses(kind):
+    """Where more wrong keys reach a level than chance could explain."""
+    model = make_model(REFERENCE, KINDS[kind], selectors=["01" * 32, "02" * 32])
+    results = hostile.accuse(REFERENCE, model, REFERENCE.codes, throwaway_secrets(kind, 2000), np.random.default_rng(0))
+    return [
+        (table, level, count)
+        for table, tally in results
+        for level, count in tally.at_most.items()
+        if binom.sf(count - 1, tally.pairs, level) < 1e-4
+    ]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_wrong_keys_stay_within_the_bound(kind):
+    assert excesses(kind) == []
+
+
+def test_a_broken_layer_bound_is_caught(monkeypatch):
+    true = Bound.log10_p
+    monkeypatch.setattr(Bound, "log10_p", lambda *arguments: 2 * true(*arguments))
+    assert excesses("plausible")
+
+
+def test_a_broken_withholding_tail_is_caught(monkeypatch):
+    true = withholding.log10_lower_tail
+    monkeypatch.setattr(withholding, "log10_lower_tail", lambda values, *rest: true(int(1.1 * values), *rest))
+    assert excesses("withholding")
