@@ -1,0 +1,53 @@
+"""How often does a wrong key reach each level? Fresh random keys, every kind of plan, hostile tables."""
+
+import argparse
+import secrets
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binom
+
+import auditor
+from auditor.study import hostile
+from auditor.study.validation import WrongKeys
+from auditor.watermark.planning import make_model
+from benchmarks.common import halves, print_table
+
+COLUMNS = {
+    "adult": (("education", "relationship", "sex", "income"), ("occupation", "workclass"), "sex", "race"),
+    "bank": (("marital", "education", "housing"), ("job", "month"), "housing", "contact"),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--keys", type=int, default=10_000, help="fresh keys in each round")
+    parser.add_argument("--rounds", type=int, default=8)
+    chosen = parser.parse_args()
+    random, groups = np.random.default_rng(), defaultdict(list)
+    for name, columns in COLUMNS.items():
+        first, second = halves(name)
+        reference = auditor.plan(first, p_w=0, withhold=0.1).reference
+        table = {c: pd.Index(labels).get_indexer(second[c]).astype(np.int32) for c, labels in reference.labels.items()}
+        for kind, request in hostile.plan_kinds(*columns).items():
+            model = make_model(reference, request)
+            for _ in range(chosen.rounds):
+                keys = [secrets.token_bytes(32) for _ in range(chosen.keys)]
+                for case, tally in hostile.accuse(reference, model, table, keys, random):
+                    for group in ("All", f"Plan: {kind}", f"Table: {case}"):
+                        groups[group].append(tally)
+    headings = ["Pairs of table and wrong key", "Count", *(f"p <= {level:g}" for level in hostile.LEVELS), "Named"]
+    print_table(headings, (row(group, groups[group]) for group in sorted(groups)))
+
+
+def row(group: str, tallies: list[WrongKeys]) -> list[object]:
+    pairs, shares = sum(tally.pairs for tally in tallies), []
+    for level in hostile.LEVELS:
+        count = sum(tally.at_most[level] for tally in tallies)
+        shares.append(f"{count / pairs:.2g}" + " OVER" * bool(binom.sf(count - 1, pairs, level) < 0.001))
+    return [group, f"{pairs:,}", *shares, sum(tally.named for tally in tallies)]
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,206 @@
+"""Does the default mark survive what leakers do? 1,000 buyers, alpha 1e-6, half of each table as the reference.
+
+Each run sells to a new buyer. Leaks go through the same matching and tests as a scan.
+"""
+
+import argparse
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.metrics import roc_auc_score
+
+import auditor
+from auditor import frames
+from auditor.api import mark_frame
+from auditor.datasets import Dataset
+from auditor.judge import Judge, Key
+from auditor.study import neural
+from auditor.tables.limits import Limits
+from auditor.tables.survey import Surveyor
+from auditor.watermark.guard import Guard
+from auditor.watermark.keyed import throwaway_secrets
+from auditor.watermark.power import DEFAULT_ALPHA
+from benchmarks import leakers
+from benchmarks.common import TABLES, halves, print_table
+
+Frame = pd.DataFrame
+PREDICTED = {"adult": "income", "bank": "y", "mushroom": "class", "nursery": "class"}
+RUNS_WITH_AUC = 2
+TVAE_RUNS, TVAE_EPOCHS = 2, 50
+
+
+class Market:
+    def __init__(self, reference: Frame, seed: int, **options: float) -> None:
+        watermark = auditor.plan(reference, **options)
+        self.dataset, self.plan = Dataset("", watermark.reference, watermark.model, ""), watermark.model.plan
+        self.secrets = throwaway_secrets(f"market/{seed}", 1000)
+        keys = [Key(str(i), str(i), "", self.plan.p_w, secret) for i, secret in enumerate(self.secrets)]
+        self._judge, self._surveyor = Judge([self.dataset], keys), Surveyor([self.dataset], Limits())
+
+    def sell(self, table: Frame, buyer: int) -> Frame:
+        return mark_frame(self.dataset, table, self.secrets[buyer], self.plan.p_w, buyer)[0]
+
+    def named(self, leak: Frame) -> set[int]:
+        survey = self._surveyor.survey_table(frames.as_table(leak))
+        return {int(score.key.id) for score in self._judge.names(survey, DEFAULT_ALPHA)}
+
+
+class Tally:
+    """A case with variants, such as each column dropped, counts as its worst variant."""
+
+    def __init__(self) -> None:
+        self.hits: dict[str, dict[str, list[bool]]] = defaultdict(lambda: defaultdict(list))
+        self.losses: dict[str, list[float]] = defaultdict(list)
+        self.leaks = self.wrong = 0
+
+    def add(self, case: str, variant: str, named: set[int], sources: Sequence[int]) -> None:
+        self.hits[case][variant].append(named >= set(sources))
+        self.leaks += 1
+        self.wrong += bool(named - set(sources))
+
+    def cells(self) -> dict[str, str]:
+        cells = {}
+        for case, variants in self.hits.items():
+            worst, losses = min(variants.values(), key=sum), self.losses[case]
+            cells[case] = f"{sum(worst)}/{len(worst)}" + (f" ({-np.mean(losses):+.3f})" if losses else "")
+        return cells | {"Leaks that named a wrong buyer": f"{self.wrong} of {self.leaks:,}"}
+
+
+def auc(train: Frame, test: Frame, target: str) -> float:
+    """Of gradient boosting, for the target's commonest label against the rest."""
+
+    def coded(table: Frame) -> Frame:
+        columns = {}
+        for name in train.columns.drop(target):
+            labels = pd.Index(test[name].unique())
+            numbers = pd.to_numeric(table[name], errors="coerce")
+            columns[name] = (
+                numbers if len(labels) > 50 else pd.Categorical.from_codes(labels.get_indexer(table[name]), labels)
+            )
+        return Frame(columns)
+
+    label = test[target].mode()[0]
+    if (train[target] == label).nunique() < 2:
+        return 0.5
+    model = HistGradientBoostingClassifier(early_stopping=False, random_state=0).fit(
+        coded(train), train[target] == label
+    )
+    return float(roc_auc_score(test[target] == label, model.predict_proba(coded(test))[:, 1]))
+
+
+def leaks(market: Market, reference: Frame, table: Frame, run: int) -> Iterator[tuple[str, str, Frame, Sequence[int]]]:
+    random, buyers = np.random.default_rng(run), range(5 * run, 5 * run + 5)
+    copies, columns = [market.sell(table, buyer) for buyer in buyers], list(market.dataset.reference.columns)
+    copy, own = copies[0], buyers[:1]
+    yield "Whole copy", "", copy, own
+    for rows in (500, 1000, 2000, 4000):
+        yield f"{rows:,} random rows", "", copy.sample(rows, random_state=random), own
+    yield "Filtered to one label of a column", "", leakers.filtered(copy, columns, random), own
+    yield "Duplicates removed", "", copy[columns].drop_duplicates(), own
+    for parts in (1, 4):
+        filler = table.sample(parts * len(copy) // 5, random_state=random)
+        yield (
+            f"A fifth of it, diluted 1:{parts}",
+            "",
+            pd.concat([copy.sample(frac=0.2, random_state=random), filler]),
+            own,
+        )
+    for column in columns:
+        yield "Worst column dropped", column, copy.drop(columns=column), own
+        yield "Worst column overwritten", f"{column} shuffled", leakers.overwritten(copy, column, random), own
+        yield "Worst column overwritten", f"{column} fixed", copy.assign(**{column: copy[column].mode()[0]}), own
+    yield "Labels under 1% replaced", "", leakers.cleaned(copy), own
+    for share in (0.1, 0.3):
+        yield f"{share:.0%} of cells replaced", "", leakers.noisy(copy, share, random), own
+    for count in (2, 5):
+        yield f"{count} copies mixed, all named", "", leakers.mixed(copies[:count], random), buyers[:count]
+    yield "CART re-synthesis", "", leakers.cart(copy[columns], random), own
+    yield "Gaussian copula", "", leakers.copula(copy[columns], random), own
+    if run < TVAE_RUNS and neural.synthesizer_name():
+        yield "TVAE re-synthesis", "", leakers.tvae(copy[columns], random, TVAE_EPOCHS), own
+    yield "Two buyers drop the rows that differ", "", leakers.compared(*copies[:2]), buyers[:2]
+    yield "Spikes flattened, plan known", "", leakers.flattened(copy, market.plan.layers, random), own
+    for _ in range(5):
+        copy = mark_frame(market.dataset, copy, random.bytes(32), market.plan.p_w, int(random.integers(2**32)))[0]
+    yield "Five decoy marks added, plan known", "", copy, own
+    yield "A table synthesized for each buyer", "", market.sell(leakers.cart(reference[columns], random), own[0]), own
+    yield "The reference itself sold", "", market.sell(reference, own[0]), own
+
+
+def survival(name: str, runs: int, seed: int) -> dict[str, str]:
+    (reference, table), tally = halves(name, seed), Tally()
+    market, baseline = Market(reference, seed), auc(table, reference, PREDICTED[name])
+    for run in range(runs):
+        scored = {"A table synthesized for each buyer", "The reference itself sold"}  # trained on the test rows
+        for case, variant, leak, sources in leaks(market, reference, table, run):
+            tally.add(case, variant, market.named(leak), sources)
+            if run < RUNS_WITH_AUC and case not in scored and not variant.startswith(PREDICTED[name]):
+                scored.add(case)
+                tally.losses[case].append(baseline - auc(leak, reference, PREDICTED[name]))
+    return tally.cells() | cost(market, reference, table, PREDICTED[name], runs)
+
+
+def cost(market: Market, reference: Frame, table: Frame, target: str, runs: int) -> dict[str, str]:
+    """The worst of the runs."""
+    baseline, known, found = auc(table, reference, target), market.dataset.reference, []
+    guard = Guard(known)
+    for secret in market.secrets[:runs]:
+        copy, tally = mark_frame(market.dataset, table, secret, market.plan.p_w, len(found))
+        before, after = ({c: pd.Index(known.labels[c]).get_indexer(t[c]) for c in known.columns} for t in (table, copy))
+        impossible = 0
+        for column in known.columns:
+            rows = np.flatnonzero(before[column] != after[column])
+            for other, barred in guard.impossible(column).items() if len(rows) else ():
+                impossible += int((barred[after[column][rows], after[other][rows]] & (after[other][rows] >= 0)).sum())
+        shown = tally.to_json()
+        shift, loss = max(shown["marginal_shift"].values()), baseline - auc(copy, reference, target)
+        found.append((shown["cells_changed_share"], impossible, shift, shown["largest_label_growth"], loss))
+    cells, impossible, shift, growth, loss = np.max(found, axis=0)
+    return {
+        "Cost: cells changed": f"{cells:.2%}",
+        "Cost: impossible pairs": f"{impossible:.0f}",
+        "Cost: marginal shift": f"{shift:.4f}",
+        "Cost: growth of a label of 100 rows or more": f"{growth:.0%}",
+        "Cost: AUC lost": f"{loss:.4f}",
+    }
+
+
+def withholding(name: str, runs: int, seed: int) -> dict[str, str]:
+    (reference, table), tally, edited = halves(name, seed), Tally(), 0
+    for share, whole, without in ((0.05, 600, 1500), (0.5, 50, 120)):
+        market = Market(reference, seed, p_w=0, withhold=share)
+        for run in range(runs):
+            copy, random = market.sell(table, run), np.random.default_rng(run)
+            edited += int((copy != table.loc[copy.index]).sum().sum())
+            tally.add(
+                f"Withhold {share}: {whole} rows", "", market.named(copy.sample(whole, random_state=random)), [run]
+            )
+            for column in copy:
+                named = market.named(copy.sample(without, random_state=random).drop(columns=column))
+                tally.add(f"Withhold {share}: {without:,} rows, worst column lost", column, named, [run])
+    return tally.cells() | {"Cells changed": str(edited)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--tables", nargs="+", default=TABLES, choices=TABLES)
+    parser.add_argument("--jobs", type=int, default=2)
+    chosen = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
+    for measure in (withholding, survival):
+        with ProcessPoolExecutor(chosen.jobs) as pool:
+            columns = list(pool.map(partial(measure, runs=chosen.runs, seed=chosen.seed), chosen.tables))
+        rows = ([case, *(column[case] for column in columns)] for case in columns[0])
+        print_table(["Case", *map(str.capitalize, chosen.tables)], rows)
+
+
+if __name__ == "__main__":
+    main()
