@@ -157,7 +157,7 @@ def cost(market: Market, reference: Frame, table: Frame, target: str, runs: int)
         for column in known.columns:
             rows = np.flatnonzero(before[column] != after[column])
             for other, barred in guard.impossible(column).items() if len(rows) else ():
-                impossible += int((barred[after[column][rows], after[other][rows]] & (after[other][rows] >= 0)).sum())
+                impossible += int(barred[after[other][rows], after[column][rows]].sum())
         shown = tally.to_json()
         shift, loss = max(shown["marginal_shift"].values()), baseline - auc(copy, reference, target)
         found.append((shown["cells_changed_share"], impossible, shift, shown["largest_label_growth"], loss))

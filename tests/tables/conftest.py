@@ -1,0 +1,50 @@
+import pytest
+
+import auditor
+from auditor.datasets import Dataset
+from auditor.judge import Judge, Key
+from auditor.tables.limits import Limits
+from auditor.tables.survey import Surveyor
+from tests.support import keyring
+
+
+class Bench:
+    """A planned reference and a marked copy. Files are read and judged as in a scan, with no vault."""
+
+    def __init__(self, folder, reference, table, **options):
+        keys, watermark = keyring(20), auditor.plan(reference, draws=100, **options)
+        self.path, self.table, self.copy = folder / "suspect", table, watermark.mark(table, keys["buyer 5"], seed=0)
+        self.score = watermark.key_test(self.copy, keys).matches[0].log10_p_single
+        self._dataset = Dataset("", watermark.reference, watermark.model, "")
+        p_w = watermark.model.plan.p_w
+        self._judge = Judge([self._dataset], [Key(name, name, "", p_w, key) for name, key in keys.items()])
+
+    def survey(self, data, **limits):
+        self.path.write_bytes(data)
+        return Surveyor([self._dataset], Limits(**limits)).survey(str(self.path)).tables
+
+    def verdicts(self, data, **limits):
+        return [self._judge.judge(table, 1e-6) for table in self.survey(data, **limits)]
+
+    def scores(self, data):
+        return [(m.key.id, m.log10_p_single) for verdict in self.verdicts(data) for m in verdict.matches]
+
+    def named(self, data):
+        return [name for name, _ in self.scores(data)]
+
+    def column(self, data, name):
+        """What the matching records of one reference column."""
+        columns = self.survey(data)[0].readings[0].matchings[0]["columns"]
+        return next(column for column in columns if column["reference"] == name)
+
+
+@pytest.fixture(scope="session")
+def make_bench(tmp_path_factory):
+    return lambda *tables, **options: Bench(tmp_path_factory.mktemp("bench"), *tables, **options)
+
+
+@pytest.fixture(scope="session")
+def bench(make_bench):
+    from auditor.demo.customers import customers
+
+    return make_bench(customers(4000, 1), customers(1200, 2), x=["region", "cover"], y=["vehicle", "channel"], p_w=0.3)

@@ -1,0 +1,28 @@
+import os
+import signal
+
+from distributed import LocalCluster
+
+from auditor.keyring import load_judge
+from auditor.tables.cluster import survey_on_cluster
+from auditor.tables.limits import Limits
+
+
+def test_a_local_cluster_gives_the_local_result(shop):
+    files = ("alder.csv", "table.csv", "root.pem")
+    local = shop.json("scan", *files, code=3)["tables"]
+    assert shop.json("scan", *files, "--cluster", "local", code=3)["tables"] == local
+
+
+def test_results_survive_a_killed_worker(shop):
+    with shop.open() as vault:
+        judge = load_judge(vault)
+    paths, scores = [str(shop / name) for name in ("alder.csv", "table.csv")] * 40, []
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        for survey in survey_on_cluster(paths, list(judge.datasets.values()), Limits(), cluster.scheduler_address):
+            scores.append([match.log10_p for match in judge.names(survey.tables[0], 1e-6)])
+            if len(scores) == 2:
+                os.kill(cluster.workers[0].pid, signal.SIGKILL)
+    expected = shop.scan("alder.csv")["matches"][0]["log10_p"]
+    assert scores == [[expected], []] * 40

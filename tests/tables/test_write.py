@@ -1,0 +1,79 @@
+import csv
+import io
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+from tests.support import Shop, named
+from tests.tables import savers
+
+LABELS = {
+    "shop": [f"shop {i}" for i in range(30)],
+    "region": ["EU", "NA", "None", "null", "", 'a, "b"', "Malmö"],
+    "branch": ["007", "07", "7", "012", "=1+1"],
+    "grade": ["1", "2", "3", ""],
+}
+
+
+def table(seed):
+    random = np.random.default_rng(seed)
+    frame = pd.DataFrame({name: random.choice(labels, 2000) for name, labels in LABELS.items()})
+    return frame.assign(note=[f"note {i}\nline two" if i % 97 == 0 else f"{i}.50" for i in range(2000)])
+
+
+@pytest.fixture(scope="module")
+def shop(tmp_path_factory):
+    shop = Shop(tmp_path_factory.mktemp("write"))
+    shop.create()
+    plan = ("--x", "shop", "--y", "region,branch,grade", "--scheme", "marginal", "--p-w", 0.2)
+    shop.json("dataset", "add", "d", shop.save("reference.csv", table(1)), *plan)
+    shop.json("buyer", "add", "A")
+    return shop
+
+
+def sell(shop, data, out):
+    (shop / "in").write_bytes(data)
+    (delivery,) = shop.json("mark", "d", "in", "--buyer", "A", "--out", out, "--overwrite")["deliveries"]
+    assert named(shop.scan(out)) == ["A"]
+    return delivery
+
+
+@pytest.mark.parametrize(
+    ("encoding", "options"),
+    [
+        ("utf-8", {}),
+        ("cp1252", {"sep": ";", "lineterminator": "\r\n"}),
+        ("utf-8-sig", {"quoting": csv.QUOTE_ALL}),
+        ("utf-16", {}),
+    ],
+)
+def test_text_keeps_its_dialect_and_untouched_cells(shop, encoding, options):
+    delivery = sell(shop, savers.text(table(2), encoding, **options), "out.csv")
+    data = (shop / "out.csv").read_bytes()
+    copy = pd.read_csv(
+        io.BytesIO(data), sep=options.get("sep", ","), encoding=encoding, dtype=str, keep_default_na=False
+    )
+    assert data == savers.text(copy, encoding, **options)
+    assert (copy != table(2)).sum().sum() == delivery["cells_changed"]
+    assert all(set(copy[name]) == set(labels) for name, labels in LABELS.items())
+
+
+@pytest.mark.parametrize("source", ["csv", "xlsx"])
+def test_in_xlsx_text_stays_text(shop, source):
+    options = {"engine_kwargs": {"options": {"strings_to_formulas": False}}}
+    delivery = sell(shop, savers.text(table(2)) if source == "csv" else savers.xlsx(table(2), **options), "out.xlsx")
+    cells = list(openpyxl.load_workbook(shop / "out.xlsx").active.iter_rows(min_row=2))
+    assert {cell.data_type for row in cells for cell in row if cell.value is not None} == {"s"}
+    values = np.array([[cell.value or "" for cell in row] for row in cells])
+    assert (values != table(2).to_numpy()).sum() == delivery["cells_changed"]
+
+
+def test_parquet_keeps_its_types_and_csv_gains_no_point_zero(shop):
+    typed = table(2).assign(grade=lambda t: pd.to_numeric(t["grade"]).astype("Int8")).astype({"region": "category"})
+    sell(shop, typed.to_parquet(index=False), "out.parquet")
+    assert pq.read_schema(shop / "out.parquet") == pq.read_schema(shop / "in")
+    sell(shop, typed.astype({"grade": float}).to_parquet(index=False), "out.tsv")
+    assert set(pd.read_csv(shop / "out.tsv", sep="\t", dtype=str, na_filter=False)["grade"]) == set(LABELS["grade"])
