@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -102,6 +103,9 @@ def _splice(change: Change, dialect: Dialect) -> bytes:
     edits.update(dict.fromkeys(np.flatnonzero(~change.kept).tolist()))
     order = sorted(edits)
     written: dict[tuple[str, bool], bytes] = {}
+    needlessly_quoted = re.compile(
+        b" *%s[^%s%s\r\n]*%s" % tuple(map(re.escape, (quote, quote, separator, quote)))
+    ).fullmatch
     parts, at = [], 0
     for row, start, end in zip(
         order, bounds[records[order]].tolist(), bounds[records[order] + 1].tolist(), strict=True
@@ -113,7 +117,8 @@ def _splice(change: Change, dialect: Dialect) -> bytes:
             cells, at = dialect.split(record), start + len(record)
             for column, label in edit:
                 cells += [b""] * (column + 1 - len(cells))
-                key = label, cells[column].lstrip(b" ").startswith(quote)
+                # Quotes that only the old label needed would give the edit away.
+                key = label, cells[column].lstrip(b" ").startswith(quote) and any(map(needlessly_quoted, cells))
                 cell = written.get(key) or written.setdefault(key, dialect.write(*key).encode())
                 cells[column] = b" " + cell if dialect.padded and column and separator != b" " else cell
             parts.append(separator.join(cells))

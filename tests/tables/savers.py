@@ -37,6 +37,11 @@ def second_sheet(frame):
     return written(write)
 
 
+def with_footer(frame):
+    blank = dict.fromkeys(frame.columns)
+    return xlsx(pd.concat([frame, pd.DataFrame([blank, {**blank, frame.columns[0]: "Exported in May"}])]))
+
+
 def xls(frame):
     book = xlwt.Workbook()
     sheet = book.add_sheet("Data")
@@ -89,6 +94,7 @@ SAVERS = {
     "index column": lambda f: text(f, index=True),
     "xlsx": xlsx,
     "second sheet": second_sheet,
+    "sheet with a footer": with_footer,
     "xls": xls,
     "ods": lambda f: written(lambda stream: f.to_excel(stream, index=False, engine="odf")),
     "parquet": lambda f: f.to_parquet(index=False),

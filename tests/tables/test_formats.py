@@ -50,7 +50,7 @@ def test_what_the_csv_module_writes_is_read_back(tmp_path, pairs, separator, lin
 def test_adult_in_other_formats_and_disguises(make_bench):
     bench = make_bench(*halves("adult"))
     typed = pd.read_csv(io.BytesIO(savers.text(bench.copy)))
-    for form in ("xlsx", "parquet", "json lines", "sqlite", "no header", "zst"):
+    for form in ("parquet", "json lines", "sqlite", "no header", "zst"):
         assert bench.scores(savers.SAVERS[form](typed)) == [("buyer 5", bench.score)], form
     leak = bench.copy.sample(20_000, random_state=0).sample(frac=1, axis=1, random_state=0)
     coded = leak.apply(

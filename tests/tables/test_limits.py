@@ -1,9 +1,9 @@
 import gzip
 import os
-import signal
 import threading
-from pathlib import Path
+from contextlib import suppress
 
+import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -66,24 +66,18 @@ def test_links_and_pipes_are_listed_and_not_followed(shop):
     assert [entry["verdict"] for entry in shop.json("scan", "crawl", code=4)["tables"]] == ["unreadable"] * 3
 
 
-@pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="needs /proc, to find the reader")
 def test_a_reader_that_dies_costs_one_file(shop):
     header, body = (shop / "table.csv").read_bytes().split(b"\n", 1)
-    (shop / "a-large.csv").write_bytes(header + b"\n" + body * 150)
+    (shop / "a-large.csv").write_bytes(header + b"\n" + body * 200)
 
-    def readers():
-        for descriptor in Path("/proc").glob("[0-9]*/fd/*"):
-            if os.path.realpath(descriptor) == str(shop / "a-large.csv"):
-                return int(descriptor.parts[2])
+    def reader():
+        for process in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error, OSError):
+                if any(file.path.endswith("a-large.csv") for file in process.open_files()):
+                    return process
         return None
 
-    def patient():
-        try:
-            return readers()
-        except OSError:  # some process ended while we looked
-            return None
-
-    killer = threading.Thread(target=lambda: os.kill(wait_for(patient), signal.SIGKILL))
+    killer = threading.Thread(target=lambda: wait_for(reader).kill())
     killer.start()
     crashed, other = shop.json("scan", "a-large.csv", "alder.csv", code=3)["tables"]
     killer.join()

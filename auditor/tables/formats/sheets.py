@@ -1,6 +1,7 @@
 """Workbooks: xlsx, xlsb, xls and ods. Every sheet that holds anything is a table."""
 
 import io
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,8 @@ from auditor.tables.cells import label_of
 from auditor.tables.formats.header import SAMPLE_ROWS, filled, find_start, is_header
 from auditor.tables.limits import Budget, Limits
 from auditor.tables.table import Remarks, Table, cell_chunks
+
+_FOOTNOTE = re.compile(r"\s*(?:[*©]|(?:grand |sub)?totals?\b|(?:sources?|notes?)\s*:)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,8 @@ def read_workbook(data: bytes, kind: str, budget: Budget) -> Iterator[Table]:
 
 def table_from_rows(rows: Sequence[Sequence[Any]], kind: str, limits: Limits, name: str | None) -> Table | None:
     """`rows` are equally long. None if all are blank."""
-    rows = [row for row in rows if any(cell is not None and (type(cell) is not str or cell.strip()) for cell in row)]
+    places = [i for i, row in enumerate(rows) if any(c is not None and (type(c) is not str or c.strip()) for c in row)]
+    rows = [rows[i] for i in places]
     if not rows:
         return None
     sample = [[label_of(cell) for cell in row] for row in rows[:SAMPLE_ROWS]]
@@ -43,10 +47,10 @@ def table_from_rows(rows: Sequence[Sequence[Any]], kind: str, limits: Limits, na
     has_header = is_header(sample[top], sample[top + 1 :])
     if top:
         remarks.note(f"{top} row(s) above the table were passed over")
-    body = [row for row in rows[top + has_header :] if not has_header or row != rows[top]]
-    while body and filled(sample[top]) > 2 and filled([label_of(cell) for cell in body[-1]]) == 1:
+    end = _start_of_footer(rows, places) if filled(sample[top]) > 2 else len(rows)
+    if end < len(rows):
         remarks.note("rows of a single cell below the table were passed over")
-        body.pop()
+    body = [row for row in rows[top + has_header : end] if not has_header or row != rows[top]]
     # A title may reach into columns that the table does not use.
     used = [i for i, cell in enumerate(sample[top]) if cell or any(row[i] not in ("", None) for row in body)]
     if len(used) < len(rows[top]):
@@ -54,3 +58,15 @@ def table_from_rows(rows: Sequence[Sequence[Any]], kind: str, limits: Limits, na
     names = [sample[top][i] if has_header else "" for i in used]
     layout = SheetLayout(name, rows[:top]) if name else None
     return Table(kind, names, has_header, cell_chunks(body, len(used)), limits, remarks, layout, name)
+
+
+def _start_of_footer(rows: Sequence[Sequence[Any]], places: Sequence[int]) -> int:
+    """Last rows of one cell are a footer if a gap or their wording sets them apart. Otherwise they are data."""
+    end = len(rows)
+    for i in range(len(rows) - 1, 0, -1):
+        cells = [label for label in map(label_of, rows[i]) if label.strip()]
+        if len(cells) > 1:
+            break
+        if places[i] > places[i - 1] + 1 or _FOOTNOTE.match(cells[0]):
+            end = i
+    return end

@@ -1,0 +1,68 @@
+import subprocess
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from auditor.report.identity import renew_certificate
+from tests.servers import make_certificates, openssl, time_stamp_authority
+from tests.support import BIRCH, pdf_text, read_text
+
+TRUST = ("--trust", "root.pem", "--time-trust", "clock-root.pem")
+
+
+@pytest.fixture
+def authority(case):
+    with time_stamp_authority(case.folder) as server:
+        case.json("signing", "authority", server.url, "--trust", "clock-root.pem")
+        yield server
+
+
+def test_receipts_and_reports_are_stamped_and_an_outside_clock_vouches(case, authority):
+    (delivery,) = case.json("mark", "customers", "table.csv", "--buyer", BIRCH, "--out", "b.csv")["deliveries"]
+    case.json("delivery", "receipt", delivery["id"], "--out", "receipt.p7m")
+    (report,) = case.scan("b.csv", "--reports", "reports")["reports"]
+    assert all(case.json("verify", name, *TRUST)["time_trusted"] for name in ("receipt.p7m", report))
+    assert "Only the vendor's own clock" not in pdf_text(case / report)
+    assert "Signature is Valid" in subprocess.run(["pdfsig", case / report], capture_output=True, text=True).stdout
+    assert "not trusted" in case.fails("verify", report, "--trust", "root.pem", "--time-trust", "root.pem")
+    content = openssl(case.folder, "cms -verify -inform DER -in receipt.p7m -CAfile root.pem -purpose any")
+    assert delivery["sha256"].encode() in content
+
+
+def test_work_is_kept_while_the_authority_is_down_and_stamped_later(case, authority):
+    authority.is_up = False
+    outcome = case.run("mark", "customers", "table.csv", "--buyer", BIRCH, "--out", "b.csv")
+    assert (outcome.code, len(read_text(case / "b.csv"))) == (0, 6000)
+    assert "tabwitness stamp" in outcome.err
+    assert "no_time_stamp" in [exception["kind"] for exception in case.json("status")["exceptions"]]
+    assert "503" in case.fails("stamp")
+    assert "no time-stamp" in case.fails("verify", "report.pdf", *TRUST)
+    authority.is_up = True
+    done = case.json("stamp")
+    assert (done["receipts"], done["reports"]) == (2, 1)
+    assert "no_time_stamp" not in [exception["kind"] for exception in case.json("status")["exceptions"]]
+    case.json("report", case.finding, "--copy", "--out", "stamped.pdf")
+    assert case.json("verify", "stamped.pdf", *TRUST)["time_trusted"]
+
+
+def test_a_firms_own_certificate_signs(case):
+    make_certificates(case.folder, "firm")
+    (case / "password").write_text("p12 password")
+    openssl(
+        case.folder,
+        "pkcs12 -export -in firm.pem -inkey firm.key -certfile firm-root.pem -out firm.p12 -passout file:password",
+    )
+    assert "password" in case.fails("signing", "certificate", "firm.p12", TABWITNESS_P12_PASSWORD="wrong")
+    case.json("signing", "certificate", "firm.p12", TABWITNESS_P12_PASSWORD_FILE="password")
+    case.json("report", case.finding, "--out", "firm.pdf")
+    assert "firm" in case.json("verify", "firm.pdf", "--trust", "firm-root.pem")["signer"]
+    assert "not trusted" in case.fails("verify", "firm.pdf", "--trust", "root.pem")
+
+
+def test_a_lapsed_certificate_signs_nothing_until_renewed(shop):
+    with shop.open() as vault:
+        renew_certificate(vault, datetime.now(UTC) - timedelta(days=4000))
+    order = ("mark", "customers", "table.csv", "--buyer", BIRCH, "--out", "b.csv")
+    assert "renew" in shop.fails(*order)
+    shop.json("signing", "renew")
+    assert shop.json(*order)["deliveries"][0]["receipt"]
