@@ -102,11 +102,7 @@ def coverage(appended: bytes) -> Check:
 
 
 def _intact(message: bytes, detached: bytes | None) -> tuple[trust.Signature, trust.Timestamp | None]:
-    signature = trust.check_signature(message, detached)
-    try:
-        token = cms.timestamp_of(message)
-    except ValueError as error:
-        raise trust.Broken("something other than a time-stamp was added to its signature") from error
+    signature, token = trust.check_signature(message, detached), cms.timestamp_of(message)
     return signature, trust.check_timestamp(token, cms.signature_digest(message)) if token else None
 
 

@@ -5,7 +5,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from asn1crypto import cms
+# tsp adds its object identifiers to cms's tables, which are frozen at first use.
+from asn1crypto import cms, parser, tsp  # noqa: F401
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.serialization import pkcs7
 
@@ -32,10 +33,17 @@ def sign_json(signer: Signer, document: Mapping[str, Any]) -> bytes:
 
 def split(data: bytes) -> tuple[bytes, bytes]:
     """The message that `data` starts with, and whatever follows it. Raises ValueError if there is none."""
-    message: bytes = cms.ContentInfo.load(data).dump()
-    if not data.startswith(message):
-        raise ValueError("not DER")
-    return message, data[len(message) :]
+    size = parser.peek(data)
+    cms.ContentInfo.load(data[:size])
+    return data[:size], data[size:]
+
+
+def is_canonical(message: bytes) -> bool:
+    """Whether a message is in DER, its time-stamp aside: authorities do not all sort their certificates."""
+    token, parsed = timestamp_of(message), cms.ContentInfo.load(message)
+    _signer_info(parsed)["unsigned_attrs"] = None
+    bare = bytes(parsed.dump(force=True))
+    return message == (with_timestamp(bare, token) if token else bare)
 
 
 def content(message: bytes) -> bytes:

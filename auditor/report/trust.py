@@ -14,6 +14,7 @@ from pyhanko_certvalidator import CertificateValidator, ValidationContext
 from pyhanko_certvalidator.errors import PathBuildingError, PathValidationError, ValidationError
 
 from auditor.errors import AuditorError
+from auditor.report.cms import is_canonical
 from auditor.report.coroutines import run
 
 Roots = Sequence[x509.Certificate]
@@ -96,7 +97,7 @@ def check_signature(message: bytes, detached: bytes | None = None, holds: str = 
         digest = hashlib.new(algorithm, content).digest()
         intact, valid = generic_cms.validate_sig_integrity(signer, certificates.signer_cert, holds, digest)
         claimed_at = generic_cms.extract_self_reported_ts(signer)
-        sound = algorithm in STRONG_DIGESTS and _frame_is_sound(parsed, holds)
+        sound = algorithm in STRONG_DIGESTS and _frame_is_sound(message, holds)
     except Exception as error:  # Damaged ASN.1 fails in many ways, and each means the same.
         raise Broken("its signature is damaged") from error
     if not intact:
@@ -119,15 +120,15 @@ def check_timestamp(token: bytes, sha256: bytes) -> Timestamp:
     return Timestamp(signature, information["gen_time"])
 
 
-def _frame_is_sound(message: cms.ContentInfo, holds: str) -> bool:
+def _frame_is_sound(encoded: bytes, holds: str) -> bool:
     """No signature covers the fields around it, so they are held to the values that they must have."""
-    signed = message["content"]
+    signed = cms.ContentInfo.load(encoded)["content"]
     signer = signed["signer_infos"][0]
     if holds != "data":
         return bool(signed["encap_content_info"]["content_type"].native == holds)
     issuers = [choice.chosen.issuer.dump() for choice in signed["certificates"]]
     return bool(
-        message.copy().dump(force=True) == message.dump()
+        is_canonical(encoded)
         and signed["encap_content_info"]["content_type"].native == holds
         and signed["version"].native == signer["version"].native == "v1"
         and signed["digest_algorithms"].native == [signer["digest_algorithm"].native]

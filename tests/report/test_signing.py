@@ -1,9 +1,16 @@
+import os
 import subprocess
+import sys
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from asn1crypto import cms as asn1_cms
+from asn1crypto import parser, pem
 
+from auditor.report import cms
+from auditor.report.checks import Trust, check_envelope
 from auditor.report.identity import renew_certificate
+from auditor.report.trust import read_roots
 from tests.servers import make_certificates, openssl, time_stamp_authority
 from tests.support import BIRCH, pdf_text, read_text
 
@@ -43,6 +50,40 @@ def test_work_is_kept_while_the_authority_is_down_and_stamped_later(case, author
     assert "no_time_stamp" not in [exception["kind"] for exception in case.json("status")["exceptions"]]
     case.json("report", case.finding, "--copy", "--out", "stamped.pdf")
     assert case.json("verify", "stamped.pdf", *TRUST)["time_trusted"]
+
+
+def test_one_process_can_sign_stamp_and_check(case, authority):
+    script = (
+        "import sys; from auditor.cli.main import run\n"
+        f"run(['mark', 'customers', 'table.csv', '--buyer', {BIRCH!r}, '--out', 'b.csv'])\n"
+        "run(['report', sys.argv[1], '--out', 'new.pdf'])\n"
+        f"sys.exit(run(['verify', 'new.pdf', *{TRUST!r}]))"
+    )
+    environment = {**os.environ, **case.environment}
+    done = subprocess.run([sys.executable, "-c", script, case.finding], cwd=case.folder, env=environment)
+    assert done.returncode == 0
+
+
+def test_a_token_with_unsorted_certificates_verifies(case, authority):
+    delivery = case.json("delivery", "list")["deliveries"][0]["id"]
+    case.json("stamp")
+    case.json("delivery", "receipt", delivery, "--out", "receipt.p7m")
+    message = (case / "receipt.p7m").read_bytes()
+    token = asn1_cms.ContentInfo.load(cms.timestamp_of(message))
+    pair = [token["content"]["certificates"][0].dump(), pem.unarmor((case / "clock-root.pem").read_bytes())[2]]
+    for order in (pair, pair[::-1]):
+        token["content"]["certificates"] = asn1_cms.CertificateSet.load(parser.emit(0, 1, 17, b"".join(order)))
+        assert b"".join(order) in token.dump()
+        (case / "receipt.p7m").write_bytes(cms.with_timestamp(message, token.dump()))
+        assert case.json("verify", "receipt.p7m", *TRUST)["time_trusted"]
+
+
+def test_no_flipped_bit_in_a_receipt_goes_unnoticed(shop):
+    shop.json("delivery", "receipt", shop.json("delivery", "list")["deliveries"][0]["id"], "--out", "receipt.p7m")
+    data, trusted = (shop / "receipt.p7m").read_bytes(), Trust(read_roots(shop / "root.pem"))
+    assert check_envelope(data, trusted).ok
+    flips = {at: data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1 :] for at in range(len(data))}
+    assert [at for at, flipped in flips.items() if check_envelope(flipped, trusted).ok] == []
 
 
 def test_a_firms_own_certificate_signs(case):

@@ -71,7 +71,8 @@ class Dialect:
         quotes = np.flatnonzero(data == ord(self.quote))
         before_opening = data[quotes[::2][quotes[::2] > 0] - 1]
         if not self.backslash and np.isin(before_opening, [_LF, _CR, ord(self.separator), ord(self.quote)]).all():
-            return np.add(ends[np.searchsorted(quotes, ends) % 2 == 0], 1, dtype=np.int64)
+            outside: Ints = ends[np.searchsorted(quotes, ends) % 2 == 0]
+            return outside + 1
         # A quote inside a bare cell, as in 5" disk, makes counting quotes useless.
         found, at = [], 0
         while record := self._record.match(block, at):
