@@ -16,7 +16,7 @@ import numpy as np
 from auditor.datasets import Dataset
 from auditor.errors import AuditorError
 from auditor.files import new_file, refuse_existing
-from auditor.keyring import load_judge, refuse_marked, survey_own
+from auditor.keyring import load_judge, refuse_delivered, refuse_marked, survey_own
 from auditor.marking import Marker
 from auditor.tables.limits import Limits
 from auditor.tables.source import Source, own_file, reading
@@ -102,12 +102,12 @@ class Seller:
         ]
 
     def sell(self, buyer: Record, out: Path, advance: Callable[[int], None] = lambda rows: None) -> Record:
-        refuse_marked(self._vault, self._judge, self._survey, self._order.table, but_for=buyer.id)
+        self._refuse_marked(but_for=buyer.id)
         return self._write(buyer, out, advance)
 
     def sell_to_all(self, buyers: Sequence[Record], folder: Path, suffix: str | None) -> Iterator[tuple[Record, bool]]:
         """Each buyer's delivery, and whether an earlier run had already made it."""
-        refuse_marked(self._vault, self._judge, self._survey, self._order.table)
+        self._refuse_marked()
         suffix = suffix or (
             self._format if self._format in FORMATS else "xlsx" if self._format in ("xls", "ods") else "csv"
         )
@@ -121,6 +121,10 @@ class Seller:
                     yield earlier, True
                     continue
             yield self._write(buyer, out, lambda rows: None), False
+
+    def _refuse_marked(self, but_for: str | None = None) -> None:
+        refuse_delivered(self._vault, self._sha256, self._order.table, but_for)
+        refuse_marked(self._vault, self._judge, self._survey, self._order.table, but_for)
 
     def _write(self, buyer: Record, out: Path, advance: Callable[[int], None]) -> Record:
         order = self._order
@@ -164,7 +168,7 @@ class Seller:
     def _test(self, draft: Path, key: Record) -> dict[str, Any]:
         """Read the copy back as a scan would."""
         limits = replace(self._order.limits, ratio=10**6)
-        with Source(draft, limits) as source:
+        with Source(draft, limits, follow=True) as source:
             survey = Surveyor([self._dataset], limits).survey_source(str(draft), source)
         return {"sha256": survey.sha256, **self_test(self._vault, self._dataset, key, survey.tables[0])}
 

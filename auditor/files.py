@@ -4,11 +4,13 @@ import errno
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from auditor.errors import AuditorError
+
+_DESCRIPTORS = Path("/proc/self/fd")
 
 
 def refuse_existing(path: Path) -> None:
@@ -17,41 +19,61 @@ def refuse_existing(path: Path) -> None:
 
 
 @contextmanager
-def new_file(path: Path, *, overwrite: bool = False) -> Iterator[BinaryIO]:
-    """Yield a stream whose bytes appear at `path` only when the block ends without an error."""
+def new_file(path: Path, *, overwrite: bool = False, private: bool = False) -> Iterator[BinaryIO]:
+    """Yield a stream whose bytes appear at `path` only when the block ends without an error.
+
+    Until then this process can read them back under the stream's `name`.
+    """
     if not overwrite:
         refuse_existing(path)
-    draft = path.with_name(f".{secrets.token_hex(8)}.partial")
+    draft = hidden = path.with_name(f".{secrets.token_hex(8)}.partial")
+    mode = 0o600 if private else 0o666
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("x+b") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        _publish(draft, path, overwrite)
+        with ExitStack() as stack:
+            folder = os.open(path.parent, os.O_RDONLY)
+            stack.callback(os.close, folder)
+            if (descriptor := _nameless_file(path.parent, mode)) is None:
+                descriptor = os.open(hidden, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode)
+            else:
+                draft = _DESCRIPTORS / str(descriptor)
+            with open(draft, "r+b", opener=lambda *_: descriptor) as stream:
+                yield stream
+                stream.flush()
+                os.fsync(descriptor)
+                if draft != hidden:
+                    # Python follows the link in /proc only when it is also given a folder's descriptor.
+                    os.link(draft, (hidden if overwrite else path).name, dst_dir_fd=folder)
+            if overwrite:
+                hidden.replace(path)
+            elif draft == hidden:
+                _rename_unless_taken(hidden, path)
+            os.fsync(folder)
     except OSError as error:
-        if error.filename not in (None, str(draft), str(path), str(path.parent)):
+        if error.filename is not None and Path(error.filename) not in (draft, hidden, path, path.parent):
             raise
         raise AuditorError(f"{path}: cannot be written: {error.strerror or error}") from error
     finally:
-        if os.path.lexists(draft):
-            draft.unlink()
+        if os.path.lexists(hidden):
+            hidden.unlink()
 
 
-def _publish(draft: Path, path: Path, overwrite: bool) -> None:
-    if overwrite:
-        draft.replace(path)
-    else:
-        try:
-            # Unlike a rename, a link fails if another process took the name meanwhile.
-            os.link(draft, path)
-        except OSError as error:
-            if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
-                raise
-            refuse_existing(path)
-            draft.replace(path)
-    folder = os.open(path.parent, os.O_RDONLY)
+def _nameless_file(folder: Path, mode: int) -> int | None:
+    """Where the system has these, a killed process leaves no half of a marked copy or of a bundle behind."""
+    if not hasattr(os, "O_TMPFILE") or not _DESCRIPTORS.is_dir():
+        return None
     try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+        return os.open(folder, os.O_TMPFILE | os.O_RDWR, mode)
+    except OSError:
+        return None
+
+
+def _rename_unless_taken(draft: Path, path: Path) -> None:
+    try:
+        # Unlike a rename, a link fails if another process took the name meanwhile.
+        os.link(draft, path)
+    except OSError as error:
+        if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
+            raise
+        refuse_existing(path)
+        draft.replace(path)

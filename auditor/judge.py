@@ -119,6 +119,8 @@ class Judge:
     def judge(self, table: TableSurvey, alpha: float) -> Verdict:
         if table.unreadable:
             return Verdict("unreadable", table.unreadable)
+        if not self.datasets:
+            return Verdict("inconclusive", "no data set is registered, so there was nothing to test it against")
         if not table.readings:
             return Verdict("unreadable", table.doubt) if table.doubt else Verdict("unrelated", None)
         names = [self.datasets[reading.dataset_id].name for reading in table.readings]

@@ -1,5 +1,7 @@
 """The vault's data sets and keys, made ready for testing."""
 
+import math
+
 from auditor import datasets
 from auditor.errors import AuditorError
 from auditor.judge import Judge, Key
@@ -10,6 +12,9 @@ from auditor.watermark.power import DEFAULT_ALPHA
 from auditor.watermark.prior import Sampler
 from vault import Vault
 from vault.keys import secret_of
+
+# Looser than a scan, because a part of a table can score higher than the whole.
+_REFUSED_AT = 1e-4
 
 
 def load_judge(vault: Vault, sampler: Sampler | None = None) -> Judge:
@@ -26,10 +31,23 @@ def survey_own(judge: Judge, table: Table, limits: Limits | None = None) -> Tabl
 
 def refuse_marked(vault: Vault, judge: Judge, survey: TableSurvey, name: object, but_for: str | None = None) -> None:
     """Were A's copy marked again for B, or made a reference, B's leak would name A."""
-    for score in judge.names(survey, DEFAULT_ALPHA):
+    for score in judge.names(survey, _REFUSED_AT):
         if score.key.buyer_id != but_for:
-            buyer = vault.buyers.get(score.key.buyer_id)["name"]
-            raise AuditorError(
-                f"{name}: already carries the mark of {buyer!r}, so a leak of it would name them; "
-                "use the unmarked table"
-            )
+            carries = "already carries" if score.log10_p <= math.log10(DEFAULT_ALPHA) else "very likely carries"
+            raise _marked(vault, name, carries, score.key.buyer_id)
+
+
+def refuse_delivered(vault: Vault, sha256: str, name: object, but_for: str | None = None) -> None:
+    """A copy too weak for any test is still known by its hash, unless marking left it as it was."""
+    for delivery in vault.deliveries.all():
+        if delivery["sha256"] == sha256 and delivery["cells_changed"] + delivery["rows_withheld"]:
+            buyer_id = vault.keys.get(delivery["key_id"])["buyer_id"]
+            if buyer_id != but_for:
+                raise _marked(vault, name, "already carries", buyer_id)
+
+
+def _marked(vault: Vault, name: object, carries: str, buyer_id: str) -> AuditorError:
+    buyer = vault.buyers.get(buyer_id)["name"]
+    return AuditorError(
+        f"{name}: {carries} the mark of {buyer!r}, so a leak of it could name them; use the unmarked table"
+    )

@@ -46,11 +46,12 @@ def plan_file(path: Path, request: PlanRequest, member: str | None, limits: Limi
 def register_file(
     vault: Vault, name: str, path: Path, request: PlanRequest, member: str | None, limits: Limits
 ) -> Record:
-    from auditor.keyring import load_judge, refuse_marked, survey_own
+    from auditor.keyring import load_judge, refuse_delivered, refuse_marked, survey_own
 
     if vault.keys.count():
         judge = load_judge(vault)
         with own_file(path, limits) as source, source.table(member) as table, reading():
-            survey = survey_own(judge, table, limits)
+            survey, sha256 = survey_own(judge, table, limits), source.sha256()
+        refuse_delivered(vault, sha256, path)
         refuse_marked(vault, judge, survey, path)
     return plan_file(path, request, member, limits).register(vault, name)

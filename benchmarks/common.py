@@ -1,13 +1,16 @@
 """The public tables, and Markdown output."""
 
+import argparse
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 DATA = Path(os.environ.get("BENCHMARK_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 TABLES = ("adult", "bank", "mushroom", "nursery")
+
+Row = Sequence[object]
 
 
 def load(name: str) -> pd.DataFrame:
@@ -22,9 +25,17 @@ def halves(name: str, seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
     return table[: len(table) // 2], table[len(table) // 2 :].reset_index(drop=True)
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_table(headings: Sequence[str], rows: Iterable[Row]) -> None:
     for row in (headings, ["---"] * len(headings)):
         print(f"| {' | '.join(row)} |")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
     print()
+
+
+def run_parts(description: str | None, headings: Sequence[str], *parts: Callable[[], Iterable[Row]]) -> None:
+    """Print the rows of the parts named on the command line, or of all."""
+    named = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", nargs="+", choices=named, default=list(named))
+    print_table(headings, (row for name in parser.parse_args().only for row in named[name]()))

@@ -3,8 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from auditor.demo.customers import customers
-from tests.support import ALDER, BUYERS, Shop
+from tests.support import Shop
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
@@ -24,17 +23,7 @@ def empty(tmp_path):
 
 @pytest.fixture(scope="session")
 def sold_once(tmp_path_factory):
-    # Real keys are random, so the mark is made far stronger than it need be.
-    shop = Shop(tmp_path_factory.mktemp("sold"))
-    shop.create()
-    shop.save("reference.csv", customers(6000, 1))
-    shop.save("table.csv", customers(6000, 2))
-    shop.json("dataset", "add", "customers", "reference.csv", "--p-w", 0.2)
-    shop.json("buyer", "add", *BUYERS)
-    shop.json("key", "issue", "customers", "--all-buyers")
-    shop.json("mark", "customers", "table.csv", "--buyer", ALDER, "--out", "alder.csv", "--contract", "C-17")
-    shop.json("vault", "certificate", "--out", "root.pem")
-    return shop
+    return Shop(tmp_path_factory.mktemp("sold")).stock()
 
 
 @pytest.fixture

@@ -28,12 +28,12 @@ class Crashes:
             return ("scan", self.leaks[-1]) if command == "scan" else ("watch", "run", "--once")
         return ("vault", "passwd") if command == "passwd" else ("vault", "backup", "--out", f"backups/{n}")
 
-    def start(self, command, **options):
-        return self.shop.start(*self.arguments(command), TABWITNESS_NEW_PASSPHRASE=OTHER_PASSPHRASE, **options)
+    def start(self, arguments, **options):
+        return self.shop.start(*arguments, TABWITNESS_NEW_PASSPHRASE=OTHER_PASSPHRASE, **options)
 
     def run(self, command, kill_after=None):
         """The seconds that it ran, and whether it was killed."""
-        with self.start(command) as process:
+        with self.start(self.arguments(command)) as process:
             began = time.monotonic()
             try:
                 assert process.wait(kill_after) in (0, 3), process.stderr.read()
@@ -49,12 +49,12 @@ class Crashes:
             shop.json("vault", "passwd", TABWITNESS_PASSPHRASE=OTHER_PASSPHRASE, TABWITNESS_NEW_PASSPHRASE=PASSPHRASE)
         assert shop.json("vault", "check")["ok"]
         delivered = {delivery["sha256"] for delivery in shop.json("delivery", "list")["deliveries"]}
-        for path in self._new("copies/*.csv"):
+        for path in self._new("copies/*"):
             entry = shop.scan(path)
             assert (named(entry), entry["rows"], entry["sha256"] in delivered) == ([path.stem], 6000, True)
-        for path in self._new("backups/[0-9]*"):
+        for path in self._new("backups/*"):
             shop.json("vault", "restore", path, "--vault", f"restored/{path.name}")
-        for path in self._new("reports/*.pdf"):
+        for path in self._new("reports/*"):
             assert shop.json("verify", path, "--trust", "root.pem")["ok"]
 
     def finish(self):

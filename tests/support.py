@@ -16,6 +16,7 @@ import pandas as pd
 import pytest
 
 from auditor.cli.main import run
+from auditor.demo.customers import customers
 from auditor.report.identity import create_identity
 from auditor.watermark.keyed import throwaway_secrets
 from vault import Vault
@@ -81,6 +82,18 @@ class Shop:
         vault, recovery_key = Vault.create(self.vault_folder, PASSPHRASE, CHEAP, lambda v: create_identity(v, "Vendor"))
         vault.close()
         return recovery_key
+
+    def stock(self):
+        # Real keys are random, so the mark is made far stronger than it need be.
+        self.create()
+        self.save("reference.csv", customers(6000, 1))
+        self.save("table.csv", customers(6000, 2))
+        self.json("dataset", "add", "customers", "reference.csv", "--p-w", 0.2)
+        self.json("buyer", "add", *BUYERS)
+        self.json("key", "issue", "customers", "--all-buyers")
+        self.json("mark", "customers", "table.csv", "--buyer", ALDER, "--out", "alder.csv", "--contract", "C-17")
+        self.json("vault", "certificate", "--out", "root.pem")
+        return self
 
     def open(self):
         return Vault.open(self.vault_folder, PASSPHRASE)

@@ -18,7 +18,9 @@ def test_kills_lose_nothing(shop):
 @pytest.mark.parametrize("command", ["mark", "scan", "backup"])
 def test_a_disk_that_takes_no_more_gives_a_clear_error(shop, command):
     crashes, room = Crashes(shop), 40_000 if command == "mark" else 150_000
-    process = crashes.start(command, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
+    process = crashes.start(
+        crashes.arguments(command), preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+    )
     error = process.communicate()[1]
     assert (process.returncode, len(error.splitlines())) == (1, 1), error
     assert "written" in error or "disk" in error or "too large" in error
@@ -31,7 +33,7 @@ def test_eight_processes_beside_a_scheduler(shop):
     with shop.start("watch", "run") as runner:
         try:
             wait_for(lambda: shop.json("watch", "history")["runs"])
-            processes = [crashes.start(command) for command in ("mark", "scan") * 4]
+            processes = [crashes.start(crashes.arguments(command)) for command in ("mark", "scan") * 4]
             errors = [process.communicate()[1] for process in processes]
         finally:
             runner.terminate()

@@ -10,29 +10,41 @@ from contextlib import closing
 from pathlib import Path
 from typing import BinaryIO
 
+from filelock import FileLock
+
 from vault.check import CheckResult, check
 from vault.core import Vault, refuse_existing
 from vault.database import FILE_NAME, connect
 from vault.errors import VaultError
 from vault.exhibits import FOLDER_NAME, sync_folder
 
+_SNAPSHOT = ".backup.partial"
 _MEMBER = re.compile(rf"{re.escape(FILE_NAME)}|{FOLDER_NAME}/[0-9a-f]{{16}}")
 
 
 def write_backup(vault: Vault, stream: BinaryIO) -> None:
     """Others may go on using the vault meanwhile."""
+    snapshot = vault.folder / _SNAPSHOT
     with (
-        tempfile.TemporaryDirectory(".partial", ".", vault.folder) as scratch,
+        FileLock(vault.folder / "backup.lock", mode=0o600),
         zipfile.ZipFile(stream, "w", strict_timestamps=False) as archive,
     ):
-        snapshot = Path(scratch) / FILE_NAME
-        snapshot.touch(0o600)
-        vault.database.snapshot(snapshot)
-        with closing(connect(snapshot)) as connection:
-            exhibits = [row[0] for row in connection.execute("SELECT id FROM exhibit")]
-        archive.write(snapshot, FILE_NAME)
+        _drop_snapshot(vault.folder)  # of a backup that was killed
+        try:
+            snapshot.touch(0o600)
+            vault.database.snapshot(snapshot)
+            with closing(connect(snapshot)) as connection:
+                exhibits = [row[0] for row in connection.execute("SELECT id FROM exhibit")]
+            archive.write(snapshot, FILE_NAME)
+        finally:
+            _drop_snapshot(vault.folder)
         for exhibit in exhibits:
             archive.write(vault.exhibits.path(exhibit), f"{FOLDER_NAME}/{exhibit}")
+
+
+def _drop_snapshot(folder: Path) -> None:
+    for path in folder.glob(f"{_SNAPSHOT}*"):  # with its journal
+        path.unlink()
 
 
 def restore(backup: Path, folder: Path, passphrase: str) -> CheckResult:

@@ -38,8 +38,6 @@ def command(paths: tuple[Path, ...], **chosen: Any) -> int:
     from auditor.scan import Scanner, ScanOptions, exit_code
 
     vault = open_vault()
-    if not vault.datasets.count():
-        raise AuditorError("this vault has no data set to test against; see `tabwitness dataset add`")
     files = list(walk(paths, [vault.folder, *filter(None, [chosen["reports"]])]))
     scanner, entries = Scanner(vault, ScanOptions(**chosen)), []
     with progress("Scanning") as advance:

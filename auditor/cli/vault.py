@@ -52,8 +52,7 @@ def certificate(out: Path) -> None:
 def backup(out: Path) -> None:
     """Write an encrypted backup. The vault may be in use."""
     vault, began = unlock.open_vault(), now()
-    with new_file(out) as stream:
-        Path(stream.name).chmod(0o600)
+    with new_file(out, private=True) as stream:
         backups.write_backup(vault, stream)
     vault.settings.set("backup", {"at": began})
     emit({"path": out}, [f"Wrote {out}. It opens with today's passphrase or recovery key."])

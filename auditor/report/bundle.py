@@ -59,8 +59,10 @@ def disclose(vault: Vault, finding: Record, buyer: Record, out: Path) -> str | N
         "matchings": match["matchings"],
         "limits": match["limits"],
     }
-    with new_file(out) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        Path(stream.name).chmod(0o600)
+    with (
+        new_file(out, private=True) as stream,
+        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
         files = {EXHIBIT: _add(archive, EXHIBIT, vault.exhibits.read(exhibit))}
         report = make_report(vault, finding, buyer, receipts.stamper, "made anew for a disclosure bundle")
         # The vault learns of the disclosure before the key reaches any file.

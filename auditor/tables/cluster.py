@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 from auditor.errors import AuditorError
-from auditor.tables.limits import Limits
+from auditor.tables.limits import Limits, usable_cores
 from auditor.tables.survey import FileSurvey, Surveyor, Target
 from auditor.version import METHOD, VERSION
 
@@ -46,7 +46,7 @@ def _connect(address: str, stack: ExitStack) -> Any:
     if address == "local":
         where = stack.enter_context(
             LocalCluster(
-                n_workers=os.cpu_count(),
+                n_workers=usable_cores(),
                 threads_per_worker=1,
                 silence_logs=logging.CRITICAL,
                 # Without all four, something listens on every interface.

@@ -1,5 +1,6 @@
-"""How much of a file is read before it is refused."""
+"""How much of a file is read before it is refused, and on how many cores."""
 
+import os
 from dataclasses import dataclass
 
 from auditor.errors import AuditorError
@@ -59,3 +60,8 @@ class Budget:
     def load(self, size: int) -> None:
         if size > self.limits.loaded_mib * MIB:
             raise self.limits.passed("loaded_mib", "MiB for a part that must be loaded whole")
+
+
+def usable_cores() -> int:
+    """A container or a pinned worker may have fewer than the machine."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,6 +1,5 @@
 """A table of any format, read once, as columns of labels."""
 
-import os
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from auditor.tables.cells import labels_from_array, labels_from_cells, text_array
-from auditor.tables.limits import Limits
+from auditor.tables.limits import Limits, usable_cores
 
 HEAD_ROWS = 100_000
 HEAD_CELLS = 5_000_000
@@ -145,7 +144,7 @@ class Unreadable:
 
 def in_threads(function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
     """`map` on every core, in order, with only a few items in memory."""
-    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    threads = min(usable_cores(), _MOST_THREADS)
     pending: deque[Future[B]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for item in items:

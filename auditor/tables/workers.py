@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from auditor.tables.limits import MIB, Limits
+from auditor.tables.limits import MIB, Limits, usable_cores
 
 if TYPE_CHECKING:
     from auditor.tables.survey import FileSurvey, Surveyor, Target
@@ -44,7 +44,7 @@ def survey_all(paths: Sequence[str], targets: Sequence["Target"], limits: Limits
         return
     warm_up()
     context: Any = multiprocessing.get_context("forkserver")
-    pool = ProcessPool(min(os.cpu_count() or 1, len(paths)), 0, _start, [targets, limits], context)
+    pool = ProcessPool(min(usable_cores(), len(paths)), 0, _start, [targets, limits], context)
     pending: deque[tuple[str, Any]] = deque()
     try:
         for path in paths:

@@ -67,8 +67,9 @@ def test_score_does_not_depend_on_the_process(shop):
     assert json.loads(process.communicate()[0])["tables"][0]["matches"] == shop.scan("alder.csv")["matches"]
 
 
-def test_a_data_set_without_keys_is_never_clean(empty):
-    empty.json("dataset", "add", "d", empty.save("t.csv", customers(2000)))
+def test_without_data_sets_or_keys_nothing_is_clean(empty):
+    assert empty.scan(empty.save("t.csv", customers(2000)))["verdict"] == "inconclusive"
+    empty.json("dataset", "add", "d", "t.csv")
     assert empty.scan("t.csv")["verdict"] == "inconclusive"
 
 

@@ -71,6 +71,14 @@ def test_a_weak_copy_is_reported_and_its_key_kept(shop):
     assert shop.json("key", "list") == keys
 
 
+def test_a_copy_too_weak_to_trace_is_still_not_sold_again(shop):
+    shop.json("buyer", "add", "Faint")
+    order = ("mark", "customers", "table.csv", "--buyer", "Faint", "--out", "faint.csv", "--p-w", 0.004)
+    assert not shop.json(*order)["deliveries"][0]["traceable"]
+    assert "'Faint'" in shop.fails("mark", "customers", "faint.csv", "--buyer", BIRCH, "--out", "b.csv")
+    assert "'Faint'" in shop.fails("dataset", "add", "again", "faint.csv")
+
+
 def test_unknown_labels_are_counted_and_left(shop):
     table = customers(3000, 5)
     table.loc[:99, :] = "unheard of"

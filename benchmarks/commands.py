@@ -1,0 +1,109 @@
+"""Timing whole commands, with the peak memory of all their processes together."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from benchmarks.common import halves
+
+TABWITNESS = str(Path(sys.executable).with_name("tabwitness"))
+MB = 1_000_000
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    megabytes: float
+    out: str
+
+    @property
+    def json(self) -> Any:
+        return json.loads(self.out)
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.2f} s, {self.megabytes:.0f} MB"
+
+
+def resident_megabytes(process: psutil.Process) -> float:
+    """Pages that processes share are counted once for each, so this errs high."""
+    total = 0
+    with suppress(psutil.Error):
+        for member in (process, *process.children(recursive=True)):
+            total += member.memory_info().rss
+    return total / MB
+
+
+def timed(command: Sequence[object], folder: Path, environment: dict[str, str] | None = None) -> Timing:
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        began, peak = time.monotonic(), 0.0
+        process = subprocess.Popen(list(map(str, command)), cwd=folder, env=environment, stdout=out, stderr=err)
+        while process.poll() is None:
+            peak = max(peak, resident_megabytes(psutil.Process(process.pid)))
+            for _ in range(20):
+                time.sleep(0.005 if process.poll() is None else 0)
+        seconds = time.monotonic() - began
+        out.seek(0), err.seek(0)
+        if process.returncode not in (0, 3, 4):
+            raise SystemExit(f"{command[:3]} failed: {err.read()}")
+        return Timing(seconds, peak, out.read())
+
+
+def median(measure: Callable[[], Timing], repeats: int = 3) -> Timing:
+    return sorted((measure() for _ in range(repeats)), key=lambda timing: timing.seconds)[repeats // 2]
+
+
+class Vendor:
+    """A vault with the default key-derivation cost, half of Adult as its reference, and the other half for sale."""
+
+    def __init__(self, folder: Path, keys: int, plan: Sequence[object] = ()) -> None:
+        self.folder = folder
+        self.environment = {**os.environ, "TABWITNESS_VAULT": str(folder / "vault"), "TABWITNESS_PASSPHRASE": "bench"}
+        for name, half in zip(("reference.csv", "table.csv"), halves("adult"), strict=True):
+            half.to_csv(folder / name, index=False)
+        self.run("init")
+        self.plan = self.run("dataset", "add", "adult", "reference.csv", *plan).json["plan"]
+        self.run("buyer", "add", *(f"b{i}" for i in range(keys)))
+        self.issuing = self.run("key", "issue", "adult", "--all-buyers")
+
+    def run(self, *arguments: object) -> Timing:
+        return timed([TABWITNESS, *arguments, "--json"], self.folder, self.environment)
+
+    def python(self, script: str, *arguments: object) -> Timing:
+        return timed([sys.executable, "-c", script, *arguments], self.folder)
+
+    @property
+    def planned_columns(self) -> list[str]:
+        return sorted({column for layer in self.plan["layers"] for column in layer["x"] + layer["y"]})
+
+    def grow(self, name: str, size: int) -> Path:
+        """table.csv, repeated to about `size` bytes. The last repeat is partial, so the counts share no factor."""
+        header, body = (self.folder / "table.csv").read_bytes().split(b"\n", 1)
+        with (self.folder / name).open("wb") as stream:
+            stream.write(header + b"\n")
+            for _ in range(size // len(body)):
+                stream.write(body)
+            stream.write(body[: body.find(b"\n", size % len(body)) + 1])
+        os.sync()
+        return self.folder / name
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="tabwitness-benchmark-") as folder:
+        yield Path(folder)
+
+
+@contextmanager
+def vendor(keys: int, plan: Sequence[object] = ()) -> Iterator[Vendor]:
+    with scratch() as folder:
+        yield Vendor(folder, keys, plan)

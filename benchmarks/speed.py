@@ -1,0 +1,157 @@
+"""Time and memory of whole commands, each beside its baseline. Needs about 5 GB of temporary space."""
+
+import gzip
+import shutil
+import time
+import zipfile
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+import auditor
+from auditor.watermark.detector import Detector
+from auditor.watermark.keyed import throwaway_secrets
+from auditor.watermark.summary import Summary
+from benchmarks.commands import MB, TABWITNESS, Timing, Vendor, median, scratch, timed, vendor
+from benchmarks.common import Row, halves, load, run_parts
+from tests import oracle
+
+GB = 1000 * MB
+
+READ_AND_HASH = """
+import hashlib, sys
+from pyarrow import csv
+for batch in csv.open_csv(sys.argv[1], convert_options=csv.ConvertOptions(include_columns=sys.argv[2:])):
+    pass
+hashlib.file_digest(open(sys.argv[1], "rb"), "sha256")
+"""
+READ_AND_WRITE = """
+import sys
+from pyarrow import csv
+reader = csv.open_csv(sys.argv[1])
+with csv.CSVWriter(sys.argv[2], reader.schema) as writer:
+    for batch in reader:
+        writer.write(batch)
+"""
+
+
+def beside(work: str, ours: Timing, baseline: Timing, name: str) -> Row:
+    return work, ours, f"{baseline} ({name})", f"{ours.seconds / baseline.seconds:.2f}"
+
+
+def large_file() -> Iterator[Row]:
+    with vendor(1000) as shop:
+        shop.grow("large.csv", GB)
+
+        def afresh(timing: Timing) -> Timing:
+            (shop.folder / "copy.csv").replace(shop.folder / "leak.csv")
+            return timing
+
+        plain = median(lambda: afresh(shop.python(READ_AND_WRITE, "large.csv", "copy.csv")))
+        marking = median(lambda: afresh(shop.run("mark", "adult", "large.csv", "--buyer", "b7", "--out", "copy.csv")))
+        yield beside("Mark 1 GB", marking, plain, "pyarrow read and write")
+
+        plain, name = median(lambda: shop.python(READ_AND_HASH, "leak.csv", *shop.planned_columns)), "pyarrow, SHA-256"
+        yield beside("Scan 1 GB, unmarked, 1,000 keys", median(lambda: shop.run("scan", "large.csv")), plain, name)
+        first = shop.run("scan", "leak.csv")
+        assert [match["buyer"] for match in first.json["tables"][0]["matches"]] == ["b7"]
+        yield beside("Scan 1 GB, marked, 1,000 keys", median(lambda: shop.run("scan", "leak.csv")), plain, name)
+        yield "Keeping that exhibit, once", f"{first.json['seconds_keeping_exhibits']:.2f} s", "", ""
+
+
+def ten_times() -> Iterator[Row]:
+    with vendor(1000) as shop:
+        header, body = shop.grow("part.csv", 100 * MB).read_bytes().split(b"\n", 1)
+        member, timings = gzip.compress(body, 1), []
+        for members in (10, 100):
+            (shop.folder / "large.gz").write_bytes(gzip.compress(header + b"\n") + member * members)
+            timings.append(shop.run("scan", "large.gz"))
+            assert timings[-1].json["tables"][0]["rows"] == members * body.count(b"\n")
+        yield beside("Scan 10 GB, gzipped", timings[1], timings[0], "1 GB, gzipped")
+
+
+def write_tables(shop: Vendor, count: int, rows: int) -> None:
+    adult = load("adult")
+    (shop.folder / "tables").mkdir()
+    for i in range(count):
+        adult.sample(rows, random_state=i).to_csv(shop.folder / f"tables/{i}.csv", index=False)
+
+
+def many_keys() -> Iterator[Row]:
+    with vendor(10) as few, vendor(10_000) as many:
+        yield "Issue 10,000 keys", many.issuing, "", ""
+        write_tables(few, 100, 25_000)
+        slow, quick = (median(lambda shop=shop: shop.run("scan", few.folder / "tables")) for shop in (many, few))
+        assert {entry["keys_tested"] for entry in slow.json["tables"]} == {10_000}
+        yield beside("Scan 100 tables of 25,000 rows, 10,000 keys", slow, quick, "10 keys")
+
+
+def per_key() -> Iterator[Row]:
+    x, y = ["education", "relationship", "sex", "income"], ["occupation", "workclass"]
+    (reference, table), secrets, tables = halves("adult"), throwaway_secrets("speed", 10_000), 100
+    watermark = auditor.plan(reference, x=x, y=y, scheme="uniform")
+    cells, began = (oracle.cells(reference, x, y), oracle.cells(table, x, y)), time.perf_counter()
+    oracle.detect(*cells, secrets[0], 0.05)
+    plain = time.perf_counter() - began
+
+    summary, began = Summary.of(watermark.model, watermark.reference.codes), time.perf_counter()
+    detector = Detector(watermark.model, secrets, 0.05)
+    for done in range(1, tables + 1):
+        detector.key_test(summary), detector.inverse_test(summary)
+        if done in (1, tables):
+            each = (time.perf_counter() - began) / done / len(secrets)
+            work = f"Both tests per key and table, set-up included: 10,000 keys, {done} table(s)"
+            yield work, f"{each * 1e6:.1f} µs", f"{plain:.2f} s (plain detector)", f"1/{plain / each:,.0f}"
+
+
+def small_files() -> Iterator[Row]:
+    with vendor(1000) as shop:
+        random, count = np.random.default_rng(0), 5000
+        (shop.folder / "small").mkdir()
+        for i in range(count):
+            rows = (f"{n},{random.choice(['Oslo', 'Lima', 'Pune'])},{random.random():.3f}\n" for n in range(50))
+            (shop.folder / f"small/{i}.csv").write_text("order,city,price\n" + "".join(rows))
+        timing = median(lambda: shop.run("scan", "small"))
+        assert [entry["verdict"] for entry in timing.json["tables"]] == ["unrelated"] * count
+        yield "Scan 5,000 small unrelated files", f"{timing}; {count / timing.seconds:.0f} a second", "", ""
+
+
+def start_up() -> Iterator[Row]:
+    with scratch() as folder:
+        yield "`--help`", f"{median(lambda: timed([TABWITNESS, '--help'], folder), 9).seconds:.2f} s", "", ""
+
+
+def planning() -> Iterator[Row]:
+    random = np.random.default_rng(0)
+    hidden = random.normal(size=(100_000, 5))
+    columns = (hidden @ random.normal(size=5) + 2 * random.normal(size=len(hidden)) for _ in range(50))
+    table = pd.DataFrame({f"c{i}": pd.cut(c, 2 + i % 25, labels=False) for i, c in enumerate(columns)}).map(
+        "v{}".format
+    )
+    with scratch() as folder:
+        table.to_csv(folder / "wide.csv", index=False)
+        for options in ([], ["--withhold", "0.05", "--trace-rows", "500"]):
+            timing = timed([TABWITNESS, "dataset", "plan", "wide.csv", *options], folder)
+            yield " ".join(["Plan 100,000 rows by 50 columns", *options]), timing, "", ""
+
+
+def bombs() -> Iterator[Row]:
+    with vendor(10) as shop:
+        piece = b"0,0\n" * (25 * MB)
+        (shop.folder / "bomb.gz").write_bytes(gzip.compress(piece) * 100)
+        with (
+            zipfile.ZipFile(shop.folder / "bomb.zip", "w", zipfile.ZIP_DEFLATED) as archive,
+            archive.open("bomb.csv", "w", force_zip64=True) as member,
+            gzip.open(shop.folder / "bomb.gz") as expanded,
+        ):
+            shutil.copyfileobj(expanded, member, 16 * MB)
+        for name in ("bomb.gz", "bomb.zip"):
+            timing, size = shop.run("scan", name), (shop.folder / name).stat().st_size
+            assert "--max-ratio" in timing.json["tables"][-1]["reason"]
+            yield f"Refuse {name}, {size / MB:.0f} MB that expand to 10 GB", timing, "", ""
+
+
+if __name__ == "__main__":
+    parts = large_file, ten_times, many_keys, per_key, small_files, start_up, planning, bombs
+    run_parts(__doc__, ["Work", "tabwitness", "Baseline", "Ratio"], *parts)
