@@ -49,13 +49,14 @@ def lay_out(reference: Reference, guard: Guard, layer: Layer, selectors: Sequenc
     return Grid(layer, labels, tuple(branches), z_tuples, z_branch, **arrays)
 
 
-def plausible(cell_x: Ints, cell_rows: Ints, common: Flags, layer: Layer) -> Flags:
+def plausible(cell_x: Ints, cell_rows: Ints, x_rows: Ints, common: Flags, layer: Layer) -> Flags:
     """Which cells can be targets. `common` says whether all of a cell's y labels reach the floor."""
     chosen = common & (cell_rows >= LEAST_ROWS_FOR_A_TARGET)
-    chosen &= (np.bincount(cell_x, cell_rows) >= layer.x_floor)[cell_x]
+    chosen &= x_rows[cell_x] >= layer.x_floor
     choices = np.bincount(cell_x, chosen).astype(np.int64)
     if layer.rarest and chosen.any():
-        by_rarity = cell_rows[chosen][np.lexsort((cell_rows[chosen], cell_x[chosen]))]
+        span = cell_rows.max() + 1
+        by_rarity = np.sort(cell_x[chosen] * span + cell_rows[chosen]) % span
         last = np.cumsum(choices) - choices + np.minimum(choices, layer.rarest) - 1
         chosen &= cell_rows <= by_rarity[last][cell_x]
     return chosen & (choices >= 2)[cell_x]
@@ -70,7 +71,7 @@ def _cells(
         cell_x, cell_y = np.divmod(keys, width)
         sizes = [reference.counts[column][branch.y_tuples[:, i]] for i, column in enumerate(branch.y)]
         common = np.min(sizes, axis=0) >= layer.label_floor
-        candidates = np.flatnonzero(plausible(cell_x, cell_rows, common[cell_y], layer))
+        candidates = np.flatnonzero(plausible(cell_x, cell_rows, np.bincount(x_of), common[cell_y], layer))
     else:
         cell_rows = np.bincount(x_of * width + y_of, minlength=len(branch.x_tuples) * width)
         cell_x, cell_y = np.divmod(np.arange(len(cell_rows)), width)

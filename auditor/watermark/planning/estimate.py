@@ -1,12 +1,15 @@
 """A quick estimate of what one layer would give and cost, so that thousands can be compared."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from auditor.watermark.guard import Guard
-from auditor.watermark.layout import plausible
+from auditor.watermark.layout import LEAST_ROWS_FOR_A_TARGET, plausible
 from auditor.watermark.plan import Layer
 from auditor.watermark.reference import Flags, Floats, Ints, Reference, take_rows
 from auditor.watermark.tuples import ranks
@@ -31,82 +34,89 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class _Cells:
-    x: Ints
+class _Side:
+    """The values of X that have rows enough for two targets, numbered from 1. The rest share number 0."""
+
+    of_row: Ints
     rows: Ints
-    x_rows: Ints
-    labels: dict[str, Ints]
-    shares: dict[str, Floats]  # P(this cell's label | x), for each y column
-    allowed: Floats
 
 
 class Estimator:
-    def __init__(self, reference: Reference, guard: Guard) -> None:
+    """The search changes one column at a time, so most of what a layer needs was worked out just before."""
+
+    def __init__(self, reference: Reference, guard: Guard, scheme: str) -> None:
         self._reference, self._guard = reference, guard
+        self._least_rows = LEAST_ROWS_FOR_A_TARGET if scheme == "plausible" else 1
         order = np.random.default_rng(0).permutation(reference.rows)[:_MOST_COUNTED_ROWS]
         self._rows = take_rows(reference.codes, order)
         self._sample = take_rows(self._rows, slice(_GUARD_ROWS))
         self.rows = len(order)
         self._allowed: dict[tuple[str, frozenset[str]], Flags] = {}
-        self._last: tuple[object, _Cells] | None = None
+        self._side, self._shares = lru_cache(16)(self._number_x), lru_cache(32)(self._shares_at_x)
 
     def estimate(self, layer: Layer, p: float) -> Estimate:
-        cells = self._cells(layer)
-        counts = [self._reference.counts[column][cells.labels[column]] for column in layer.y]
-        common = np.min(counts, axis=0) >= layer.label_floor
-        none = np.zeros(len(SIZES))
+        side, none = self._side(layer.x), np.zeros(len(SIZES))
+        x, labels, rows = self._cells(side, layer.y)
+        counts = [self._reference.counts[column][labels[column]] for column in layer.y]
         if layer.scheme == "plausible":
-            chosen = np.flatnonzero(plausible(cells.x, cells.rows, common, layer))
+            chosen = plausible(x, rows, side.rows, np.min(counts, axis=0) >= layer.label_floor, layer)
         else:
-            chosen = np.flatnonzero(np.bincount(cells.x)[cells.x] > 1)
-        if not 0 < len(chosen) <= _MOST_CANDIDATES:
+            chosen = np.bincount(x)[x] > 1
+        if not 0 < np.count_nonzero(chosen) <= _MOST_CANDIDATES:
             return Estimate(none, none, 0.0, {})
-        x = cells.x[chosen]
-        weight = cells.rows[chosen] if layer.scheme == "marginal" else np.ones(len(x))
-        q, x_rows = weight / np.bincount(x, weight)[x], cells.x_rows[x]
-        b = cells.rows[chosen] / x_rows
-        s = p * (cells.allowed[chosen] if layer.scheme == "plausible" else np.ones(len(x)))
+        x, rows, labels = x[chosen], rows[chosen], {column: codes[chosen] for column, codes in labels.items()}
+        weight = rows if layer.scheme == "marginal" else np.ones(len(x))
+        q, x_rows = weight / np.bincount(x, weight)[x], side.rows[x]
+        b, s = rows / x_rows, np.full(len(x), p)
+        for column in layer.y if layer.scheme == "plausible" else ():
+            s *= self._allowed_share(side, x, column, labels[column], layer.y)
         moved = s * x_rows / self.rows
-        changed = 0.0
+        changed, leaving = 0.0, np.bincount(x, q * moved, len(side.rows))
         flow: dict[str, tuple[Any, Any]] = {}
-        for column in layer.y:
-            size, label = len(self._reference.labels[column]), cells.labels[column][chosen]
-            arriving = moved * (1 - cells.shares[column][chosen])
+        for column, label in labels.items():
+            shares = self._shares(layer.x, column)
+            arriving, size = moved * (1 - shares[x, label]), shares.shape[1]
             changed += float(q @ arriving) * (1 + len(self._guard.followers(column)))
-            leaving = np.bincount(x, q * moved, len(cells.x_rows))[cells.x] * cells.rows / cells.x_rows[cells.x]
-            net = np.bincount(label, q * moved, size) - np.bincount(cells.labels[column], leaving, size)
+            net = np.bincount(label, q * moved, size) - leaving @ shares
             flow[column] = net, np.bincount(label, q * arriving**2, size)
         damaged = _evidence(x_rows, b, s * _DAMAGED_STRENGTH, q, _DAMAGED_DRIFT)
         return Estimate(_evidence(x_rows, b, s, q, LEAST_DRIFT), damaged, changed, flow)
 
-    def _cells(self, layer: Layer) -> _Cells:
-        if self._last and self._last[0] == (layer.x, layer.y):
-            return self._last[1]
-        x_of, _ = ranks([self._rows[column] for column in layer.x])
-        cell_of, examples = ranks([x_of, *(self._rows[column] for column in layer.y)])
-        x, rows, x_rows = x_of[examples], np.bincount(cell_of), np.bincount(x_of)
-        labels, shares, allowed = {}, {}, np.ones(len(x))
-        sample_x = x_of[:_GUARD_ROWS]
-        order = np.argsort(sample_x, kind="stable")
-        starts = np.flatnonzero(np.diff(sample_x[order], prepend=-1))
-        tried = np.bincount(sample_x, minlength=len(x_rows))
-        for column in layer.y:
-            labels[column] = label = self._rows[column][examples].astype(np.int64)
-            pair, _ = ranks([x, label])
-            shares[column] = np.bincount(pair, rows)[pair] / x_rows[x]
-            by_row = self._allowed_labels(column, layer.y)
-            passed = np.add.reduceat(by_row[order], starts, axis=0, dtype=np.int32)
-            seen = np.where(tried[x] > 0, passed[np.cumsum(tried > 0)[x] - 1, label], 0)
-            allowed *= (seen + by_row.mean(axis=0)[label]) / (tried[x] + 1)
-        self._last = (layer.x, layer.y), _Cells(x, rows, x_rows, labels, shares, allowed)
-        return self._last[1]
+    def _number_x(self, columns: tuple[str, ...]) -> _Side:
+        x_of, _ = ranks([self._rows[column] for column in columns])
+        large = np.bincount(x_of) >= 2 * self._least_rows
+        of_row = (np.cumsum(large) * large)[x_of]
+        return _Side(of_row, np.bincount(of_row))
 
-    def _allowed_labels(self, column: str, y: tuple[str, ...]) -> Flags:
+    def _shares_at_x(self, x: tuple[str, ...], column: str) -> Floats:
+        side, size = self._side(x), len(self._reference.labels[column])
+        pairs = np.bincount(side.of_row * size + self._rows[column], minlength=len(side.rows) * size)
+        return pairs.reshape(-1, size) / np.maximum(side.rows, 1)[:, None]
+
+    def _cells(self, side: _Side, y: tuple[str, ...]) -> tuple[Ints, dict[str, Ints], Ints]:
+        """The x, labels and rows of each cell that could be a target. The search's limits keep a key in 63 bits."""
+        keys, sizes = side.of_row.copy(), [len(self._reference.labels[column]) for column in y]
+        for column, size in zip(y, sizes, strict=True):
+            keys *= size
+            keys += self._rows[column]
+        keys, rows = np.unique(keys, return_counts=True)
+        large = (rows >= self._least_rows) & (keys >= math.prod(sizes))
+        x, *labels = np.unravel_index(keys[large], [len(side.rows), *sizes])
+        return x, dict(zip(y, labels, strict=True)), rows[large]
+
+    def _allowed_share(self, side: _Side, x: Ints, column: str, label: Ints, y: tuple[str, ...]) -> Floats | float:
+        """How many of the rows at each x the guard lets take each label, from a sample."""
         moving = self._guard.moving(y)
         key = column, frozenset(moving & self._guard.impossible(column).keys())
         if key not in self._allowed:
             self._allowed[key] = self._guard.allowed_labels(self._sample, column, moving)
-        return self._allowed[key]
+        by_row, sample_x = self._allowed[key], side.of_row[:_GUARD_ROWS]
+        if by_row.all():
+            return 1.0
+        passed = csr_array((np.ones(len(by_row)), (sample_x, np.arange(len(by_row)))), (len(side.rows), len(by_row)))
+        seen, tried = passed @ by_row, np.bincount(sample_x, minlength=len(side.rows))
+        share: Floats = (seen[x, label] + seen.sum(axis=0)[label] / len(by_row)) / (tried[x] + 1)
+        return share
 
 
 def _evidence(x_rows: Ints, b: Floats, s: Floats, q: Floats, drift: float) -> Floats:

@@ -51,7 +51,7 @@ def find_layers(reference: Reference, guard: Guard, scheme: str, p_w: float, kee
     xs = list(dict.fromkeys([*ys, *xs[:_MOST_COLUMNS]]))
     if not ys or len(xs) < 2:
         return ()
-    search = _Search(reference, guard, p_w, xs, ys)
+    search = _Search(reference, guard, scheme, p_w, xs, ys)
     floor = math.ceil(_RARE_SHARE * reference.rows) if scheme == "plausible" else 0
     # Where most of the table lies in rare labels, there is nothing else to mark.
     if np.mean([reference.counts[c][reference.counts[c] < floor].sum() for c in ys]) > reference.rows / 2:
@@ -61,9 +61,9 @@ def find_layers(reference: Reference, guard: Guard, scheme: str, p_w: float, kee
 
 
 class _Search:
-    def __init__(self, reference: Reference, guard: Guard, p_w: float, xs: list[str], ys: list[str]) -> None:
+    def __init__(self, reference: Reference, guard: Guard, scheme: str, p_w: float, xs: list[str], ys: list[str]) -> None:
         self._reference, self._guard, self._p_w, self._xs, self._ys = reference, guard, p_w, xs, ys
-        self._estimator = Estimator(reference, guard)
+        self._estimator = Estimator(reference, guard, scheme)
         self._estimates: dict[tuple[Layer, int], Estimate] = {}
         self._random = random.Random(0)
 
