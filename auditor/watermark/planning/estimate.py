@@ -85,7 +85,7 @@ class Estimator:
     def _number_x(self, columns: tuple[str, ...]) -> _Side:
         x_of, _ = ranks([self._rows[column] for column in columns])
         large = np.bincount(x_of) >= 2 * self._least_rows
-        of_row = (np.cumsum(large) * large)[x_of]
+        of_row = np.where(large, np.cumsum(large), 0)[x_of]
         return _Side(of_row, np.bincount(of_row))
 
     def _shares_at_x(self, x: tuple[str, ...], column: str) -> Floats:

@@ -4,9 +4,11 @@ import math
 import random
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from auditor.watermark.bound import layer_subsets
 from auditor.watermark.guard import Guard
 from auditor.watermark.plan import DEFAULT_P_W, Layer
 from auditor.watermark.planning.estimate import SIZES, Estimate, Estimator
@@ -19,13 +21,15 @@ MOST_GROWTH = 0.45
 _SMALL_LABEL = 100
 _RARE_SHARE = 0.011  # just above the 1% at which cleaning usually cuts
 
-_GOAL = 36.0  # nats: what 1,000 buyers at alpha 1e-6 need, and a margin for chance
-_RAREST = (3, 5, 8, 12, 20, 32, 64, 0)
+_GOAL = 35.0  # nats: what one test of 1,000 buyers at alpha 1e-6 needs, and a margin for chance
+_RAREST = (3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 32, 48, 64, 0)
 _X_FLOORS = (0, 0.002, 0.005, 0.01, 0.02)
 _MOST_Y_LABELS = 256
 _MOST_COLUMNS = 24
 _MOST_X, _MOST_Y = 6, 6
-_STEPS = 1300
+_WORST_WEIGHT, _DAMAGED_WEIGHT = 0.15, 0.2
+_STEPS = (1200, 2400)  # for each two layers: a step's time grows with the rows, so a large table gets fewer
+_ROW_STEPS = 72_000_000
 _HEAT = (0.25, 0.01)
 
 
@@ -61,7 +65,9 @@ def find_layers(reference: Reference, guard: Guard, scheme: str, p_w: float, kee
 
 
 class _Search:
-    def __init__(self, reference: Reference, guard: Guard, scheme: str, p_w: float, xs: list[str], ys: list[str]) -> None:
+    def __init__(
+        self, reference: Reference, guard: Guard, scheme: str, p_w: float, xs: list[str], ys: list[str]
+    ) -> None:
         self._reference, self._guard, self._p_w, self._xs, self._ys = reference, guard, p_w, xs, ys
         self._estimator = Estimator(reference, guard, scheme)
         self._estimates: dict[tuple[Layer, int], Estimate] = {}
@@ -71,7 +77,7 @@ class _Search:
         starts = [tuple(self._fresh(blank) for _ in range(count)) for _ in range(20)]
         best = current = min(starts, key=self.cost)
         best_cost = cost = self.cost(current)
-        steps = _STEPS * count // 2
+        steps = int(np.clip(_ROW_STEPS // self._estimator.rows, *_STEPS)) * count // 2
         for step in range(steps):
             heat = _HEAT[0] * (_HEAT[1] / _HEAT[0]) ** (step / steps)
             i = step % count
@@ -92,9 +98,11 @@ class _Search:
         intact = np.array([estimate.intact for estimate in estimates])
         columns = {column for layer in layers for column in layer.columns}
         survivors = {tuple(column not in layer.columns for layer in layers) for column in columns}
-        worst = max(_log_rows(intact[list(alive)].sum(axis=0)) for alive in survivors)
-        damaged = _log_rows(np.sum([estimate.damaged for estimate in estimates], axis=0))
-        return _log_rows(intact.sum(axis=0)) + 0.15 * worst + 0.2 * damaged + 10 * self._excess(estimates)
+        log_rows = partial(_log_rows, _GOAL + math.log(len(layer_subsets(range(len(layers))))))
+        worst = max(log_rows(intact[list(alive)].sum(axis=0)) for alive in survivors)
+        damaged = log_rows(np.sum([estimate.damaged for estimate in estimates], axis=0))
+        rows = log_rows(intact.sum(axis=0)) + _WORST_WEIGHT * worst + _DAMAGED_WEIGHT * damaged
+        return rows + 10 * self._excess(estimates)
 
     def _excess(self, estimates: Sequence[Estimate]) -> float:
         reference, scale = self._reference, self._p_w / DEFAULT_P_W
@@ -160,9 +168,9 @@ class _Search:
         )
 
 
-def _log_rows(evidence: Floats) -> float:
-    """The log of the share of the table that reaches the goal. Past the whole table it rises steeply."""
-    logs, goal = np.log(evidence + 1e-2), math.log(_GOAL)
+def _log_rows(nats: float, evidence: Floats) -> float:
+    """The log of the share of the table that gives `nats`. Past the whole table it rises steeply."""
+    logs, goal = np.log(evidence + 1e-2), math.log(nats)
     if logs[-1] < goal:
         return 3 * (goal - float(logs[-1]))
     if logs[0] > goal:
