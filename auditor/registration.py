@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from auditor import datasets
 from auditor.tables.limits import Limits, TableError
-from auditor.tables.reference import read_reference
+from auditor.tables.reference import alike_labels, read_reference
 from auditor.tables.source import own_file, reading
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.model import Model
@@ -29,7 +29,8 @@ class Planned:
     @classmethod
     def of(cls, reference: Reference, request: PlanRequest) -> Planned:
         model = make_model(reference, request)
-        return cls(reference, model, outlook(reference, model))
+        expected = outlook(reference, model)
+        return cls(reference, model, replace(expected, advice=(*expected.advice, *alike_labels(reference))))
 
     def register(self, vault: Vault, name: str) -> Record:
         return datasets.register(vault, name, self.reference, self.model, {"outlook": asdict(self.outlook)})

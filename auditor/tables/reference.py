@@ -12,8 +12,9 @@ import pyarrow as pa
 
 from auditor.tables.limits import TableError
 from auditor.tables.matching.profile import labels_at, split_dictionary
+from auditor.tables.matching.spelling import Vocabulary
 from auditor.tables.source import reading
-from auditor.tables.table import Table, in_threads
+from auditor.tables.table import Table, in_threads, stand_in_name
 from auditor.watermark.reference import MOST_LABELS, Codes, Reference, is_categorical, sort_labels
 
 MOST_REFERENCE_CELLS = 200_000_000
@@ -50,17 +51,36 @@ def build_reference(names: Sequence[str], batches: Iterable[Sequence[pa.Array]])
             raise TableError(f"a reference may hold {MOST_REFERENCE_CELLS:,} categorical cells; register a sample")
     if not rows:
         raise TableError("the table has no rows")
+    # A separator at the end of each line makes a column with no name and no value.
+    void = {i for i, labels in known.items() if names[i] == stand_in_name(i) and labels.keys() == {""}}
     columns = {
         names[i]: sort_labels(list(labels), np.concatenate(parts.pop(i)))
         for i, labels in known.items()
-        if is_categorical(len(labels), rows)
+        if is_categorical(len(labels), rows) and i not in void
     }
     if not columns:
         raise TableError(
             f"this table cannot carry a mark: none of its {len(names)} column(s) is categorical in {rows:,} rows. "
             "Give more rows, or bin continuous columns into labels"
         )
-    return Reference(tuple(names), {c: v[0] for c, v in columns.items()}, {c: v[1] for c, v in columns.items()})
+    header = tuple(name for i, name in enumerate(names) if i not in void)
+    return Reference(header, {c: v[0] for c, v in columns.items()}, {c: v[1] for c, v in columns.items()})
+
+
+def alike_labels(reference: Reference) -> list[str]:
+    """A warning for each column whose labels look like slips. They stay apart: a label is what it is spelled."""
+    warnings = []
+    for column, labels in reference.labels.items():
+        for change, codes in Vocabulary(labels, reference.counts[column]).look_alikes:
+            if change != "blank":
+                pair = " and ".join(
+                    ascii(labels[code]) if change == "unicode" else repr(labels[code]) for code in codes[:2]
+                )
+                warnings.append(
+                    f"{column!r} has labels that differ only in spelling, such as {pair}. They are kept apart."
+                )
+                break
+    return warnings
 
 
 def reference_bytes(reference: Reference) -> bytes:

@@ -94,7 +94,7 @@ class Table:
     def __post_init__(self) -> None:
         if len(self.names) > self.limits.columns:
             raise self.limits.passed("columns", "columns")
-        self.names = [name.strip() or f"column_{i + 1}" for i, name in enumerate(self.names)]
+        self.names = [name.strip() or stand_in_name(i) for i, name in enumerate(self.names)]
 
     @cached_property
     def _start(self) -> tuple[list[Chunk], list[pa.Array], bool]:
@@ -134,6 +134,10 @@ class Table:
             if values.nbytes > self.limits.cell_bytes and _longest(values) > self.limits.cell_bytes:
                 raise self.limits.passed("cell_bytes", "bytes in a cell")
         return arrays
+
+
+def stand_in_name(index: int) -> str:
+    return f"column_{index + 1}"
 
 
 @dataclass(frozen=True)

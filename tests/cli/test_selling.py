@@ -152,3 +152,15 @@ def test_an_unclear_buyer_list_asks_for_the_column(empty):
     empty.save("list.csv", pd.DataFrame({"Company": ["A", "B"], "Client": ["C", "D"]}))
     assert "give --column" in empty.fails("buyer", "import", "list.csv")
     assert empty.json("buyer", "import", "list.csv", "--column", "client")["added"] == ["C", "D"]
+
+
+def test_a_separator_at_the_end_of_each_line_adds_no_column_and_slips_are_pointed_out(shop):
+    lines = (shop / "reference.csv").read_text().splitlines()
+    (shop / "trailing.csv").write_text("".join(f"{line},\n" for line in lines))
+    added = shop.json("dataset", "add", "again", "trailing.csv", "--x", "region", "--y", "cover")
+    assert added["fingerprint"]["reference"] == shop.json("dataset", "show", "customers")["fingerprint"]["reference"]
+
+    table = read_text(shop / "reference.csv")
+    table.loc[0, "region"] = slip = table.loc[0, "region"].upper()
+    advice = shop.json("dataset", "plan", shop.save("slip.csv", table), "--x", "region", "--y", "cover")["advice"]
+    assert repr(slip) in advice[-1]

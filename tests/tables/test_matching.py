@@ -106,3 +106,23 @@ def test_without_its_marked_columns_a_table_is_inconclusive(bench):
     (verdict,) = bench.verdicts(text(bench.copy.drop(columns="region")))
     assert verdict.verdict == "inconclusive"
     assert "region" in verdict.reason
+
+
+@pytest.mark.parametrize("change", [str, str.lower], ids=["as sold", "lower case"])
+def test_a_slip_in_the_reference_does_not_cost_the_label_it_resembles(make_bench, change):
+    reference = customers(6000, 1)
+    commonest = reference["region"].mode()[0]
+    reference.loc[:1, "region"] = [commonest.upper(), f" {commonest} "]
+    bench = make_bench(reference, customers(20_000, 2), x=["region", "cover"], y=["vehicle", "channel"])
+    data = text(bench.copy.map(change))
+    assert bench.column(data, "region")["ambiguous"] == []
+    assert bench.scores(data) == [("buyer 5", bench.score)]
+
+
+def test_strays_do_not_upset_a_recoded_column(make_bench):
+    bench = make_bench(customers(20_000, 1), customers(20_000, 2), x=["region", "cover"], y=["vehicle", "channel"])
+    leak = bench.copy.assign(cover="Typé " + pd.Series(pd.factorize(bench.copy["cover"])[0]).astype(str))
+    leak.loc[0, "cover"] = unicodedata.normalize("NFD", leak.loc[0, "cover"])
+    assert bench.scores(text(leak)) == [("buyer 5", bench.score)]
+    leak.loc[1:2, "cover"] = "typo"
+    assert bench.column(text(leak), "cover")["unknown_cells"] == 2

@@ -13,7 +13,7 @@ from auditor.tables.matching.fit import Fit, differ
 from auditor.tables.matching.forms import folded, is_word, name_key
 from auditor.tables.matching.profile import Profile
 from auditor.tables.matching.record import ColumnEncoder, Matching, Origin
-from auditor.tables.matching.recover import Guess, Recovery, assign, shape_distance
+from auditor.tables.matching.recover import LOST_ROW_NATS, Guess, Recovery, assign, shape_distance
 from auditor.tables.matching.spelling import AMBIGUOUS, Sense, Spelling, Vocabulary, spelling_keys
 from auditor.watermark.reference import UNKNOWN, Codes, Ints, Reference, Rows
 
@@ -155,7 +155,7 @@ class Matcher:
     def _misfit_of(self, column: str, reading: _Reading, partners: Rows) -> float:
         costs, scale = self._recovery.costs(column, reading.profile, partners)
         known = np.flatnonzero(reading.targets >= 0)
-        return float(costs[known, reading.targets[known]].sum() / scale + 10 * (1 - reading.readable))
+        return float(costs[known, reading.targets[known]].sum() / scale + LOST_ROW_NATS * (1 - reading.readable))
 
     def _is_related(
         self, named: dict[str, Profile], readings: dict[str, _Reading], profiles: Sequence[Profile]
@@ -267,4 +267,7 @@ def _recovered_encoder(guess: Guess, vocabulary: Vocabulary, by: str) -> ColumnE
         label: Sense(int(code) if sure or code == UNKNOWN else AMBIGUOUS, "frequencies")
         for label, code, sure in zip(guess.profile.labels, guess.targets, guess.sure, strict=True)
     }
+    # A label left over may be another spelling of one that was placed.
+    placed = {folded(label): sense for label, sense in senses.items() if sense.code >= 0}
+    senses |= {label: placed.get(folded(label), sense) for label, sense in senses.items() if sense.code == UNKNOWN}
     return ColumnEncoder(Origin(guess.profile.name, guess.profile.index, by), vocabulary.labels, senses, recoded=True)

@@ -14,6 +14,7 @@ _RIVALS = 4
 _MOST_PARTNERS = 12
 _MOST_ROWS = 30_000
 _SURE_BY_NATS = 1.0
+LOST_ROW_NATS = 10  # what a row adds to a misfit if its label finds no partner
 _FORBIDDEN = 1e12
 
 
@@ -84,17 +85,15 @@ class Recovery:
     def guess(self, column: str, profile: Profile, partners: Mapping[str, Codes]) -> Guess:
         costs, scale = self.costs(column, profile, partners)
         targets, sure = np.full(len(profile.labels), UNKNOWN), np.zeros(len(profile.labels), dtype=bool)
-        # Leaving a common label without a partner must cost more than leaving a rare one.
-        gains = costs - costs.max(axis=1, keepdims=True) - profile.counts[:, None]
-        rows, columns = np.array(assign(gains)).T
+        if_lost = LOST_ROW_NATS * profile.counts / profile.rows
+        rows, columns = np.array(assign(costs / scale - if_lost[:, None])).T
         targets[rows] = columns
         own = costs[rows, columns]
         swapped = costs[rows] - own[:, None]
         swapped[:, columns] += costs[rows][:, columns].T - own
         swapped[np.arange(len(rows)), columns] = np.inf
         sure[rows] = swapped.min(axis=1) >= _SURE_BY_NATS
-        lost = profile.counts[targets < 0].sum() / profile.rows
-        return Guess(profile, targets, sure, float(own.sum() / scale + 10 * lost))
+        return Guess(profile, targets, sure, float(own.sum() / scale + if_lost[targets < 0].sum()))
 
     def costs(self, column: str, profile: Profile, partners: Mapping[str, Codes]) -> tuple[Floats, float]:
         """Source labels by reference labels: how badly the one's counts fit the other, in nats."""

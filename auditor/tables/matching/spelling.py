@@ -15,6 +15,8 @@ EXACT = "exact"
 
 # A label is taken to have swallowed its look-alikes when chance would hide them less often than this.
 _ABSENT_BY_CHANCE = 0.05
+# Beside a label that has this share of their rows, look-alikes are the reference's own typing slips.
+_DOMINANT = 0.98
 _LONGEST_RESPELLED = 500
 
 
@@ -93,6 +95,15 @@ class Vocabulary:
                     groups.setdefault(tuple(codes), change)
         return [(change, list(codes)) for codes, change in groups.items()]
 
+    def dominant(self, codes: Sequence[int]) -> int | None:
+        """The one of these labels that has nearly all of their rows."""
+        commonest = max(codes, key=self.counts.__getitem__)
+        return commonest if self.counts[commonest] >= _DOMINANT * self.counts[list(codes)].sum() else None
+
+    def one_of(self, codes: Sequence[int], change: str) -> Sense:
+        dominant = self.dominant(codes)
+        return Sense(AMBIGUOUS if dominant is None else dominant, change)
+
     def _is_boolean(self) -> bool:
         """A `t` and an `f` among other letters, or a 0 and a 1 among other numbers, are no booleans."""
         words = {forms.truth_word(label) for label in self.labels} - forms.BLANKS
@@ -128,9 +139,9 @@ class Spelling:
                     # Beside labels that kept their spelling, a blank or a digit is more likely a stray.
                     codes = [code for code in codes if code not in self._verbatim]
                 if codes:
-                    return _one_of(codes, change)
+                    return self._vocabulary.one_of(codes, change)
         codes = self._vocabulary.dates.codes(label, self._date_orders)
-        return _one_of(codes, "date") if codes else NO_SENSE
+        return self._vocabulary.one_of(codes, "date") if codes else NO_SENSE
 
     def _mark_merged(self, counts: dict[str, int]) -> None:
         """Make ambiguous each label that holds the rows of absent look-alikes as well as its own."""
@@ -140,7 +151,7 @@ class Spelling:
         for change, group in self._vocabulary.look_alikes:
             absent = [code for code in group if code not in sources]
             heir = self._heir(change, [code for code in group if code in sources])
-            if heir is None or not absent:
+            if heir is None or not absent or heir == self._vocabulary.dominant(group):
                 continue
             rows = sum(counts[label] for label in sources[heir])
             if self._was_made(change) or self._chance_of_absence(heir, absent, rows) < _ABSENT_BY_CHANCE:
@@ -162,10 +173,6 @@ class Spelling:
     def _chance_of_absence(self, heir: int, absent: list[int], rows: int) -> float:
         counts = self._vocabulary.counts
         return math.pow(counts[heir] / (counts[heir] + counts[absent].sum()), rows)
-
-
-def _one_of(codes: Sequence[int], change: str) -> Sense:
-    return Sense(codes[0] if len(codes) == 1 else AMBIGUOUS, change)
 
 
 def _any_padded(labels: Iterable[str]) -> bool:
