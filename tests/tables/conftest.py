@@ -15,13 +15,13 @@ class Bench:
         keys, watermark = keyring(20), auditor.plan(reference, draws=100, **options)
         self.path, self.table, self.copy = folder / "suspect", table, watermark.mark(table, keys["buyer 5"], seed=0)
         self.score = watermark.key_test(self.copy, keys).matches[0].log10_p_single
-        self._dataset = Dataset("", watermark.reference, watermark.model, "")
+        self.dataset = Dataset("", watermark.reference, watermark.model, "")
         p_w = watermark.model.plan.p_w
-        self._judge = Judge([self._dataset], [Key(name, name, "", p_w, key) for name, key in keys.items()])
+        self._judge = Judge([self.dataset], [Key(name, name, "", p_w, key) for name, key in keys.items()])
 
     def survey(self, data, **limits):
         self.path.write_bytes(data)
-        return Surveyor([self._dataset], Limits(**limits)).survey(str(self.path)).tables
+        return Surveyor([self.dataset], Limits(**limits)).survey(str(self.path)).tables
 
     def verdicts(self, data, **limits):
         return [self._judge.judge(table, 1e-6) for table in self.survey(data, **limits)]
