@@ -53,22 +53,22 @@ install_python() {
     cp "$here/pyproject.toml" "$stamp"
 }
 
-export PATH=$venv/bin:$PATH
 case "${1:-}" in
 test)
     install_python "[test]"
     { command -v pdfsig && command -v certutil && command -v openssl; } >/dev/null ||
         install_system "poppler-utils libnss3-tools openssl" "poppler-utils nss-tools openssl" "poppler nss openssl"
     cd "$here"
-    exec pytest -q -n auto --maxprocesses 4 --dist loadfile "${@:2}"
+    PATH=$venv/bin:$PATH exec pytest -q -n auto --maxprocesses 4 --dist loadfile "${@:2}"
     ;;
 lint)
     install_python "[test,lint]"
     cd "$here"
+    PATH=$venv/bin:$PATH
     ruff check . && ruff format --check -q . && mypy && lint-imports
     ;;
 *)
     install_python ""
-    exec tabwitness "$@"
+    exec "$venv/bin/tabwitness" "$@"
     ;;
 esac

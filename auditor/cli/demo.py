@@ -1,6 +1,8 @@
 """`demo`"""
 
 import shlex
+import shutil
+import sys
 from pathlib import Path
 
 import click
@@ -21,12 +23,13 @@ def command(folder: Path, table: Path | None) -> None:
     result = play(folder, table, passphrase, note if wants_json() else lambda line: click.echo(printable(line)))
     report, trust, vault = (shlex.quote(str(result[name])) for name in ("report", "trust", "vault"))
     unlocking = "" if passphrase else f"{unlock.PASSPHRASE}_FILE={shlex.quote(str(folder / 'passphrase.txt'))} "
+    program = "tabwitness" if shutil.which("tabwitness") else shlex.join([sys.executable, "-m", "auditor"])
     emit(
         result,
         [
             "",
             f"Report: {result['report']}",
-            f"Check it: tabwitness verify {report} --trust {trust}",
-            f"Look around: {unlocking}tabwitness --vault {vault} finding list",
+            f"Check it: {program} verify {report} --trust {trust}",
+            f"Look around: {unlocking}{program} --vault {vault} finding list",
         ],
     )

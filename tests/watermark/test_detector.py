@@ -46,6 +46,18 @@ def test_marking_and_distance_agree_with_the_oracle(scheme):
         assert watermark.inverse_test(copy, secret).distance == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.parametrize("scheme", ["plausible", "marginal"])
+def test_the_key_test_agrees_with_the_oracle(scheme):
+    watermark = auditor.plan(customers(3000, 1), x=X, y=Y, scheme=scheme, p_w=0.1)
+    copy = watermark.mark(customers(2000, 2), SECRETS[0], seed=0)
+    copy.loc[::7, "channel"] = copy["channel"].sample(frac=1, random_state=0).to_numpy()[::7]
+    copy.loc[::50, "payment"] = "unheard of"
+    expected = [oracle.key_test(watermark.model.to_json(), 0, copy, secret, 0.1)[1] for secret in SECRETS]
+    ours = [watermark.key_test(copy, secret).keys[0].log10_p_single for secret in SECRETS]
+    assert ours == pytest.approx(expected, abs=1e-5)
+    assert ours[0] < -6 < min(ours[1:])
+
+
 def test_shared_draws_give_the_oracles_null():
     reference = customers(600, 1)
     model, cells = auditor.plan(reference, x=X, y=Y, scheme="uniform", p_w=0.2).model, oracle.cells(reference, X, Y)
