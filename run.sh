@@ -48,8 +48,7 @@ install_python() {
     say "installing tabwitness$1 and its Python packages"
     "$venv/bin/pip" install -q --disable-pip-version-check -e "$here$1" >&2
     "$venv/bin/python" -c 'import weasyprint' >/dev/null 2>&1 ||
-        install_system "libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0 fonts-noto-core fonts-noto-cjk" \
-            "pango google-noto-sans-fonts google-noto-sans-cjk-fonts" pango
+        install_system "libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0" pango pango
     cp "$here/pyproject.toml" "$stamp"
 }
 

@@ -1,31 +1,21 @@
 """From a template and its facts to PDF/A-3. Whatever a user typed stays text."""
 
 import base64
-import importlib.util
 import json
 import os
 import subprocess
 import sys
 import unicodedata
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
 from auditor.errors import AuditorError
-from auditor.report import typeset, wording
+from auditor.report import fonts, typeset, wording
 
 TIMEOUT_SECONDS = 600
-FONTS = (
-    "STIXGeneral.ttf",
-    "STIXGeneralBol.ttf",
-    "STIXGeneralItalic.ttf",
-    "DejaVuSans.ttf",
-    "DejaVuSans-Bold.ttf",
-    "DejaVuSansMono.ttf",
-)
 # Controls, direction overrides, stray bytes and private glyphs would hide or reorder what is around them.
 _INVISIBLE_CATEGORIES = ("Cc", "Cf", "Cs", "Co", "Zl", "Zp")
 _JOINERS = "\u200c\u200d"  # part of ordinary spelling in Persian and the Indic scripts
@@ -70,21 +60,12 @@ def _visible(value: object) -> str:
     )
 
 
-def _fonts() -> dict[str, str]:
-    """matplotlib ships the fonts, so a machine with none of its own renders. Importing it would be slow."""
-    package = importlib.util.find_spec("matplotlib")
-    if package is None or package.origin is None:
-        raise AuditorError("the Python package matplotlib, whose fonts the reports use, is not installed")
-    folder = Path(package.origin).parent / "mpl-data" / "fonts" / "ttf"
-    for name in FONTS:
-        if not (folder / name).is_file():
-            raise AuditorError(f"{folder / name}: this font is missing; install matplotlib from PyPI")
-    return {name: str(folder / name) for name in FONTS}
-
-
 def _typeset(html: str, attachments: Mapping[str, bytes]) -> bytes:
     encoded = {name: base64.b64encode(data).decode() for name, data in attachments.items()}
-    job = json.dumps({"html": html, "attachments": encoded, "fonts": _fonts()}).encode()
+    fallbacks = fonts.fallback_fonts(html)
+    faces = "".join(f'@font-face {{ font-family: {name}; src: url("font:{name}"); }}' for name in fallbacks)
+    html = html.replace("</style>", f"{faces}</style>", 1)
+    job = json.dumps({"html": html, "attachments": encoded, "fonts": fonts.main_fonts() | fallbacks}).encode()
     environment = {name: value for name, value in os.environ.items() if not name.startswith("TABWITNESS_")}
     # By path and with -P, so that nothing is imported from the folder that the user happens to be in.
     command = [sys.executable, "-P", typeset.__file__]

@@ -113,11 +113,12 @@ def test_a_new_report_cites_the_old_one_and_the_review(case):
 
 
 def test_a_name_is_printed_as_typed(shop):
-    name = "<b>{{7*7}}</b> ../x Ελλάδα Дом"
+    name = "<b>{{7*7}}</b> ../x Ελλάδα Дом 株式会社 한국 नमक ไทย"
     shop.json("buyer", "add", name)
     shop.json("mark", "customers", "table.csv", "--buyer", name, "--out", "copy.csv")
     (report,) = shop.scan("copy.csv", "--reports", "reports")["reports"]
     assert (shop / report).parent == shop / "reports"
+    # A letter that no font has would stand as its code point.
     assert name in pdf_text(shop / report)
 
 
