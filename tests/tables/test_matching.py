@@ -126,3 +126,12 @@ def test_strays_do_not_upset_a_recoded_column(make_bench):
     assert bench.scores(text(leak)) == [("buyer 5", bench.score)]
     leak.loc[1:2, "cover"] = "typo"
     assert bench.column(text(leak), "cover")["unknown_cells"] == 2
+
+
+def test_a_long_tail_of_labels_is_no_misfit(make_bench):
+    def with_incomes(seed):
+        return customers(4000, seed).assign(income=np.random.default_rng(seed).zipf(1.25, 4000).astype(str))
+
+    bench = make_bench(with_incomes(1), with_incomes(2), x=["region", "cover"], y=["vehicle", "channel"], p_w=0.2)
+    assert bench.column(text(bench.table), "income")["unknown_cells"] > 500
+    assert bench.verdicts(text(bench.table))[0].verdict == "no_mark"

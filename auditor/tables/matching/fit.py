@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from auditor.watermark.reference import Floats, Ints, Reference, Rows, take_rows
+from auditor.watermark.reference import Flags, Floats, Ints, Reference, Rows, take_rows
 
 # A misfit must be beyond chance, in standard deviations, and large enough to matter. The size is in
 # chi-square per row: 0.02 allows a total variation of 0.07 at most, so a synthesizer's small errors pass.
@@ -38,6 +38,12 @@ def excess(ours: Ints, theirs: Ints) -> float:
 
 def differ(ours: Ints, theirs: Ints) -> bool:
     return excess(ours, theirs) > _TOLERATED
+
+
+def _comparable(ours: Ints, theirs: Ints) -> Flags:
+    """A rare label is known only if chance put it in the reference, so the known ones are too common there."""
+    enough: Flags = (ours + theirs) * ours.sum() >= _LEAST_EXPECTED * (ours.sum() + theirs.sum())
+    return enough
 
 
 def _pool_small_cells(ours: Ints, theirs: Ints, least: float) -> tuple[Floats, Floats]:
@@ -100,14 +106,18 @@ class Fit:
         reference = self._reference
         columns = [column for column in reference.columns if column in rows]
         tables = {pair: reference.pair_counts(*pair, rows) for pair in self.pairs(columns)}
+        compared = {}
         for column in columns:
-            counts = np.bincount(rows[column] + 1, minlength=len(reference.labels[column]) + 1)[1:]
-            if differ(reference.counts[column], counts):
+            ours = reference.counts[column]
+            unknown, theirs = np.split(np.bincount(rows[column] + 1, minlength=len(ours) + 1), [1])
+            kept = compared[column] = _comparable(ours, theirs) if unknown[0] else np.ones(len(ours), dtype=bool)
+            if differ(ours[kept], theirs[kept]):
                 yield (column,)
         for pair, counts in tables.items():
             if pair not in self._tables:
                 self._tables[pair] = reference.pair_counts(*pair)
-            if differ(self._tables[pair], counts):
+            cells = np.ix_(compared[pair[0]], compared[pair[1]])
+            if differ(self._tables[pair][cells], counts[cells]):
                 yield pair
 
     def misfit(self, rows: Rows) -> str | None:
