@@ -29,7 +29,7 @@ class Estimate:
 
     intact: Floats
     damaged: Floats
-    cells_changed: float
+    cells_changed: tuple[float, float]  # the mean, and the variance over keys and picks
     flow: dict[str, tuple[Floats, Floats]]  # each label's net gain: its mean and variance over keys
 
 
@@ -63,7 +63,7 @@ class Estimator:
         else:
             chosen = np.bincount(x)[x] > 1
         if not 0 < np.count_nonzero(chosen) <= _MOST_CANDIDATES:
-            return Estimate(none, none, 0.0, {})
+            return Estimate(none, none, (0.0, 0.0), {})
         x, rows, labels = x[chosen], rows[chosen], {column: codes[chosen] for column, codes in labels.items()}
         weight = rows if layer.scheme == "marginal" else np.ones(len(x))
         q, x_rows = weight / np.bincount(x, weight)[x], side.rows[x]
@@ -71,16 +71,18 @@ class Estimator:
         for column in layer.y if layer.scheme == "plausible" else ():
             s *= self._allowed_share(side, x, column, labels[column], layer.y)
         moved = s * x_rows / self.rows
-        changed, leaving = 0.0, np.bincount(x, q * moved, len(side.rows))
+        changed, leaving = np.zeros(len(x)), np.bincount(x, q * moved, len(side.rows))
         flow: dict[str, tuple[Any, Any]] = {}
         for column, label in labels.items():
             shares = self._shares(layer.x, column)
             arriving, size = moved * (1 - shares[x, label]), shares.shape[1]
-            changed += float(q @ arriving) * (1 + len(self._guard.followers(column)))
+            changed += arriving * (1 + len(self._guard.followers(column)))
             net = np.bincount(label, q * moved, size) - leaving @ shares
             flow[column] = net, np.bincount(label, q * arriving**2, size)
         damaged = _evidence(x_rows, b, s * _DAMAGED_STRENGTH, q, _DAMAGED_DRIFT)
-        return Estimate(_evidence(x_rows, b, s, q, LEAST_DRIFT), damaged, changed, flow)
+        at_x, by_picks = np.bincount(x, q * changed), changed**2 / np.maximum(moved, 1e-12) / self._reference.rows
+        cells = float(at_x.sum()), float(q @ (changed**2 + by_picks) - at_x @ at_x)
+        return Estimate(_evidence(x_rows, b, s, q, LEAST_DRIFT), damaged, cells, flow)
 
     def _number_x(self, columns: tuple[str, ...]) -> _Side:
         x_of, _ = ranks([self._rows[column] for column in columns])

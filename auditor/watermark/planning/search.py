@@ -15,9 +15,10 @@ from auditor.watermark.planning.estimate import SIZES, Estimate, Estimator
 from auditor.watermark.reference import Floats, Reference
 
 # Limits at the default strength, with room for one key's luck. They scale with p_w.
-MOST_CELLS_CHANGED = 0.0063
+MOST_CELLS_CHANGED = 0.007
 MOST_SHIFT = 0.016
 MOST_GROWTH = 0.45
+_UNLUCKY = 2.3  # standard deviations, which one copy in a hundred passes
 _SMALL_LABEL = 100
 _RARE_SHARE = 0.011  # just above the 1% at which cleaning usually cuts
 
@@ -106,7 +107,8 @@ class _Search:
 
     def _excess(self, estimates: Sequence[Estimate]) -> float:
         reference, scale = self._reference, self._p_w / DEFAULT_P_W
-        changed = sum(estimate.cells_changed for estimate in estimates) / len(reference.header)
+        cells, scatter = np.sum([estimate.cells_changed for estimate in estimates], axis=0)
+        changed = (cells + _UNLUCKY * math.sqrt(max(scatter, 0))) / len(reference.header)
         shift = growth = 0.0
         for column in {column for estimate in estimates for column in estimate.flow}:
             mean, variance = np.sum([e.flow[column] for e in estimates if column in e.flow], axis=0)
