@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+from auditor.frames import read_frame
 from tests.support import Shop, named
 from tests.tables import savers
 
@@ -77,3 +78,10 @@ def test_parquet_keeps_its_types_and_csv_gains_no_point_zero(shop):
     assert pq.read_schema(shop / "out.parquet") == pq.read_schema(shop / "in")
     sell(shop, typed.astype({"grade": float}).to_parquet(index=False), "out.tsv")
     assert set(pd.read_csv(shop / "out.tsv", sep="\t", dtype=str, na_filter=False)["grade"]) == set(LABELS["grade"])
+
+
+@pytest.mark.parametrize("out", ["out.xlsx", "out.parquet", "out.csv"])
+def test_half_a_surrogate_pair_in_json_stays_text(shop, out):
+    frame = table(2).assign(note=["HALF", "😀", "\\ud800"] + ["x"] * 1997).rename(columns={"note": "HALF"})
+    sell(shop, frame.to_json(orient="records", lines=out == "out.csv").replace("HALF", "\\udc00").encode(), out)
+    assert list(read_frame(shop / out)["\\udc00"][:3]) == ["\\udc00", "😀", "\\ud800"]

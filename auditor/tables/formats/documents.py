@@ -1,6 +1,7 @@
 """JSON and JSON Lines, in the shapes that pandas, databases and web services write."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any
@@ -12,6 +13,8 @@ from auditor.tables.table import HEAD_ROWS, Remarks, Table, cell_chunks
 _DEEPEST_TABLE = 4
 # Parsed JSON takes several times the room of its text.
 _LOAD_FACTOR = 4
+# An escaped backslash, a surrogate pair, or (captured) half of one.
+_ESCAPE = re.compile(rb"\\(?:\\|u[dD][89abAB]..\\u[dD][c-fC-F]..|(u[dD][89a-fA-F]..))")
 
 
 def read_json(pieces: Iterator[bytes], remarks: Remarks, budget: Budget) -> Iterator[Table]:
@@ -27,7 +30,7 @@ def read_json(pieces: Iterator[bytes], remarks: Remarks, budget: Budget) -> Iter
         text += piece
         budget.load(_LOAD_FACTOR * len(text))
     try:
-        document = json.loads(text)
+        document = _parse(text)
     except ValueError as error:
         raise TableError(f"not valid JSON: {error}") from None
     tables = list(_tables(document, (), budget))
@@ -37,6 +40,13 @@ def read_json(pieces: Iterator[bytes], remarks: Remarks, budget: Budget) -> Iter
         table.remarks.notes.update(remarks.notes)
         table.remarks.doubt = table.remarks.doubt or remarks.doubt
         yield table
+
+
+def _parse(data: bytes | bytearray) -> Any:
+    """JSON allows half a surrogate pair, which no other format can hold. It is read as the text of its escape."""
+    if b"\\u" in data:
+        data = _ESCAPE.sub(lambda found: b"\\" * bool(found[1]) + found[0], data)
+    return json.loads(data)
 
 
 def _is_json(line: bytes) -> bool:
@@ -55,7 +65,7 @@ def _records(pieces: Iterable[bytes], remarks: Remarks, budget: Budget) -> Itera
             number += 1
             try:
                 if line.strip():
-                    yield json.loads(line)
+                    yield _parse(line)
             except ValueError:
                 remarks.doubt = remarks.doubt or f"line {number:,} is not valid JSON"
                 remarks.note("lines that are not valid JSON were passed over")
