@@ -4,8 +4,10 @@ import math
 import os
 from collections.abc import Iterator
 
+import dask
 from distributed import LocalCluster
 
+from auditor.tables.cluster import WORKER_SETTINGS
 from benchmarks.commands import MB, median, vendor
 from benchmarks.common import Row, run_parts
 
@@ -14,7 +16,7 @@ DAILY_BYTES = 100 * 10**12
 
 
 def workers() -> Iterator[Row]:
-    with vendor(1000) as shop:
+    with vendor(1000) as shop, dask.config.set(WORKER_SETTINGS):
         (shop.folder / "crawl").mkdir()
         first = shop.grow("crawl/0.csv", FILE_BYTES)
         for i in range(1, FILES):

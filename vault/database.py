@@ -71,6 +71,11 @@ class Database:
         with self._lock, plain_errors(self.path):
             return self.connection.execute(query).mappings().all()
 
+    def read_set(self, query: Executable) -> set[Any]:
+        """The values of one column, without an object for each row."""
+        with self._lock, plain_errors(self.path):
+            return set(self.connection.execute(query).scalars())
+
     def write(self, statement: Executable, rows: Sequence[Mapping[str, Any]] | None = None) -> None:
         with self.transaction():
             self.connection.execute(statement, rows)

@@ -20,8 +20,7 @@ class Seen:
         return self._keychain.index("seen", description)
 
     def tokens(self, watch_id: str) -> set[str]:
-        rows = self._database.read(select(_SEEN.c.lookup).where(_SEEN.c.watch_id == watch_id))
-        return {row["lookup"] for row in rows}
+        return self._database.read_set(select(_SEEN.c.lookup).where(_SEEN.c.watch_id == watch_id))
 
     def remember(self, watch_id: str, tokens: Collection[str]) -> None:
         if tokens:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from auditor.errors import AuditorError
-from auditor.judge import check_alpha
 from auditor.schedule.timetable import Timetable
 from vault import Vault
 from vault.log import now
@@ -15,6 +14,8 @@ from vault.store import Record
 
 def add(vault: Vault, folder: Path, reports: Path | None, settings: dict[str, Any]) -> Record:
     """`settings` holds every, cron, zone, source, cluster, alpha, settle and limits."""
+    from auditor.judge import check_alpha  # an idle run has no use for the mathematics
+
     folder = folder.resolve()
     if not folder.is_dir():
         raise AuditorError(f"{folder}: is not a folder")

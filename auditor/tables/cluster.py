@@ -15,6 +15,8 @@ from auditor.tables.limits import Limits, usable_cores
 from auditor.tables.survey import FileSurvey, Surveyor, Target
 from auditor.version import METHOD, VERSION
 
+# Dask makes its workers hand freed memory back at once, and faulting it in again slows reading by a third.
+WORKER_SETTINGS = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 _FILES_AHEAD = 1000
 _WAIT_SECONDS = 30
 
@@ -39,11 +41,13 @@ def survey_on_cluster(
 
 def _connect(address: str, stack: ExitStack) -> Any:
     try:
+        import dask
         from distributed import Client, LocalCluster
     except ModuleNotFoundError:
         raise AuditorError("--cluster needs Dask: install tabwitness[cluster]") from None
     where: Any = address
     if address == "local":
+        stack.enter_context(dask.config.set(WORKER_SETTINGS))
         where = stack.enter_context(
             LocalCluster(
                 n_workers=usable_cores(),
