@@ -42,7 +42,9 @@ _EXPERIMENTS = {
     "false_positives": (
         reproduce.false_positives,
         "Simulation 6: false positives under two other priors",
-        "The level is 0.01. Rates move by about 0.005 from one set of 500 draws and 1,000 laws to the next.",
+        "The level is 0.01, which holds only for laws from the test's own prior. The first prior's laws are nearly "
+        "flat, and at p_w 0.1 their distances crowd about the cut-off, which moves with each set of 500 draws. "
+        "The paper gives one run; 'rate' is the mean of many. This test names nobody.",
     ),
     "wrong_keys": (
         reproduce.wrong_keys,

@@ -144,18 +144,27 @@ def replacement(seed: int) -> Iterator[Row]:
             yield {"p_w": p_w, "rounds": rounds, **stage.test(rows, secrets, p_w)}
 
 
-def false_positives(seed: int) -> Iterator[Row]:
-    """Simulation 6: 1,000 laws from each of two other priors, at the level 0.01."""
-    stage = Stage.of(simulations.fifth, 50_000, seed, 0.03)
-    for p_w, paper in PAPER_FALSE_POSITIVES.items():
-        detector, grid = Detector(stage.model, keyed.throwaway_secrets(f"six/{seed}", 1), p_w), stage.model.grids[0]
-        targets = detector.targets[0][0]
-        integers = stage.random.integers(1, 17, (1000, len(inverse.support(grid, targets)))).astype(float)
-        for prior, logs in enumerate((np.log(integers), integers)):
-            p_values = inverse.p_values(
-                inverse.vector_distances(grid, targets, p_w, softmax(logs)), detector.null((0,))
-            )
-            yield {"p_w": p_w, "prior": prior + 1, "paper": paper[prior], "rate": float(np.mean(p_values <= 0.01))}
+def false_positives(seed: int, repeats: int = 20) -> Iterator[Row]:
+    """Simulation 6: 1,000 laws from each of two other priors, at the level 0.01.
+
+    One run says little, so each repeat has its own table, key and null draws.
+    """
+    seeds = np.random.default_rng(seed).integers(2**32, size=repeats)
+    stages = [Stage.of(simulations.fifth, 50_000, int(each), 0.03) for each in seeds]
+    secrets = keyed.throwaway_secrets(f"six/{seed}", repeats)
+    for p_w, papers in PAPER_FALSE_POSITIVES.items():
+        runs = [_rates_under_other_priors(stage, secret, p_w) for stage, secret in zip(stages, secrets, strict=True)]
+        for prior, (paper, rates) in enumerate(zip(papers, np.transpose(runs), strict=True), 1):
+            spread = {"rate": float(rates.mean()), "least": float(rates.min()), "most": float(rates.max())}
+            yield {"p_w": p_w, "prior": prior, "paper": paper, **spread, "runs": repeats}
+
+
+def _rates_under_other_priors(stage: Stage, secret: bytes, p_w: float) -> list[float]:
+    detector, grid = Detector(stage.model, [secret], p_w), stage.model.grids[0]
+    targets, null = detector.targets[0][0], detector.null((0,))
+    integers = stage.random.integers(1, 17, (1000, len(inverse.support(grid, targets)))).astype(float)
+    distances = (inverse.vector_distances(grid, targets, p_w, softmax(logs)) for logs in (np.log(integers), integers))
+    return [float(np.mean(inverse.p_values(each, null) <= 0.01)) for each in distances]
 
 
 def wrong_keys(seed: int) -> Iterator[Row]:
