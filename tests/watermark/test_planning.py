@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,6 +31,12 @@ def test_default_plan_survives_the_loss_of_any_column(default):
     assert default.outlook.fatal_columns == ()
     for column in copy:
         assert default.key_test(copy.drop(columns=column), KEYS).buyers == ["buyer 3"], column
+
+
+def test_a_narrow_table_stays_within_the_budget_when_layers_are_dropped():
+    grid = pd.DataFrame(itertools.product(*["abcdefgh"] * 4, "xyz"), columns=list("ABCDE"))
+    watermark = auditor.plan(grid.sample(frac=0.5, random_state=1))
+    assert 0 < watermark.outlook.cost["cells_changed_share"] <= 0.007
 
 
 def test_no_impossible_pair_appears_and_dependent_columns_move_together():

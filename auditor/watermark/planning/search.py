@@ -62,7 +62,7 @@ def find_layers(reference: Reference, guard: Guard, scheme: str, p_w: float, kee
     if np.mean([reference.counts[c][reference.counts[c] < floor].sum() for c in ys]) > reference.rows / 2:
         floor = 0
     results = [search.anneal(Layer((), (), scheme, floor), count) for count in ((2, 3) if len(xs) > 2 else (1,))]
-    return tuple(layer for layer in min(results, key=search.cost) if search.gives_evidence(layer))
+    return search.useful(min(results, key=search.cost))
 
 
 class _Search:
@@ -90,11 +90,13 @@ class _Search:
                 best, best_cost = current, cost
         return best
 
-    def gives_evidence(self, layer: Layer) -> bool:
-        return self._valid(layer) and bool(self._estimate(layer, 1).flow)
+    def useful(self, layers: Sequence[Layer]) -> tuple[Layer, ...]:
+        return tuple(layer for layer in layers if self._valid(layer) and self._estimate(layer, len(layers)).flow)
 
     def cost(self, layers: Sequence[Layer]) -> float:
         """The log of the rows needed: intact, damaged, and without the worst column; plus penalties."""
+        # A layer that marks nothing will be dropped, and its share of p_w will go to the others.
+        layers = self.useful(layers) or layers
         estimates = [self._estimate(layer, len(layers)) for layer in layers]
         intact = np.array([estimate.intact for estimate in estimates])
         columns = {column for layer in layers for column in layer.columns}
