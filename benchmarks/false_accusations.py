@@ -24,6 +24,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keys", type=int, default=10_000, help="fresh keys in each round")
     parser.add_argument("--rounds", type=int, default=8)
+    parser.add_argument("--plan", choices=list(hostile.plan_kinds(*COLUMNS["adult"])), help="only this kind")
     chosen = parser.parse_args()
     random, groups = np.random.default_rng(), defaultdict(list)
     for name, columns in COLUMNS.items():
@@ -31,6 +32,8 @@ def main() -> None:
         reference = auditor.plan(first, p_w=0, withhold=0.1).reference
         table = {c: pd.Index(labels).get_indexer(second[c]).astype(np.int32) for c, labels in reference.labels.items()}
         for kind, request in hostile.plan_kinds(*columns).items():
+            if chosen.plan not in (None, kind):
+                continue
             model = make_model(reference, request)
             for _ in range(chosen.rounds):
                 keys = [secrets.token_bytes(32) for _ in range(chosen.keys)]
