@@ -69,6 +69,8 @@ def _highest_at_each_x(grid: Grid, values: Floats) -> Flags:
 
 def _log_likelihood(n: Floats, k: Floats, mean: Floats, c: Floats) -> Floats:
     """Beta-binomial, less the terms that do not depend on the mean."""
-    a, rest = mean * c, (1 - mean) * c
-    result: Floats = gammaln(k + a) - gammaln(a) + gammaln(n - k + rest) - gammaln(rest)
+    a, rest, hit = mean * c, (1 - mean) * c, np.flatnonzero(k)
+    of_hits = np.zeros(len(k))
+    of_hits[hit] = gammaln(k[hit] + a[hit]) - gammaln(a[hit])
+    result: Floats = of_hits + gammaln(n - k + rest) - gammaln(rest)
     return result

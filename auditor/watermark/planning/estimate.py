@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ class _Side:
 
     of_row: Ints
     rows: Ints
+    sampled: csr_array  # for each value, its rows among the guard's sample
 
 
 class Estimator:
@@ -51,8 +52,8 @@ class Estimator:
         self._rows = take_rows(reference.codes, order)
         self._sample = take_rows(self._rows, slice(_GUARD_ROWS))
         self.rows = len(order)
-        self._allowed: dict[tuple[str, frozenset[str]], Flags] = {}
-        self._side, self._shares = lru_cache(16)(self._number_x), lru_cache(32)(self._shares_at_x)
+        self._side, self._shares = lru_cache(64)(self._number_x), lru_cache(64)(self._shares_at_x)
+        self._allowed, self._allowed_shares = cache(self._allowed_in_sample), lru_cache(64)(self._allowed_at_x)
 
     def estimate(self, layer: Layer, p: float) -> Estimate:
         side, none = self._side(layer.x), np.zeros(len(SIZES))
@@ -69,7 +70,9 @@ class Estimator:
         q, x_rows = weight / np.bincount(x, weight)[x], side.rows[x]
         b, s = rows / x_rows, np.full(len(x), p)
         for column in layer.y if layer.scheme == "plausible" else ():
-            s *= self._allowed_share(side, x, column, labels[column], layer.y)
+            exempt = self._exempt(column, layer.y)
+            if self._allowed(column, exempt) is not None:
+                s *= self._allowed_shares(layer.x, column, exempt)[x, labels[column]]
         moved = s * x_rows / self.rows
         changed, leaving = np.zeros(len(x)), np.bincount(x, q * moved, len(side.rows))
         flow: dict[str, tuple[Any, Any]] = {}
@@ -88,7 +91,9 @@ class Estimator:
         x_of, _ = ranks([self._rows[column] for column in columns])
         large = np.bincount(x_of) >= 2 * self._least_rows
         of_row = np.where(large, np.cumsum(large), 0)[x_of]
-        return _Side(of_row, np.bincount(of_row))
+        rows, sample_x = np.bincount(of_row), of_row[:_GUARD_ROWS]
+        size = len(sample_x)
+        return _Side(of_row, rows, csr_array((np.ones(size), (sample_x, np.arange(size))), (len(rows), size)))
 
     def _shares_at_x(self, x: tuple[str, ...], column: str) -> Floats:
         side, size = self._side(x), len(self._reference.labels[column])
@@ -97,7 +102,9 @@ class Estimator:
 
     def _cells(self, side: _Side, y: tuple[str, ...]) -> tuple[Ints, dict[str, Ints], Ints]:
         """The x, labels and rows of each cell that could be a target. The search's limits keep a key in 63 bits."""
-        keys, sizes = side.of_row.copy(), [len(self._reference.labels[column]) for column in y]
+        sizes = [len(self._reference.labels[column]) for column in y]
+        # Narrow keys sort faster.
+        keys: Ints = side.of_row.astype(np.int32 if len(side.rows) * math.prod(sizes) < 2**31 else np.int64)
         for column, size in zip(y, sizes, strict=True):
             keys *= size
             keys += self._rows[column]
@@ -106,18 +113,21 @@ class Estimator:
         x, *labels = np.unravel_index(keys[large], [len(side.rows), *sizes])
         return x, dict(zip(y, labels, strict=True)), rows[large]
 
-    def _allowed_share(self, side: _Side, x: Ints, column: str, label: Ints, y: tuple[str, ...]) -> Floats | float:
-        """How many of the rows at each x the guard lets take each label, from a sample."""
-        moving = self._guard.moving(y)
-        key = column, frozenset(moving & self._guard.impossible(column).keys())
-        if key not in self._allowed:
-            self._allowed[key] = self._guard.allowed_labels(self._sample, column, moving)
-        by_row, sample_x = self._allowed[key], side.of_row[:_GUARD_ROWS]
-        if by_row.all():
-            return 1.0
-        passed = csr_array((np.ones(len(by_row)), (sample_x, np.arange(len(by_row)))), (len(side.rows), len(by_row)))
-        seen, tried = passed @ by_row, np.bincount(sample_x, minlength=len(side.rows))
-        share: Floats = (seen[x, label] + seen.sum(axis=0)[label] / len(by_row)) / (tried[x] + 1)
+    def _exempt(self, column: str, y: tuple[str, ...]) -> frozenset[str]:
+        """The columns that would object to a change of `column` or its followers, but move with it."""
+        objecting = {other for changed in self._guard.moving([column]) for other in self._guard.impossible(changed)}
+        return frozenset(objecting & self._guard.moving(y))
+
+    def _allowed_in_sample(self, column: str, exempt: frozenset[str]) -> Flags | None:
+        """The labels that the guard lets each sampled row take; None if it bars nothing."""
+        by_row = self._guard.allowed_labels(self._sample, column, exempt)
+        return None if by_row.all() else by_row
+
+    def _allowed_at_x(self, x: tuple[str, ...], column: str, exempt: frozenset[str]) -> Floats:
+        """The share of the rows at each x that the guard lets take each label, from the sample."""
+        side = self._side(x)
+        seen, tried = side.sampled @ self._allowed(column, exempt), np.diff(side.sampled.indptr)
+        share: Floats = (seen + seen.sum(axis=0) / tried.sum()) / (tried[:, None] + 1)
         return share
 
 
