@@ -1,0 +1,59 @@
+"""What each released format stored must still open, be detected and verify."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import auditor
+from tests.support import ALDER, BUYERS, Shop, named, pdf_text, read_text
+
+FORMATS = ["format-1"]
+TRUST = ("--trust", "root.pem", "--time-trust", "clock-root.pem")
+
+
+@pytest.fixture(params=FORMATS)
+def frozen(request, tmp_path):
+    shop = Shop(Path(__file__).parent / "fixtures" / request.param).copy_to(tmp_path)
+    shop.expected = json.loads((shop / "expected.json").read_text())
+    return shop
+
+
+def test_the_vault_opens_whole_with_either_secret(frozen):
+    assert frozen.json("vault", "check", "--head", frozen.expected["head"])["ok"]
+    buyers = frozen.json("buyer", "list", TABWITNESS_PASSPHRASE=frozen.expected["recovery_key"])["buyers"]
+    assert [buyer["name"] for buyer in buyers] == list(BUYERS)
+    finding = frozen.json("finding", "show", frozen.expected["finding"])
+    assert (finding["status"], finding["hold"]["reason"], finding["exhibit_kept"]) == ("confirmed", "a fixture", True)
+    assert [run["status"] for run in frozen.json("watch", "history")["runs"]] == ["done"]
+
+
+@pytest.mark.parametrize("vault", ["vault", "restored"])
+def test_marked_tables_name_their_buyers_with_the_same_figures(frozen, vault):
+    frozen.json("vault", "restore", "vault.backup", "--vault", "restored")
+    for entry in frozen.json("scan", *frozen.expected["matches"], "--vault", vault, code=3)["tables"]:
+        (then,), (now,) = frozen.expected["matches"][entry["path"]], entry["matches"]
+        assert named(entry) == [then["buyer"]]
+        assert now["log10_p_single"] == pytest.approx(then["log10_p_single"], abs=1e-5)
+        assert now["inverse"] == pytest.approx(then["inverse"])
+
+
+@pytest.mark.parametrize("name", ["report.pdf", "receipt.p7m", "bundle.zip"])
+def test_signed_documents_verify(frozen, name):
+    result = frozen.json("verify", name, *TRUST)
+    assert (result["ok"], result["time_trusted"], result["document"]["buyer"]) == (True, True, ALDER)
+    assert result.get("recomputed", False) == (name == "bundle.zip")
+
+
+def test_an_old_finding_gets_a_new_report(frozen):
+    frozen.json("signing", "renew")
+    frozen.json("report", frozen.expected["finding"], "--out", "new.pdf")
+    assert ALDER in pdf_text(frozen / "new.pdf")
+    assert frozen.json("verify", "new.pdf", "--trust", "root.pem")["ok"]
+
+
+def test_a_saved_plan_still_detects(frozen):
+    result = auditor.Watermark.load(frozen / "saved.plan").key_test(
+        read_text(frozen / "saved.csv.gz"), bytes(range(32))
+    )
+    assert result.matches[0].log10_p_single == pytest.approx(frozen.expected["saved"], abs=1e-5)
