@@ -4,8 +4,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from auditor.api import InverseResult, KeyResult, Result, Watermark, new_key, plan
-    from auditor.vault_api import Auditor, create_vault, open_vault
+    from auditor.api.with_vault import Auditor, create_vault, open_vault
+    from auditor.api.without_vault import InverseResult, KeyResult, Result, Watermark, new_key, plan
 
 __all__ = [
     "Auditor",
@@ -23,5 +23,5 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'auditor' has no attribute {name!r}")
-    module = "vault_api" if name in ("Auditor", "create_vault", "open_vault") else "api"
-    return getattr(importlib.import_module(f"auditor.{module}"), name)
+    module = "with_vault" if name in ("Auditor", "create_vault", "open_vault") else "without_vault"
+    return getattr(importlib.import_module(f"auditor.api.{module}"), name)

@@ -15,7 +15,7 @@ import pandas as pd
 from pebble import ProcessExpired, ProcessPool
 
 from auditor.demo.customers import customers
-from auditor.marking import Marker
+from auditor.engine.marking import Marker
 from auditor.tables.limits import TableError
 from auditor.tables.reference import read_reference
 from auditor.tables.source import own_file

@@ -16,11 +16,11 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.metrics import roc_auc_score
 
 import auditor
-from auditor import frames
-from auditor.api import mark_frame
-from auditor.datasets import Dataset
-from auditor.judge import Judge, Key
+from auditor.api.without_vault import mark_frame
+from auditor.engine.dataset import Dataset
+from auditor.engine.judge import Judge, Key
 from auditor.study import neural
+from auditor.tables import frames
 from auditor.tables.limits import Limits
 from auditor.tables.survey import Surveyor
 from auditor.watermark.guard import Guard

@@ -17,7 +17,7 @@ import pytest
 
 from auditor.cli.main import run
 from auditor.demo.customers import customers
-from auditor.report.identity import create_identity
+from auditor.signing.certificates import create_identity
 from auditor.watermark.keyed import throwaway_secrets
 from vault import Vault
 from vault.crypto import Cost

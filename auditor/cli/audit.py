@@ -8,9 +8,9 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit, warn
 from auditor.cli.unlock import open_vault
+from auditor.documents.audit import make_audit
+from auditor.documents.stamping import Stamper
 from auditor.files import new_file, refuse_existing
-from auditor.report.audit import make_audit
-from auditor.report.stamping import Stamper
 
 _DAY = click.DateTime(["%Y-%m-%d"])
 

@@ -31,7 +31,7 @@ def add(names: tuple[str, ...]) -> None:
 @options.common
 def import_(file: Path, column: str | None, member: str | None) -> None:
     """Add the buyers in a CSV file or workbook. Its other columns are kept as details."""
-    from auditor.buyer_list import read_buyers
+    from auditor.jobs.buyer_list import read_buyers
 
     buyers, nameless = read_buyers(file, column, member)
     if nameless:

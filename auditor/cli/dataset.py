@@ -7,10 +7,12 @@ from typing import Any
 
 import click
 
-from auditor import datasets, registration
 from auditor.cli import options
 from auditor.cli.output import emit, table, warn
 from auditor.cli.unlock import open_vault
+from auditor.engine.dataset import describe_plan
+from auditor.jobs import register as registration
+from auditor.records import datasets
 from auditor.tables.limits import Limits
 from auditor.watermark.plan import DEFAULT_P_W, SCHEMES, Plan
 from auditor.watermark.planning import PlanRequest
@@ -65,11 +67,7 @@ def command() -> None:
 def plan(reference: Path, member: str | None, limits: Limits, **asked: Any) -> None:
     """Show the plan, its cost and its reach. Stores nothing."""
     planned = registration.plan_file(reference, _request(asked), member, limits)
-    shown = {
-        "rows": planned.reference.rows,
-        "plan": datasets.describe_plan(planned.model.plan),
-        **asdict(planned.outlook),
-    }
+    shown = {"rows": planned.reference.rows, "plan": describe_plan(planned.model.plan), **asdict(planned.outlook)}
     emit(shown, _lines(shown))
 
 
@@ -112,7 +110,7 @@ def _show(record: Any) -> dict[str, Any]:
         "id": record.id,
         "at": record.at,
         **{field: record[field] for field in ("name", "rows", "columns", "fingerprint")},
-        "plan": datasets.describe_plan(Plan.from_json(record["plan"])),
+        "plan": describe_plan(Plan.from_json(record["plan"])),
         **record["outlook"],
     }
 

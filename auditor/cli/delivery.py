@@ -40,7 +40,7 @@ def list_(buyer: str | None) -> None:
 @options.common
 def receipt(delivery: str | None, every: bool, out: Path) -> None:
     """Write a delivery's signed receipt, to hand to the buyer."""
-    from auditor.report.receipts import Receipts
+    from auditor.documents.receipts import Receipts
 
     if (delivery is not None) == every:
         raise click.UsageError("give a delivery's id, or --all")
@@ -66,7 +66,7 @@ def receipt(delivery: str | None, every: bool, out: Path) -> None:
 @options.common
 def acknowledge(delivery: str, by: str, note: str | None, file: Path | None) -> None:
     """Record that the buyer acknowledged a receipt."""
-    from auditor.report import receipts
+    from auditor.documents import receipts
 
     vault = open_vault()
     record = receipts.acknowledge(vault, delivery, by, note, file)

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from auditor import findings
 from auditor.cli import options
 from auditor.cli.output import emit, warn
 from auditor.cli.unlock import confirm, open_vault
-from auditor.report import bundle
+from auditor.documents import bundle
+from auditor.records import findings
 
 
 @click.command()

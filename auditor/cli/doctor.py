@@ -4,7 +4,7 @@ import click
 
 from auditor.cli import options, unlock
 from auditor.cli.output import emit, warn
-from auditor.doctor import examine
+from auditor.jobs.doctor import examine
 from vault.core import require_existing
 from vault.errors import VaultError
 

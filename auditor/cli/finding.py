@@ -5,11 +5,11 @@ from typing import Any
 
 import click
 
-from auditor import findings
 from auditor.cli import options
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
-from auditor.report.wording import one_in, when
+from auditor.pdf.wording import one_in, when
+from auditor.records import findings
 
 
 @click.group()

@@ -4,7 +4,7 @@ import click
 
 from auditor.cli import options, unlock
 from auditor.cli.output import emit
-from auditor.report.identity import create_identity, root_fingerprint
+from auditor.signing.certificates import create_identity, root_fingerprint
 from vault.core import Vault, refuse_existing
 
 

@@ -75,7 +75,7 @@ def run(arguments: list[str]) -> int:
         return _fail_in_json(arguments, "stopped", 1)
     except Exception as error:
         from auditor.cli.output import printable
-        from auditor.failures import explain
+        from auditor.jobs.failures import explain
 
         if os.environ.get("TABWITNESS_TRACEBACK"):
             raise

@@ -11,9 +11,9 @@ from auditor.cli.delivery import show_deliveries
 from auditor.cli.key import check_one_of, chosen_buyers
 from auditor.cli.output import emit, progress, warn
 from auditor.cli.unlock import open_vault
-from auditor.deliver import Order, selling
-from auditor.report.identity import valid_signer
-from auditor.report.receipts import Receipts
+from auditor.documents.receipts import Receipts
+from auditor.jobs.sell import Order, selling
+from auditor.signing.certificates import valid_signer
 
 
 @click.command()

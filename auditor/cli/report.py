@@ -4,15 +4,16 @@ from pathlib import Path
 
 import click
 
-from auditor import findings
 from auditor.cli import options
 from auditor.cli.output import emit, warn
 from auditor.cli.unlock import open_vault
+from auditor.documents import declaration
+from auditor.documents.evidence import make_report, write_report
+from auditor.documents.stamping import Stamper
 from auditor.errors import AuditorError
 from auditor.files import new_file, refuse_existing
-from auditor.report import cms, declaration
-from auditor.report.evidence import make_report, write_report
-from auditor.report.stamping import Stamper
+from auditor.records import findings
+from auditor.signing import cms
 
 
 @click.command()

@@ -35,7 +35,7 @@ def command(paths: tuple[Path, ...], **chosen: Any) -> int:
         raise AuditorError(f"{missing[0]}: no such file or folder")
     if not chosen["cluster"]:
         warm_up()
-    from auditor.scan import Scanner, ScanOptions, exit_code
+    from auditor.jobs.scan import Scanner, ScanOptions, exit_code
 
     vault = open_vault()
     files = list(walk(paths, [vault.folder, *filter(None, [chosen["reports"]])]))
@@ -62,7 +62,7 @@ def warn_about(entries: Sequence[dict[str, Any]]) -> None:
 
 
 def lines(entries: Sequence[dict[str, Any]]) -> Iterator[str]:
-    from auditor.report.wording import one_in
+    from auditor.pdf.wording import one_in
 
     if not entries:
         yield "No files were found, so nothing was examined."

@@ -8,8 +8,8 @@ import click
 
 from auditor.cli import options, unlock
 from auditor.cli.output import emit, warn
-from auditor.report import identity
-from auditor.report.timestamps import configured_authority, set_authority
+from auditor.signing import certificates as identity
+from auditor.signing.timestamps import configured_authority, set_authority
 from vault import Vault
 
 _PASSWORD = "TABWITNESS_P12_PASSWORD"

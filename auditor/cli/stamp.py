@@ -7,10 +7,10 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit
 from auditor.cli.unlock import open_vault
+from auditor.documents.stamping import Stamper
 from auditor.errors import AuditorError
 from auditor.files import new_file
-from auditor.report.stamping import Stamper
-from auditor.report.verify import read_document
+from auditor.verify.steps import read_document
 
 
 @click.command()

@@ -5,13 +5,13 @@ from typing import Any
 
 import click
 
-from auditor import health
 from auditor.cli import options
 from auditor.cli.output import emit
 from auditor.cli.unlock import open_vault
-from auditor.report.wording import when
-from auditor.schedule import watches
-from auditor.schedule.runner import is_running
+from auditor.jobs import health
+from auditor.jobs.watching import watches
+from auditor.jobs.watching.runner import is_running
+from auditor.pdf.wording import when
 
 
 @click.command()

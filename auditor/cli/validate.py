@@ -5,11 +5,11 @@ from typing import Any
 
 import click
 
-from auditor import datasets
 from auditor.cli import options
 from auditor.cli.output import emit, progress, table
 from auditor.cli.unlock import open_vault
 from auditor.errors import AuditorError
+from auditor.records import datasets
 from auditor.study.validation import LEVELS, Validation
 from auditor.version import METHOD
 from vault.keys import secret_of

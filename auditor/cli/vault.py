@@ -7,7 +7,7 @@ import click
 from auditor.cli import options, unlock
 from auditor.cli.output import emit
 from auditor.files import new_file
-from auditor.report.identity import root_certificate, root_fingerprint
+from auditor.signing.certificates import root_certificate, root_fingerprint
 from vault import backup as backups
 from vault.check import check as check_vault
 from vault.log import now

@@ -7,7 +7,7 @@ import click
 
 from auditor.cli import options
 from auditor.cli.output import emit, note
-from auditor.report.verify import verify_file
+from auditor.verify.steps import verify_file
 
 _ANSWERS = {True: "yes", False: "no", None: "-"}
 

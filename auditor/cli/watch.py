@@ -12,7 +12,7 @@ from auditor.cli.output import emit, note, table, wants_json, warn
 from auditor.cli.scan import lines, warn_about
 from auditor.cli.unlock import open_vault
 from auditor.errors import AuditorError
-from auditor.schedule import watches
+from auditor.jobs.watching import watches
 from auditor.tables.limits import Limits
 from vault.store import Record
 
@@ -94,7 +94,7 @@ def history(last: int) -> None:
 @options.common
 def run(once: bool) -> int:
     """Run the watches until stopped by SIGTERM or Ctrl-C."""
-    from auditor.schedule.runner import Runner
+    from auditor.jobs.watching.runner import Runner
 
     vault = open_vault()
     if once and not watches.active(vault):

@@ -8,19 +8,19 @@ from typing import Any
 
 import pandas as pd
 
-from auditor.deliver import Order, selling
 from auditor.demo.customers import customers
+from auditor.documents.receipts import Receipts
 from auditor.errors import AuditorError
 from auditor.files import new_file
-from auditor.frames import read_frame
-from auditor.registration import Planned, plan_file
-from auditor.report.identity import create_identity, root_certificate
-from auditor.report.receipts import Receipts
-from auditor.report.render import check_renderer
-from auditor.report.verify import verify_file
-from auditor.schedule import watches
-from auditor.schedule.runner import Runner
+from auditor.jobs.register import Planned, plan_file
+from auditor.jobs.sell import Order, selling
+from auditor.jobs.watching import watches
+from auditor.jobs.watching.runner import Runner
+from auditor.pdf.render import check_renderer
+from auditor.signing.certificates import create_identity, root_certificate
+from auditor.tables.frames import read_frame
 from auditor.tables.limits import Limits
+from auditor.verify.steps import verify_file
 from auditor.watermark.planning import PlanRequest
 from auditor.watermark.power import DEFAULT_ALPHA
 from vault import Vault

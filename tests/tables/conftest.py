@@ -1,8 +1,8 @@
 import pytest
 
 import auditor
-from auditor.datasets import Dataset
-from auditor.judge import Judge, Key
+from auditor.engine.dataset import Dataset
+from auditor.engine.judge import Judge, Key
 from auditor.tables.limits import Limits
 from auditor.tables.survey import Surveyor
 from tests.support import keyring

@@ -3,7 +3,7 @@ import signal
 
 from distributed import LocalCluster
 
-from auditor.keyring import load_judge
+from auditor.jobs.keyring import load_judge
 from auditor.tables.cluster import survey_on_cluster
 from auditor.tables.limits import Limits
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from auditor.frames import read_frame
+from auditor.tables.frames import read_frame
 from tests.support import SHARED, halves, needs_shared, read_text
 from tests.tables import savers
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from auditor.frames import read_frame
+from auditor.tables.frames import read_frame
 from tests.support import Shop, named
 from tests.tables import savers
 

@@ -1,0 +1,1 @@
+"""Evidence reports, receipts, audits and bundles."""

@@ -1,0 +1,139 @@
+"""The registers of an audit, as rows and as CSV. An audit is for the vendor's own auditor, and names every buyer."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from auditor.jobs import health
+from auditor.jobs.watching import watches
+from auditor.records import findings
+from vault import Vault
+from vault.store import Record
+
+# A spreadsheet runs a cell that starts with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+
+
+@dataclass(frozen=True)
+class Register:
+    columns: Sequence[str]
+    rows: list[dict[str, Any]]
+
+    @classmethod
+    def of(cls, columns: str, rows: Iterable[Sequence[Any]]) -> "Register":
+        names = columns.split()
+        return cls(names, [dict(zip(names, row, strict=True)) for row in rows])
+
+    def as_csv(self) -> bytes:
+        text = io.StringIO()
+        csv.writer(text).writerows([self.columns, *(map(_as_text, row.values()) for row in self.rows)])
+        return text.getvalue().encode("utf-8-sig", errors="backslashreplace")
+
+
+def gather(vault: Vault, start: str, end: str) -> dict[str, Register]:
+    """Buyers and keys are those that existed by `end`. The other registers cover the period."""
+    names, sets = vault.buyers.names(), vault.datasets.names()
+    keys = {key.id: key for key in vault.keys.all()}
+    runs = list(vault.runs.between(start, end))
+
+    def owner(key: Record) -> tuple[str, str]:
+        return names[key["buyer_id"]], sets[key["dataset_id"]]
+
+    return {
+        "buyers": Register.of("id added_at name", ((b.id, b.at, b["name"]) for b in vault.buyers.between("", end))),
+        "keys": Register.of(
+            "id issued_at buyer dataset commitment retired_at disclosed_at",
+            (
+                (k.id, k.at, *owner(k), k["commitment"], k["retired_at"], k["disclosed_at"])
+                for k in keys.values()
+                if k.at < end
+            ),
+        ),
+        "deliveries": Register.of(
+            "id at buyer dataset key rows sha256 contract receipt stamped_at acknowledged_at",
+            ((d.id, d.at, *owner(keys[d["key_id"]]), *_delivery(d)) for d in vault.deliveries.between(start, end)),
+        ),
+        "watches": Register.of("id folder schedule due served missed runs failed", _watches(vault, runs, start, end)),
+        "runs": Register.of("id watch started_at due_at status late missed_before files_read error", map(_run, runs)),
+        "not_examined": Register.of("at path member verdict reason", _not_examined(vault, start, end)),
+        "findings": Register.of(
+            "id at sha256 buyers status reviewer reviewed_at reason on_hold",
+            (_finding(finding, names) for finding in vault.findings.between("", end) if _concerns(finding, start)),
+        ),
+        "exceptions": Register.of(
+            "kind id text", ((e["kind"], i, e["text"]) for e in health.exceptions(vault) for i in e["ids"])
+        ),
+        "log": Register.of("seq at action operator record", _notable(vault, start, end)),
+    }
+
+
+def _as_text(value: Any) -> Any:
+    is_formula = isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r"))
+    return f"'{value}" if is_formula else value
+
+
+def _delivery(delivery: Record) -> tuple[Any, ...]:
+    times = ((delivery.get(name) or {}).get("at") for name in ("stamp", "acknowledged"))
+    fields = (delivery[name] for name in ("key_id", "rows", "sha256", "contract"))
+    return (*fields, bool(delivery.get("blob_sha256")), *times)
+
+
+def _run(run: Record) -> tuple[Any, ...]:
+    fields = (run[name] for name in ("due_at", "status", "late", "missed"))
+    return (run.id, run["watch_id"], run.at, *fields, run["files"].get("read", 0), run["error"])
+
+
+def _watches(vault: Vault, runs: list[Record], start: str, end: str) -> Iterator[tuple[Any, ...]]:
+    """Due times come from the timetable and not from the runs, so that a dead scheduler shows as a gap."""
+    later = list(vault.runs.between(end, "9"))
+    for watch in vault.watches.between("", end):
+        stop = min(end, watch["removed_at"] or end, datetime.now(UTC).isoformat())
+        if stop < start:
+            continue
+        timetable, own = watches.timetable(watch), [run for run in runs if run["watch_id"] == watch.id]
+        since, until = (
+            datetime.fromisoformat(edge) - timedelta(microseconds=1) for edge in (max(start, watch.at), stop)
+        )
+        due = timetable.due_between(since, until)[0]
+        served = sum(
+            run["watch_id"] == watch.id
+            and bool(run["due_at"])
+            and since < datetime.fromisoformat(run["due_at"]) <= until
+            for run in (*own, *later)
+        )
+        failed = sum(run["status"] in ("failed", "interrupted") for run in own)
+        yield watch.id, watch["folder"], str(timetable), due, served, due - served, len(own), failed
+
+
+def _not_examined(vault: Vault, start: str, end: str) -> Iterator[tuple[Any, ...]]:
+    """Each file and cause once, with the last time that it was met."""
+    last = {
+        (scan["path"], result["member"], result["verdict"], result["reason"]): scan.at
+        for scan in vault.scans.between(start, end)
+        for result in scan["results"]
+        if result["verdict"] in ("unreadable", "inconclusive")
+    }
+    return ((at, *what) for what, at in last.items())
+
+
+def _concerns(finding: Record, start: str) -> bool:
+    return finding["status"] == "open" or any(
+        at >= start for at in (finding.at, *(r["at"] for r in finding["reviews"]))
+    )
+
+
+def _finding(finding: Record, names: dict[str, str]) -> tuple[Any, ...]:
+    buyers = "; ".join(dict.fromkeys(names.get(match["buyer_id"], findings.ERASED) for match in finding["matches"]))
+    review = finding["reviews"][-1] if finding["reviews"] else {}
+    reviewed = (review.get(name) for name in ("reviewer", "at", "reason"))
+    return (finding.id, finding.at, finding["sha256"], buyers, finding["status"], *reviewed, bool(finding["hold"]))
+
+
+def _notable(vault: Vault, start: str, end: str) -> Iterator[tuple[Any, ...]]:
+    """Routine scans and runs have registers of their own."""
+    for entry in vault.log.entries():
+        if start <= entry["at"] < end and not entry["action"].startswith(("scan.add", "run.", "alert.")):
+            yield entry["seq"], entry["at"], entry["action"], entry["by"], entry.get("record")

@@ -1,0 +1,1 @@
+"""Marking and judging one table, with no vault."""

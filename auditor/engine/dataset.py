@@ -1,0 +1,24 @@
+"""A data set as marking and judging need it: the reference and its plan."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from auditor.tables.survey import Target
+from auditor.watermark.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset(Target):
+    name: str
+
+
+def canonical(document: Mapping[str, Any]) -> bytes:
+    return json.dumps(document, sort_keys=True, separators=(",", ":"), allow_nan=False).encode()
+
+
+def describe_plan(plan: Plan) -> dict[str, Any]:
+    """What may be shown of a plan: nothing secret."""
+    shown = {name: value for name, value in plan.to_json().items() if name not in ("selectors", "format", "bar")}
+    return {**shown, "prior": str(plan.prior)}

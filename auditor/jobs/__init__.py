@@ -1,0 +1,1 @@
+"""All that a user can do. Each job takes typed arguments and gives a typed result."""

@@ -1,0 +1,1 @@
+"""The vault's records as types, with their queries."""

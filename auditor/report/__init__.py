@@ -1,6 +1,0 @@
-"""Signed documents: rendering, signing and checking them."""
-
-import warnings
-
-# pyHanko imports cryptography's DSA classes, which we never use, and every command would print that.
-warnings.filterwarnings("ignore", message="DSA is deprecated", module="pyhanko")

@@ -1,0 +1,79 @@
+"""CMS SignedData (RFC 5652): the signature inside our PDFs, and the envelope of receipts and manifests."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+# tsp adds its object identifiers to cms's tables, which are frozen at first use.
+from asn1crypto import cms, parser, tsp  # noqa: F401
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.serialization import pkcs7
+
+from auditor.signing.certificates import Signer
+
+TIMESTAMP_ATTRIBUTE = "signature_time_stamp_token"
+
+
+def json_bytes(document: Mapping[str, Any]) -> bytes:
+    """UTF-8 JSON. A file name that is not valid Unicode keeps its odd bytes as JSON escapes."""
+    text = json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False)
+    return f"{text}\n".encode(errors="backslashreplace")
+
+
+def sign_json(signer: Signer, document: Mapping[str, Any]) -> bytes:
+    """A DER message that holds the document and its signature."""
+    builder = pkcs7.PKCS7SignatureBuilder().set_data(json_bytes(document))
+    builder = builder.add_signer(signer.certificate, signer.key, hashes.SHA256())
+    for certificate in signer.intermediates:
+        builder = builder.add_certificate(certificate)
+    options = [pkcs7.PKCS7Options.Binary, pkcs7.PKCS7Options.NoCapabilities]
+    return builder.sign(serialization.Encoding.DER, options)
+
+
+def split(data: bytes) -> tuple[bytes, bytes]:
+    """The message that `data` starts with, and whatever follows it. Raises ValueError if there is none."""
+    size = parser.peek(data)
+    cms.ContentInfo.load(data[:size])
+    return data[:size], data[size:]
+
+
+def is_canonical(message: bytes) -> bool:
+    """Whether a message is in DER, its time-stamp aside: authorities do not all sort their certificates."""
+    token, parsed = timestamp_of(message), cms.ContentInfo.load(message)
+    _signer_info(parsed)["unsigned_attrs"] = None
+    bare = bytes(parsed.dump(force=True))
+    return message == (with_timestamp(bare, token) if token else bare)
+
+
+def content(message: bytes) -> bytes:
+    return bytes(cms.ContentInfo.load(message)["content"]["encap_content_info"]["content"])
+
+
+def signature_digest(message: bytes) -> bytes:
+    """What a signature time-stamp is taken over (RFC 3161, appendix A)."""
+    return hashlib.sha256(_signer_info(cms.ContentInfo.load(message))["signature"].native).digest()
+
+
+def timestamp_of(message: bytes) -> bytes | None:
+    attributes = _signer_info(cms.ContentInfo.load(message))["unsigned_attrs"]
+    if not attributes:
+        return None
+    (attribute,) = attributes
+    if attribute["type"].native != TIMESTAMP_ATTRIBUTE:
+        raise ValueError("an unsigned attribute that is not a time-stamp")
+    (token,) = attribute["values"]
+    return bytes(token.dump())
+
+
+def with_timestamp(message: bytes, token: bytes) -> bytes:
+    """Add a token as an unsigned attribute. No signed byte changes, so this can be done at any later time."""
+    parsed = cms.ContentInfo.load(message)
+    attribute = {"type": TIMESTAMP_ATTRIBUTE, "values": [cms.ContentInfo.load(token)]}
+    _signer_info(parsed)["unsigned_attrs"] = [attribute]
+    return bytes(parsed.dump())
+
+
+def _signer_info(message: cms.ContentInfo) -> cms.SignerInfo:
+    (signer_info,) = message["content"]["signer_infos"]
+    return signer_info

@@ -1,0 +1,123 @@
+"""RFC 3161 time-stamps, from the authority that the user has chosen. There is none by default."""
+
+from __future__ import annotations
+
+import base64
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+
+from auditor.errors import AuditorError
+
+if TYPE_CHECKING:
+    from vault import Vault
+
+SETTING = "timestamp_authority"
+TIMEOUT_SECONDS = 15
+MAX_REPLY_BYTES = 24_000  # what fits beside the signature in a PDF
+
+
+class AuthorityError(AuditorError):
+    """No usable time-stamp was had. The work that wanted one is kept."""
+
+
+@dataclass(frozen=True)
+class Authority:
+    url: str
+    roots: str | None  # PEM; when given, a token that does not chain to it is refused
+
+    def stamp(self, sha256: bytes) -> dict[str, Any]:
+        """A checked token for this digest, as the record that the vault keeps."""
+        from auditor.signing import trust
+
+        token = self._request(sha256)
+        try:
+            stamp = trust.check_timestamp(token, sha256)
+        except trust.Broken as error:
+            raise self._failure(f"sent a reply that cannot be used: {error}") from error
+        if self.roots and (reason := stamp.distrust(trust.parse_roots(self.roots.encode()))):
+            raise self._failure(f"is not the one expected: {reason}")
+        encoded = base64.b64encode(token).decode()
+        return {"version": 1, "token": encoded, "at": stamp.at.isoformat(), "authority": stamp.signature.name}
+
+    def _request(self, sha256: bytes) -> bytes:
+        from asn1crypto import tsp
+        from pyhanko.sign.timestamps import TimeStamper
+
+        nonce, request = TimeStamper().request_cms(sha256, "sha256")
+        reply = self._post(request.dump())
+        try:
+            response = tsp.TimeStampResp.load(reply)
+            if response["status"]["status"].native not in ("granted", "granted_with_mods"):
+                raise self._failure("refused the request")
+            token = response["time_stamp_token"]
+            echoed = token["content"]["encap_content_info"]["content"].parsed["nonce"].native
+        except (ValueError, TypeError, KeyError, AttributeError) as error:
+            raise self._failure("sent a reply that holds no time-stamp") from error
+        if echoed != nonce:
+            raise self._failure("sent the reply to another request")
+        return bytes(token.dump())
+
+    def _post(self, body: bytes) -> bytes:
+        from http.client import HTTPException
+        from urllib import request
+
+        # No redirect handler: the digest goes to the address that the user chose, and nowhere else.
+        opener = request.OpenerDirector()
+        for handler in (request.ProxyHandler(), request.HTTPHandler(), request.HTTPSHandler()):
+            opener.add_handler(handler)
+        query = request.Request(self.url, body, {"Content-Type": "application/timestamp-query"})
+        try:
+            with opener.open(query, timeout=TIMEOUT_SECONDS) as response:
+                if response.status != 200:
+                    raise self._failure(f"answered with HTTP status {response.status}")
+                reply: bytes = response.read(MAX_REPLY_BYTES + 1)
+        except (OSError, HTTPException, ValueError) as error:
+            raise self._failure(f"cannot be reached: {getattr(error, 'reason', error)}") from error
+        if len(reply) > MAX_REPLY_BYTES:
+            raise self._failure(f"sent more than {MAX_REPLY_BYTES:,} bytes")
+        return reply
+
+    def _failure(self, what: str) -> AuthorityError:
+        # Only the host is named, as some authorities put an access token in the path.
+        return AuthorityError(f"the time-stamp authority at {urlsplit(self.url).netloc} {what}")
+
+
+def configured_authority(vault: Vault) -> Authority | None:
+    stored = vault.settings.get(SETTING)
+    return Authority(stored["url"], stored["roots"]) if stored and stored["url"] else None
+
+
+def set_authority(vault: Vault, url: str | None, roots: Path | None = None) -> None:
+    if url is not None:
+        _check_url(url)
+    vault.settings.set(SETTING, {"version": 1, "url": url, "roots": _as_pem(roots) if roots else None})
+
+
+def token_bytes(record: dict[str, Any]) -> bytes:
+    return base64.b64decode(record["token"])
+
+
+def without_token(record: dict[str, Any] | None) -> dict[str, Any] | None:
+    return {"at": record["at"], "authority": record["authority"]} if record else None
+
+
+def _check_url(url: str) -> None:
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable:
+        raise AuditorError("the authority's address must be an http:// or https:// URL")
+    if "@" in parts.netloc:
+        raise AuditorError("the authority's address must hold no user name or password")
+
+
+def _as_pem(path: Path) -> str:
+    from asn1crypto import pem
+
+    from auditor.signing.trust import read_roots
+
+    return b"".join(pem.armor("CERTIFICATE", root.dump()) for root in read_roots(path)).decode()

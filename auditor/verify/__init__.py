@@ -1,0 +1,1 @@
+"""Checking a signed document or a bundle, with no vault and no renderer."""

@@ -1,0 +1,63 @@
+"""Repeating a finding's tests from a bundle's contents. Nothing is inferred: the recorded matching is replayed."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from auditor.engine import figures as explain
+from auditor.engine.judge import upward
+from auditor.errors import AuditorError
+from auditor.tables.limits import Limits
+from auditor.tables.matching import replay
+from auditor.tables.source import Source, reading
+from auditor.tables.survey import count_rows
+from auditor.tables.table import Table
+from auditor.watermark.model import Model
+from auditor.watermark.summary import Summary
+
+# Machines differ in the last digits of a logarithm.
+_TOLERANCE = 1e-5
+
+
+def recompute(
+    exhibit: Path, counts: Mapping[str, Any], how: Mapping[str, Any], secret: bytes, p_w: float, tests: int
+) -> dict[str, Any]:
+    model = Model.from_json(counts)
+    figures = explain.figures(model, _summary(exhibit, model, how), secret, p_w)
+    return {**figures, "log10_p": upward(min(figures["log10_p_single"] + math.log10(tests), 0))}
+
+
+def differences(recomputed: Mapping[str, Any], reported: Mapping[str, Any]) -> list[str]:
+    return [name for name, value in recomputed.items() if name in reported and not _agree(value, reported[name])]
+
+
+def _summary(exhibit: Path, model: Model, how: Mapping[str, Any]) -> Summary:
+    pending = list(zip(how["members"], how["matchings"], strict=True))
+    total: list[Summary] = []
+
+    def add(summary: Summary, _: object) -> None:
+        total[:] = [total[0].merge(summary) if total else summary]
+
+    with reading(), Source(exhibit, Limits(**how["limits"])) as source:
+        for table in source.tables():
+            if isinstance(table, Table) and table.member == pending[0][0]:
+                record = pending.pop(0)[1]
+                planned = [column for column in record["columns"] if column["reference"] in model.labels]
+                count_rows(table, [(model, replay({**record, "columns": planned}, model.labels))], [add])
+                if not pending:
+                    return total[0]
+    raise AuditorError(f"the exhibit holds no readable table {pending[0][0]!r}")
+
+
+def _agree(ours: Any, theirs: Any) -> bool:
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        return not differences(ours, theirs)
+    # Names of columns may be withheld in the report.
+    if isinstance(ours, str):
+        return True
+    if isinstance(ours, list | tuple) and isinstance(theirs, list):
+        return len(ours) == len(theirs) and all(map(_agree, ours, theirs))
+    if isinstance(ours, float) and isinstance(theirs, float | int):
+        return math.isclose(ours, theirs, abs_tol=_TOLERANCE)
+    return bool(ours == theirs)

@@ -1,0 +1,109 @@
+import os
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from asn1crypto import cms as asn1_cms
+from asn1crypto import parser, pem
+
+from auditor.signing import cms
+from auditor.signing.certificates import renew_certificate
+from auditor.signing.trust import read_roots
+from auditor.verify.checks import Trust, check_envelope
+from tests.servers import make_certificates, openssl, time_stamp_authority
+from tests.support import BIRCH, pdf_text, read_text
+
+TRUST = ("--trust", "root.pem", "--time-trust", "clock-root.pem")
+
+
+@pytest.fixture
+def authority(case):
+    with time_stamp_authority(case.folder) as server:
+        case.json("signing", "authority", server.url, "--trust", "clock-root.pem")
+        yield server
+
+
+def test_receipts_and_reports_are_stamped_and_an_outside_clock_vouches(case, authority):
+    (delivery,) = case.json("mark", "customers", "table.csv", "--buyer", BIRCH, "--out", "b.csv")["deliveries"]
+    case.json("delivery", "receipt", delivery["id"], "--out", "receipt.p7m")
+    (report,) = case.scan("b.csv", "--reports", "reports")["reports"]
+    assert all(case.json("verify", name, *TRUST)["time_trusted"] for name in ("receipt.p7m", report))
+    assert "Only the vendor's own clock" not in pdf_text(case / report)
+    assert "Signature is Valid" in subprocess.run(["pdfsig", case / report], capture_output=True, text=True).stdout
+    assert "not trusted" in case.fails("verify", report, "--trust", "root.pem", "--time-trust", "root.pem")
+    content = openssl(case.folder, "cms -verify -inform DER -in receipt.p7m -CAfile root.pem -purpose any")
+    assert delivery["sha256"].encode() in content
+
+
+def test_work_is_kept_while_the_authority_is_down_and_stamped_later(case, authority):
+    authority.is_up = False
+    outcome = case.run("mark", "customers", "table.csv", "--buyer", BIRCH, "--out", "b.csv")
+    assert (outcome.code, len(read_text(case / "b.csv"))) == (0, 6000)
+    assert "tabwitness stamp" in outcome.err
+    assert "no_time_stamp" in [exception["kind"] for exception in case.json("status")["exceptions"]]
+    assert "503" in case.fails("stamp")
+    assert "no time-stamp" in case.fails("verify", "report.pdf", *TRUST)
+    authority.is_up = True
+    done = case.json("stamp")
+    assert (done["receipts"], done["reports"]) == (2, 1)
+    assert "no_time_stamp" not in [exception["kind"] for exception in case.json("status")["exceptions"]]
+    case.json("report", case.finding, "--copy", "--out", "stamped.pdf")
+    assert case.json("verify", "stamped.pdf", *TRUST)["time_trusted"]
+
+
+def test_one_process_can_sign_stamp_and_check(case, authority):
+    script = (
+        "import sys; from auditor.cli.main import run\n"
+        f"run(['mark', 'customers', 'table.csv', '--buyer', {BIRCH!r}, '--out', 'b.csv'])\n"
+        "run(['report', sys.argv[1], '--out', 'new.pdf'])\n"
+        f"sys.exit(run(['verify', 'new.pdf', *{TRUST!r}]))"
+    )
+    environment = {**os.environ, **case.environment}
+    done = subprocess.run([sys.executable, "-c", script, case.finding], cwd=case.folder, env=environment)
+    assert done.returncode == 0
+
+
+def test_a_token_with_unsorted_certificates_verifies(case, authority):
+    delivery = case.json("delivery", "list")["deliveries"][0]["id"]
+    case.json("stamp")
+    case.json("delivery", "receipt", delivery, "--out", "receipt.p7m")
+    message = (case / "receipt.p7m").read_bytes()
+    token = asn1_cms.ContentInfo.load(cms.timestamp_of(message))
+    pair = [token["content"]["certificates"][0].dump(), pem.unarmor((case / "clock-root.pem").read_bytes())[2]]
+    for order in (pair, pair[::-1]):
+        token["content"]["certificates"] = asn1_cms.CertificateSet.load(parser.emit(0, 1, 17, b"".join(order)))
+        assert b"".join(order) in token.dump()
+        (case / "receipt.p7m").write_bytes(cms.with_timestamp(message, token.dump()))
+        assert case.json("verify", "receipt.p7m", *TRUST)["time_trusted"]
+
+
+def test_no_flipped_bit_in_a_receipt_goes_unnoticed(shop):
+    shop.json("delivery", "receipt", shop.json("delivery", "list")["deliveries"][0]["id"], "--out", "receipt.p7m")
+    data, trusted = (shop / "receipt.p7m").read_bytes(), Trust(read_roots(shop / "root.pem"))
+    assert check_envelope(data, trusted).ok
+    flips = {at: data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1 :] for at in range(len(data))}
+    assert [at for at, flipped in flips.items() if check_envelope(flipped, trusted).ok] == []
+
+
+def test_a_firms_own_certificate_signs(case):
+    make_certificates(case.folder, "firm")
+    (case / "password").write_text("p12 password")
+    openssl(
+        case.folder,
+        "pkcs12 -export -in firm.pem -inkey firm.key -certfile firm-root.pem -out firm.p12 -passout file:password",
+    )
+    assert "password" in case.fails("signing", "certificate", "firm.p12", TABWITNESS_P12_PASSWORD="wrong")
+    case.json("signing", "certificate", "firm.p12", TABWITNESS_P12_PASSWORD_FILE="password")
+    case.json("report", case.finding, "--out", "firm.pdf")
+    assert "firm" in case.json("verify", "firm.pdf", "--trust", "firm-root.pem")["signer"]
+    assert "not trusted" in case.fails("verify", "firm.pdf", "--trust", "root.pem")
+
+
+def test_a_lapsed_certificate_signs_nothing_until_renewed(shop):
+    with shop.open() as vault:
+        renew_certificate(vault, datetime.now(UTC) - timedelta(days=4000))
+    order = ("mark", "customers", "table.csv", "--buyer", BIRCH, "--out", "b.csv")
+    assert "renew" in shop.fails(*order)
+    shop.json("signing", "renew")
+    assert shop.json(*order)["deliveries"][0]["receipt"]
