@@ -1,10 +1,9 @@
 """One key's result in full, as a finding records it and a bundle recomputes it."""
 
-from typing import Any
-
 import numpy as np
 
 from auditor.engine.judge import upward
+from auditor.stored import Stored, from_json
 from auditor.watermark.detector import Detector
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.model import Model
@@ -14,7 +13,53 @@ from auditor.watermark.weights import UNITS_PER_NAT
 DECOYS = 200
 
 
-def figures(model: Model, summary: Summary, secret: bytes, p_w: float) -> dict[str, Any]:
+class BestTest(Stored, frozen=True):
+    kind: str
+    parts: tuple[int, ...]
+
+
+class LayerFigures(Stored, frozen=True):
+    layer: int
+    x: tuple[str, ...]
+    y: tuple[str, ...]
+    z: tuple[str, ...]
+    scheme: str
+    rows_used: int
+    rows_set_aside: int
+    x_values: int
+    log10_p: float | None
+
+
+class GroupFigures(Stored, frozen=True):
+    group: int
+    columns: tuple[str, ...]
+    values: int
+    barred: int
+    expected: float
+    log10_p: float | None
+
+
+class Inverse(Stored, frozen=True):
+    distance: float
+    p_value: float
+    rejects: bool
+
+
+class Figures(Stored, frozen=True, kw_only=True):
+    log10_p_single: float
+    test: BestTest
+    tests_per_key: int
+    layers: tuple[LayerFigures, ...]
+    groups: tuple[GroupFigures, ...]
+    inverse: Inverse | None
+
+
+class Chart(Stored, frozen=True):
+    score: float
+    decoys: tuple[float, ...]
+
+
+def figures(model: Model, summary: Summary, secret: bytes, p_w: float) -> Figures:
     detector, plan = Detector(model, [secret], p_w), model.plan
     result, inverse = detector.key_test(summary), detector.inverse_test(summary)
     kind, subset = result.best_test(0) or ("layers", ())
@@ -43,7 +88,7 @@ def figures(model: Model, summary: Summary, secret: bytes, p_w: float) -> dict[s
         }
         for j, (columns, values) in enumerate(zip(plan.groups, summary.groups, strict=True))
     ]
-    return {
+    document = {
         "log10_p_single": upward(result.log10_p[0]),
         "test": {"kind": kind, "parts": [part + 1 for part in subset]},
         "tests_per_key": len(result.tests),
@@ -56,9 +101,10 @@ def figures(model: Model, summary: Summary, secret: bytes, p_w: float) -> dict[s
             "rejects": bool(inverse.p_value[0] <= plan.level),
         },
     }
+    return from_json(Figures, document)
 
 
-def chart(model: Model, summary: Summary, secret: bytes, p_w: float) -> dict[str, Any]:
+def chart(model: Model, summary: Summary, secret: bytes, p_w: float) -> Chart:
     """The key's score beside those of throwaway keys, on its best test. No other buyer's score is shown."""
     result = Detector(model, [secret, *throwaway_secrets("chart", DECOYS)], p_w).key_test(summary)
     kind, subset = result.best_test(0) or ("layers", ())
@@ -68,4 +114,4 @@ def chart(model: Model, summary: Summary, secret: bytes, p_w: float) -> dict[str
         values = sum(len(group) for j, group in enumerate(summary.groups) if j in subset and group is not None)
         scores = values * model.plan.bar / 2**64 - np.sum([result.barred[j] for j in subset], axis=0)
     own, *decoys = (round(float(score), 2) for score in scores)
-    return {"score": own, "decoys": sorted(decoys)}
+    return Chart(own, tuple(sorted(decoys)))

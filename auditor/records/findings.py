@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from auditor.errors import AuditorError
 from auditor.jobs import alerts
+from auditor.stored import to_json
 from auditor.tables.limits import Limits, TableError
 from auditor.tables.walk import read_sidecar
 from auditor.version import METHOD, VERSION
@@ -61,9 +62,9 @@ def describe(
         inputs = judge.datasets[key.dataset_id].model, reading.summary, key.secret, key.p_w
         matches.append(
             {
-                **explain.figures(*inputs),
+                **to_json(explain.figures(*inputs)),
                 "log10_p": score.log10_p,
-                "chart": explain.chart(*inputs),
+                "chart": to_json(explain.chart(*inputs)),
                 "key_id": key.id,
                 "buyer_id": key.buyer_id,
                 "dataset_id": key.dataset_id,

@@ -8,6 +8,7 @@ from typing import Any
 from auditor.engine import figures as explain
 from auditor.engine.judge import upward
 from auditor.errors import AuditorError
+from auditor.stored import to_json
 from auditor.tables.limits import Limits
 from auditor.tables.matching import replay
 from auditor.tables.source import Source, reading
@@ -24,7 +25,7 @@ def recompute(
     exhibit: Path, counts: Mapping[str, Any], how: Mapping[str, Any], secret: bytes, p_w: float, tests: int
 ) -> dict[str, Any]:
     model = Model.from_json(counts)
-    figures = explain.figures(model, _summary(exhibit, model, how), secret, p_w)
+    figures = to_json(explain.figures(model, _summary(exhibit, model, how), secret, p_w))
     return {**figures, "log10_p": upward(min(figures["log10_p_single"] + math.log10(tests), 0))}
 
 

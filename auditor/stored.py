@@ -1,0 +1,31 @@
+"""The one place where stored JSON becomes typed values, and back."""
+
+from typing import Any, TypeVar
+
+import msgspec
+
+from auditor.errors import AuditorError
+
+T = TypeVar("T")
+
+
+class Stored(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A value whose fields are its JSON's.
+
+    A field with a default may be absent from the JSON, and is left out while it holds that default. So a field
+    that a later release adds needs a default, and one that is always written must have none.
+    """
+
+
+def from_json(kind: type[T], document: object) -> T:
+    try:
+        return msgspec.convert(document, kind)
+    except msgspec.ValidationError as error:
+        # Its own text may quote a value, and a value may be a secret.
+        place = str(error).partition(" - at ")[2] or "its top level"
+        raise AuditorError(f"a stored {kind.__name__} is malformed at {place}") from None
+
+
+def to_json(value: object) -> dict[str, Any]:
+    document: dict[str, Any] = msgspec.to_builtins(value)
+    return document
