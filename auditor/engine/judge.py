@@ -14,6 +14,7 @@ from auditor.errors import AuditorError
 from auditor.tables.survey import Reading, TableSurvey
 from auditor.watermark import power
 from auditor.watermark.detector import Detector, InverseTest, KeyTest
+from auditor.watermark.marks.base import upward as upward
 from auditor.watermark.prior import Sampler
 
 LOOSEST_ALPHA = 0.05
@@ -64,7 +65,7 @@ class Verdict:
     @property
     def tests(self) -> int:
         """Every key of every data set that fits, times its tests. Each data set is read one way only."""
-        return sum(len(tested.keys) * len(tested.key_test.tests) for tested in self.tested)
+        return sum(tested.key_test.count for tested in self.tested)
 
     @cached_property
     def matches(self) -> list[Score]:
@@ -83,11 +84,6 @@ class Verdict:
                     distance, p_value = float(tested.inverse.distance[i]), float(tested.inverse.p_value[i])
                     inverse = {"distance": round(distance, 9), "p_value": p_value, "rejects": p_value <= tested.level}
                 yield Score(tested.keys[i], tested.reading, upward(single[i]), upward(corrected[i]), inverse)
-
-
-def upward(log10_p: float) -> float:
-    """To six places, and never in a key's disfavour."""
-    return math.ceil(log10_p * 1e6) / 1e6 + 0.0
 
 
 def check_alpha(alpha: float) -> None:
@@ -158,9 +154,8 @@ class Judge:
         if reading.doubt:
             return reading.doubt
         weakest = self._rings[reading.dataset_id][0][1].p_w
-        parts = [*(summary.layers if weakest else ()), *summary.groups]
         missing = [c for c in model.plan.columns if any(c in matching["missing"] for matching in reading.matchings)]
-        if all(part is None for part in parts):
+        if not summary.is_readable(weakest):
             return f"the columns that carry the mark are missing or cannot be matched: {', '.join(missing)}"
         if reading.misfit:
             return reading.misfit

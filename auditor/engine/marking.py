@@ -14,6 +14,7 @@ from auditor.tables.write import Change
 from auditor.watermark.cost import Cost
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
+from auditor.watermark.marks import MARKS
 from auditor.watermark.reference import Flags, Rows, row_count
 
 
@@ -30,8 +31,8 @@ class Marker:
         if not len(table.head[0]):
             raise TableError("the table has no rows")
         found = set(matching.sources) - set(matching.guessed) if matching else set()
-        branches = [(*grid.layer.z, *b.x, *b.y) for grid in model.grids for b in grid.branches if p_w]
-        if not matching or not any(found.issuperset(part) for part in (*branches, *model.plan.groups)):
+        carriers = [part for mark in MARKS for part in mark.carriers(model, p_w)]
+        if not matching or not any(found.issuperset(part) for part in carriers):
             missing = ", ".join(column for column in model.plan.columns if column not in found)
             raise TableError(f"it does not fit the data set: these columns, or their labels, are missing: {missing}")
         return replace(matching, encoders={c: encoder for c, encoder in matching.encoders.items() if c in found})
@@ -49,7 +50,8 @@ class Marker:
         """`dealt` chooses the rows that this buyer gets at all. `cost` is filled in on the way."""
         model = self._target.model
         inserter = Inserter(model, self._guard, *key)
-        sources = {c: i for c, i in matching.sources.items() if c in self._relevant()}
+        consulted = {column for mark in MARKS for column in mark.consulted(model, self._guard)}
+        sources = {c: i for c, i in matching.sources.items() if c in consulted}
 
         def coded(chunk: Chunk) -> tuple[Chunk, Rows]:
             arrays = table.labels(chunk, list(sources.values()))
@@ -69,7 +71,7 @@ class Marker:
             )
             first, places = first + len(kept), np.flatnonzero(kept)
             rows = rows if dealt is None else {column: codes[places] for column, codes in rows.items()}
-            edit = inserter.edit(rows, random)
+            edit = inserter.edit(rows, inserter.drawn(len(places), random))
             cost.add(rows, edit, model.plan.columns)
             kept[places] = edit.kept
             labels = {}
@@ -80,11 +82,3 @@ class Marker:
             yield Change(chunk, kept, labels)
         if table.remarks.doubt:
             raise TableError(table.remarks.doubt)
-
-    def _relevant(self) -> set[str]:
-        """The planned columns, and those that the guard consults or moves. Withholding moves every marginal."""
-        plan = self._target.model.plan
-        if plan.groups:
-            return set(self._target.reference.columns)
-        edited = self._guard.moving([c for layer in plan.layers if layer.scheme == "plausible" for c in layer.y])
-        return {*plan.columns, *edited, *(other for column in edited for other in self._guard.impossible(column))}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from auditor.watermark.insertion import Edit
+from auditor.watermark.edit import Edit
 from auditor.watermark.reference import Ints, Reference, Rows
 
 LARGE_LABEL = 100

@@ -1,21 +1,22 @@
-"""Both tests, for every key of one data set that shares a strength."""
+"""Every test, for all keys of one data set that share a strength."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from auditor.watermark import inverse, keyed, withholding
-from auditor.watermark.bound import Bound, layer_subsets
+from auditor.watermark import inverse
+from auditor.watermark.marks import MARKS
+from auditor.watermark.marks.base import Parts, Tested
+from auditor.watermark.marks.layers import Layers
 from auditor.watermark.model import Model
 from auditor.watermark.prior import Sampler
-from auditor.watermark.reference import Floats, Ints
+from auditor.watermark.reference import Floats
+from auditor.watermark.ring import Ring
 from auditor.watermark.summary import Summary
-from auditor.watermark.weights import weigh
 
-Test = tuple[str, tuple[int, ...]]  # ("layers" or "groups", which of them)
+Test = tuple[str, Parts]  # the kind of mark, and which of its parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +24,15 @@ class KeyTest:
     """One entry for each key in every array. No p here is corrected for the number of tests."""
 
     keys: int
-    tests: dict[Test, Floats] = field(default_factory=dict)  # log10 p
-    scores: dict[int, Ints] = field(default_factory=dict)  # by layer
-    barred: dict[int, Ints] = field(default_factory=dict)  # by group
+    marks: Mapping[str, Tested]
+
+    @cached_property
+    def tests(self) -> dict[Test, Floats]:
+        return {(kind, parts): p for kind, tested in self.marks.items() for parts, p in tested.log10_p.items()}
+
+    @property
+    def count(self) -> int:
+        return sum(tested.count for tested in self.marks.values())
 
     @cached_property
     def log10_p(self) -> Floats:
@@ -35,6 +42,11 @@ class KeyTest:
     def best_test(self, key: int) -> Test | None:
         return min(self.tests, key=lambda test: self.tests[test][key], default=None)
 
+    def passed(self, key: int, log10_needed: float) -> tuple[str, ...]:
+        """The tests that reach `log10_needed` alone, by their public names."""
+        kinds = {kind for (kind, _), log10_p in self.tests.items() if log10_p[key] <= log10_needed}
+        return tuple(mark.test for mark in MARKS if mark.kind in kinds)
+
 
 @dataclass(frozen=True, eq=False)
 class InverseTest:
@@ -42,40 +54,23 @@ class InverseTest:
     p_value: Floats
 
 
-class Detector:
-    """What depends on the keys alone is worked out once, so a table costs O(#X) for each key."""
-
+class Detector(Ring):
     def __init__(self, model: Model, secrets: Sequence[bytes], p_w: float, sampler: Sampler | None = None) -> None:
-        self.model, self.p_w = model, p_w
-        self._secrets, self._sampler = secrets, sampler
-        self._p = model.plan.layer_strength(p_w)
+        super().__init__(model, secrets, p_w)
+        self._sampler = sampler
         self._layer_nulls: dict[int, Floats] = {}
         self._null: tuple[tuple[int, ...], Floats] | None = None
 
-    @cached_property
-    def targets(self) -> list[Ints]:
-        """For each layer, keys by marked x: h(x) as a place among the candidates."""
-        return [
-            grid.choose(
-                np.array([keyed.keyed_numbers(keyed.subkey(s, f"layer/{i}"), grid.digests) for s in self._secrets])
-            ).astype(np.int32)
-            for i, grid in enumerate(self.model.grids)
-        ]
-
     def key_test(self, summary: Summary) -> KeyTest:
-        result = KeyTest(len(self._secrets))
-        if self.p_w > 0:
-            self._test_layers(summary, result)
-        self._test_groups(summary, result)
-        return result
+        return KeyTest(self.size, {mark.kind: mark.run(self, summary.seen[mark.kind]) for mark in MARKS})
 
     def inverse_test(self, summary: Summary) -> InverseTest | None:
         """None if the suspect has the columns of no layer."""
         distances = {}
-        for i, counts in enumerate(summary.layers):
+        for i, counts in enumerate(summary.seen[Layers.kind]):
             if counts is not None:
-                base, changes = inverse.distance_terms(self.model.grids[i], counts, self._p)
-                distances[i] = base + self._chosen[i] @ changes
+                base, changes = inverse.distance_terms(self.model.grids[i], counts, self.p)
+                distances[i] = base + self.chosen[i] @ changes
         if not distances:
             return None
         distance = np.mean(list(distances.values()), axis=0)
@@ -91,41 +86,8 @@ class Detector:
         if i not in self._layer_nulls:
             plan, grid, targets = self.model.plan, self.model.grids[i], self.targets[i]
             self._layer_nulls[i] = (
-                inverse.sampled_null(grid, targets, self._p, self._sampler, plan, i)
+                inverse.sampled_null(grid, targets, self.p, self._sampler, plan, i)
                 if self._sampler
-                else inverse.null_distances(plan, i, grid, targets, self._p)
+                else inverse.null_distances(plan, i, grid, targets, self.p)
             )
         return self._layer_nulls[i]
-
-    @cached_property
-    def _chosen(self) -> list[csr_array]:
-        return [inverse.one_hot(t, len(g.candidates)) for t, g in zip(self.targets, self.model.grids, strict=True)]
-
-    @cached_property
-    def _group_keys(self) -> list[list[bytes]]:
-        groups = range(len(self.model.plan.groups))
-        return [[withholding.group_key(secret, j) for secret in self._secrets] for j in groups]
-
-    def _test_layers(self, summary: Summary, result: KeyTest) -> None:
-        layers = {
-            i: (grid, weigh(grid, counts, self._p))
-            for i, (grid, counts) in enumerate(zip(self.model.grids, summary.layers, strict=True))
-            if counts is not None
-        }
-        if not layers:
-            return
-        bound = Bound(layers)
-        result.scores.update({i: (self._chosen[i] @ w).astype(np.int64) for i, (_, w) in layers.items()})
-        for subset in layer_subsets(list(layers)):
-            result.tests["layers", subset] = bound.log10_p(subset, np.sum([result.scores[i] for i in subset], 0))
-
-    def _test_groups(self, summary: Summary, result: KeyTest) -> None:
-        bar = self.model.plan.bar
-        groups = {j: values for j, values in enumerate(summary.groups) if values is not None}
-        for j, values in groups.items():
-            blocks = values.tobytes()
-            counts = [np.count_nonzero(withholding.barred(key, blocks, bar)) for key in self._group_keys[j]]
-            result.barred[j] = np.array(counts)
-        for subset in withholding.group_subsets(list(groups)):
-            size, barred = sum(len(groups[j]) for j in subset), np.sum([result.barred[j] for j in subset], 0)
-            result.tests["groups", subset] = withholding.log10_lower_tail(size, barred, bar)

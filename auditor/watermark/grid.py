@@ -32,6 +32,21 @@ class Branch:
 
 
 @dataclass(frozen=True, eq=False)
+class LayerCounts:
+    """A row counts if the reference has its x and knows each of its y labels, even if not as a cell."""
+
+    at_x: Ints
+    at_cell: Ints
+
+    @property
+    def rows(self) -> int:
+        return int(self.at_x.sum())
+
+    def __add__(self, other: "LayerCounts") -> "LayerCounts":
+        return LayerCounts(self.at_x + other.at_x, self.at_cell + other.at_cell)
+
+
+@dataclass(frozen=True, eq=False)
 class Grid:
     """Cells are those that the reference holds or that can be targets, sorted by x and then y.
 
@@ -106,6 +121,19 @@ class Grid:
             order = np.argsort(branch, kind="stable")
             bounds = np.searchsorted(branch[order], np.arange(len(self.branches) + 1))
             yield from ((i, order[bounds[i] : bounds[i + 1]]) for i in usable)
+
+    def count(self, rows: Rows) -> LayerCounts | None:
+        counts: LayerCounts | None = None
+        for index, which in self.route(rows):
+            x = self.find_x(index, rows, which)
+            cell = self.find_cell(index, rows, which, x)
+            for column in self.branches[index].y:
+                if rows[column].min(initial=0) < 0:
+                    x[rows[column][which] < 0] = -1
+            at_x = np.bincount(x + 1, minlength=len(self.x_rows) + 1)[1:]
+            at_cell = np.bincount(cell + 1, minlength=len(self.cell_x) + 1)[1:]
+            counts = counts + LayerCounts(at_x, at_cell) if counts else LayerCounts(at_x, at_cell)
+        return counts
 
     def find_x(self, index: int, rows: Rows, which: Ints | slice) -> Ints:
         branch = self.branches[index]

@@ -12,7 +12,7 @@ IMPOSSIBLE_FROM = 10
 
 class Guard:
     def __init__(self, reference: Reference) -> None:
-        self._reference = reference
+        self._reference, self.columns = reference, reference.columns
         self._impossible: dict[str, dict[str, Flags]] = {}
         self._followers: dict[str, dict[str, Codes]] = {}
 

@@ -10,11 +10,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from auditor.watermark.errors import WatermarkError
-from auditor.watermark.grid import Grid
+from auditor.watermark.grid import Grid, LayerCounts
 from auditor.watermark.plan import Plan
 from auditor.watermark.prior import Sampler, log_gammas
 from auditor.watermark.reference import Floats, Ints
-from auditor.watermark.summary import LayerCounts
 
 _NUMBERS_AT_ONCE = 250_000
 

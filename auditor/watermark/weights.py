@@ -6,10 +6,9 @@ The bound holds for any such weights, so nothing here can cause a false accusati
 import numpy as np
 from scipy.special import gammaln
 
-from auditor.watermark.grid import Grid
+from auditor.watermark.grid import Grid, LayerCounts
 from auditor.watermark.layout import PSEUDO_ROWS
 from auditor.watermark.reference import Flags, Floats, Ints
-from auditor.watermark.summary import LayerCounts
 
 STRENGTH_SHARES = (1.0, 0.5, 0.25)  # an intact mark, and marks thinned by mixing or noise
 DOUBT = 0.1  # the chance that an x says nothing, which caps what one x can count against a key

@@ -5,9 +5,9 @@ from scipy.stats import binom
 import auditor
 from auditor.demo.customers import customers
 from auditor.study import hostile
-from auditor.watermark import withholding
 from auditor.watermark.bound import Bound
 from auditor.watermark.keyed import throwaway_secrets
+from auditor.watermark.marks import withholding
 from auditor.watermark.planning import make_model
 
 KINDS = hostile.plan_kinds(("region", "cover"), ("channel", "occupation"), "claimed", "payment")

@@ -9,9 +9,10 @@ from scipy.stats import binom, ks_2samp
 
 import auditor
 from auditor.demo.customers import customers
-from auditor.watermark import keyed, withholding
+from auditor.watermark import keyed
 from auditor.watermark.bound import Bound
 from auditor.watermark.detector import Detector
+from auditor.watermark.marks import withholding
 from auditor.watermark.prior import Prior, log_gammas
 from auditor.watermark.reference import take_rows
 from auditor.watermark.summary import Summary

@@ -10,12 +10,13 @@ from auditor.watermark.cost import Cost
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.keyed import throwaway_secrets
+from auditor.watermark.marks import MARKS
+from auditor.watermark.marks.withholding import bar_for
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
 from auditor.watermark.planning.groups import find_groups
 from auditor.watermark.planning.request import STRENGTHS
-from auditor.watermark.reference import Reference, take_rows
-from auditor.watermark.withholding import bar_for
+from auditor.watermark.reference import Reference, row_count, take_rows
 
 _KEYS = 5
 _MOST_ROWS = 50_000
@@ -33,7 +34,7 @@ class Outlook:
 def outlook(reference: Reference, model: Model) -> Outlook:
     plan = model.plan
     rows = power.smallest_leak(reference, model, plan.p_w)
-    parts = [*(layer.z or layer.columns for layer in plan.layers if plan.p_w), *plan.groups]
+    parts = [part for mark in MARKS for part in mark.carriers(model, plan.p_w)]
     fatal = tuple(column for column in plan.columns if all(column in part for part in parts))
     advice = () if rows is not None and rows <= reference.rows else _advice(reference, model)
     return Outlook(_cost(reference, model), rows, fatal, advice)
@@ -45,7 +46,8 @@ def _cost(reference: Reference, model: Model) -> dict[str, Any]:
     rows = take_rows(reference.codes, random.permutation(reference.rows)[:_MOST_ROWS])
     for secret in throwaway_secrets("cost", _KEYS):
         cost = Cost(reference, len(reference.header))
-        cost.add(rows, Inserter(model, guard, secret, model.plan.p_w).edit(rows, random), ())
+        inserter = Inserter(model, guard, secret, model.plan.p_w)
+        cost.add(rows, inserter.edit(rows, inserter.drawn(row_count(rows), random)), ())
         costs.append(cost.to_json() | {"rows_withheld_share": cost.rows_withheld / cost.rows_read})
     shares = ("cells_changed_share", "realised_share", "rows_withheld_share", "largest_label_growth")
     shifts = {c: float(np.mean([cost["marginal_shift"][c] for cost in costs])) for c in reference.columns}

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 from auditor.watermark import keyed, power
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.guard import Guard
+from auditor.watermark.marks.withholding import bar_for
 from auditor.watermark.model import Model
 from auditor.watermark.plan import DEFAULT_P_W, MOST_P_W, MOST_WITHHELD, SCHEMES, Layer, Plan, check_p_w
 from auditor.watermark.planning.groups import find_groups
 from auditor.watermark.planning.search import editable, find_layers
 from auditor.watermark.prior import Prior
 from auditor.watermark.reference import MOST_LABELS, Reference
-from auditor.watermark.withholding import bar_for
 
 STRENGTHS = tuple(s / 1000 for s in (*range(1, 100), *range(100, 300, 5), *range(300, 901, 20)))
 DRAWS_RANGE = (100, 10_000)

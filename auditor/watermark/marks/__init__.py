@@ -1,0 +1,8 @@
+"""The kinds of mark. To add one, write its module and list it here."""
+
+from auditor.watermark.marks.base import Mark
+from auditor.watermark.marks.layers import Layers
+from auditor.watermark.marks.withholding import Withholding
+
+# In the order in which they are applied to a copy.
+MARKS: tuple[Mark, ...] = (Layers(), Withholding())
