@@ -104,7 +104,9 @@ def test_the_reference_lists_each_command_with_exactly_its_options():
 
 def test_the_stated_limits_are_the_defaults():
     stated = {row[0].strip("`"): row[1] for row in rows("formats.md") if row[0].startswith("`--max-")}
-    assert stated == {f"--max-{name.replace('_', '-')}": f"{value:,}" for name, value in vars(Limits()).items()}
+    assert stated == {
+        f"--max-{name.replace('_', '-')}": f"{value:,}" for name, value in vars(Limits()).items() if name != "encoding"
+    }
 
 
 def test_the_vectors_are_what_the_product_and_the_oracle_give():

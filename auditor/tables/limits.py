@@ -28,6 +28,7 @@ class Limits:
     columns: int = 5000
     cell_bytes: int = MIB
     seconds: int = 3600
+    encoding: str | None = None  # of text, if the user names it; it travels with the limits to every reader
 
     def passed(self, name: str, what: str) -> LimitError:
         flag = f"--max-{name.replace('_', '-')}"

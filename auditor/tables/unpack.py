@@ -125,8 +125,8 @@ def _decompressor(start: bytes) -> Callable[[Any], Any] | None:
 
 def _text(content: Content, budget: Budget) -> Found:
     remarks = Remarks()
-    decoder = Decoder(content.start, remarks)
-    pieces = filter(None, map(decoder.to_utf8, chain(content.pieces(), [b""])))
+    decoder = Decoder(budget.limits.encoding, remarks)
+    pieces = decoder.to_utf8(content.pieces())
     start = next(pieces, b"")
     _refuse_known(start, _TEXT_NOT_READ)
     if _JSON.match(start):

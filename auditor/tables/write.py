@@ -80,7 +80,7 @@ def _spliced(layout: TextLayout, changes: Iterable[Change]) -> Iterator[bytes]:
             return data if encoding == "utf-8" else data.decode().encode(encoding)
         except UnicodeEncodeError:
             raise TableError(
-                f"a label of the reference cannot be written in {encoding}; save the table as UTF-8"
+                f"a label of the reference cannot be written in {encoding}; give --encoding, or save the table as UTF-8"
             ) from None
 
     yield layout.decoder.mark + encoded(layout.preamble)

@@ -12,19 +12,10 @@ BLANKS = frozenset(
 BOOLEAN_PAIRS = (("true", "false"), ("yes", "no"), ("y", "n"), ("t", "f"), ("1", "0"), ("on", "off"))
 TRUTH = {word: word == pair[0] for pair in BOOLEAN_PAIRS for word in pair}
 
+_READ_AS = ("cp1252", "latin-1", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949")
 _CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1257",
-    "iso8859-2",
-    "iso8859-15",
-    "mac_roman",
-    "cp850",
-    "cp932",
-    "gb18030",
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "iso8859-2", "iso8859-15", "mac_roman", "cp850"),
+    *("cp932", "gb18030", "latin-1", "cp1255", "cp1256", "cp874", "koi8-r", "big5", "cp949"),
 )
 _NUMBER = re.compile(r"[+-]?(\d{1,40}([.,]\d{0,40})?|[.,]\d{1,40})(e[+-]?\d{1,2})?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3}){1,12}(\.\d{1,40})?", re.ASCII)
@@ -55,11 +46,19 @@ def composed(label: str) -> str:
 def other_encodings(label: str) -> tuple[str, ...]:
     """The label, and what it would be had its file been read in another code page."""
     readings = [label]
-    for read_as in () if label.isascii() else ("cp1252", "latin-1"):
+    for data in () if label.isascii() else _as_written(label):
         for written_in in _CODE_PAGES:
             with contextlib.suppress(UnicodeError):
-                readings.append(label.encode(read_as).decode(written_in))
+                readings.append(data.decode(written_in))
     return tuple(readings)
+
+
+def _as_written(label: str) -> list[bytes]:
+    found = []
+    for read_as in _READ_AS:
+        with contextlib.suppress(UnicodeError):
+            found.append(label.encode(read_as))
+    return list(dict.fromkeys(found))
 
 
 def folded(label: str) -> str:
