@@ -1,6 +1,7 @@
 """Writing an output so that it is whole or absent, and never over another file unasked."""
 
 import errno
+import hashlib
 import os
 import secrets
 from collections.abc import Iterator
@@ -56,6 +57,17 @@ def new_file(path: Path, *, overwrite: bool = False, private: bool = False) -> I
     finally:
         if os.path.lexists(hidden):
             hidden.unlink()
+
+
+def write_new(path: Path, data: bytes, *, overwrite: bool = False) -> Path:
+    with new_file(path, overwrite=overwrite) as stream:
+        stream.write(data)
+    return path
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _nameless_file(folder: Path, mode: int) -> int | None:

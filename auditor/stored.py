@@ -1,5 +1,7 @@
 """The one place where stored JSON becomes typed values, and back."""
 
+import os
+from datetime import datetime
 from typing import Any, TypeVar
 
 import msgspec
@@ -7,6 +9,8 @@ import msgspec
 from auditor.errors import AuditorError
 
 T = TypeVar("T")
+# A document that another part wrote, and that is kept or signed exactly as it came.
+Verbatim = dict[str, Any]
 
 
 class Stored(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -21,11 +25,16 @@ def from_json(kind: type[T], document: object) -> T:
     try:
         return msgspec.convert(document, kind)
     except msgspec.ValidationError as error:
-        # Its own text may quote a value, and a value may be a secret.
+        # The library's text may quote a value, and a value may be a secret.
         place = str(error).partition(" - at ")[2] or "its top level"
         raise AuditorError(f"a stored {kind.__name__} is malformed at {place}") from None
 
 
 def to_json(value: object) -> dict[str, Any]:
-    document: dict[str, Any] = msgspec.to_builtins(value)
+    document: dict[str, Any] = msgspec.to_builtins(value, builtin_types=(datetime,), enc_hook=os.fspath)
     return document
+
+
+def fields_of(value: Stored) -> dict[str, Any]:
+    """Every field, defaults too, with its typed value."""
+    return msgspec.structs.asdict(value)

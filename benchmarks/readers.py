@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from pebble import ProcessExpired, ProcessPool
 
-from auditor.demo.customers import customers
 from auditor.engine.marking import Marker
+from auditor.study.customers import customers
 from auditor.tables.limits import TableError
 from auditor.tables.reference import read_reference
 from auditor.tables.source import own_file

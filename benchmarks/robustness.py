@@ -16,9 +16,9 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.metrics import roc_auc_score
 
 import auditor
-from auditor.api.without_vault import mark_frame
 from auditor.engine.dataset import Dataset
 from auditor.engine.judge import Judge, Key
+from auditor.jobs.own_keys import mark_frame
 from auditor.study import neural
 from auditor.tables import frames
 from auditor.tables.limits import Limits

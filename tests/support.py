@@ -16,8 +16,9 @@ import pandas as pd
 import pytest
 
 from auditor.cli.main import run
-from auditor.demo.customers import customers
-from auditor.signing.certificates import create_identity
+from auditor.jobs.vaults import create_vault
+from auditor.records.books import Books
+from auditor.study.customers import customers
 from auditor.watermark.keyed import throwaway_secrets
 from vault import Vault
 from vault.crypto import Cost
@@ -79,8 +80,8 @@ class Shop:
         return self.folder / name
 
     def create(self):
-        vault, recovery_key = Vault.create(self.vault_folder, PASSPHRASE, CHEAP, lambda v: create_identity(v, "Vendor"))
-        vault.close()
+        books, recovery_key = create_vault(self.vault_folder, PASSPHRASE, "Vendor", CHEAP)
+        books.close()
         return recovery_key
 
     def stock(self):
@@ -97,6 +98,9 @@ class Shop:
 
     def open(self):
         return Vault.open(self.vault_folder, PASSPHRASE)
+
+    def books(self):
+        return Books(self.open())
 
     def run(self, *arguments, **environment):
         out, err = io.StringIO(), io.StringIO()

@@ -7,16 +7,16 @@ from vault.errors import VaultError
 from vault.store import Record
 
 
-def erase_buyer(vault: Vault, buyer: Record) -> dict[str, int]:
+def erase_buyer(vault: Vault, buyer_id: str) -> dict[str, int]:
     """Delete the buyer's name, keys, deliveries, receipts and reports. Their copies can no longer be traced."""
     with vault.transaction():
-        _refuse_holds(f for f in vault.findings.all() if any(m["buyer_id"] == buyer.id for m in f["matches"]))
-        keys, reports = vault.keys.all(buyer_id=buyer.id), vault.reports.all(buyer_id=buyer.id)
+        _refuse_holds(f for f in vault.findings.all() if any(m["buyer_id"] == buyer_id for m in f["matches"]))
+        keys, reports = vault.keys.all(buyer_id=buyer_id), vault.reports.all(buyer_id=buyer_id)
         deliveries = [delivery for key in keys for delivery in vault.deliveries.all(key_id=key.id)]
         for store, records in ((vault.reports, reports), (vault.deliveries, deliveries), (vault.keys, keys)):
             for record in records:
                 store.remove(record.id)
-        vault.buyers.remove(buyer.id)
+        vault.buyers.remove(buyer_id)
     vault.scrub()
     return {"keys": len(keys), "deliveries": len(deliveries), "reports": len(reports)}
 

@@ -25,11 +25,15 @@ class Named(Store):
         raise VaultError(f"there is no {self.name} named {name!r}; see `tabwitness {self.name} list`")
 
     def draft_named(self, name: str, document: Mapping[str, Any]) -> Record:
+        return self.draft({**document, "name": name}, lookup=self.lookup_for(name))
+
+    def lookup_for(self, name: str) -> str:
+        """What a new record of this name is found by. Refuses a name that cannot be stored."""
         if not name.strip() or len(name) > LONGEST_NAME:
             raise VaultError(f"a {self.name}'s name must have 1 to {LONGEST_NAME} characters")
         if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
             raise VaultError(f"the name {name!r} holds a control character or is not valid text")
-        return self.draft({**document, "name": name}, lookup=name_key(name))
+        return name_key(name)
 
     def ensure(self, documents: Mapping[str, Mapping[str, Any]]) -> list[Record]:
         """Add the names that are new, and return those records."""

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,11 +49,11 @@ class Store:
         self.name = name
         self._table, self._database, self._keychain, self._log = table(name), database, keychain, log
         self.transaction = database.transaction
-        self._clear = sorted({column.name for column in self._table.columns} - {"id", "at", "sealed"})
+        self.clear = sorted({column.name for column in self._table.columns} - {"id", "at", "sealed"})
 
     def draft(self, document: Mapping[str, Any], **columns: Any) -> Record:
         """A record that is not yet stored. A `lookup` is given as the value to be found by."""
-        return Record(new_id(), now(), self._indexed(columns), document)
+        return Record(new_id(), now(), self.indexed(columns), document)
 
     def add(self, document: Mapping[str, Any], **columns: Any) -> Record:
         return self.add_all([self.draft(document, **columns)])[0]
@@ -121,8 +121,18 @@ class Store:
             yield from page
             page = self._database.read(query.where(page[-1]["place"] < _ORDER)) if len(page) == _PAGE else []
 
+    def rows_among(self, column: str, values: Iterable[str]) -> Iterator[Mapping[Any, Any]]:
+        wanted = [self.indexed({column: value})[column] for value in set(values)]
+        for start in range(0, len(wanted), _PAGE):
+            yield from self.rows(self._table.c[column].in_(wanted[start : start + _PAGE]))
+
+    def present(self, column: str, values: Iterable[str]) -> set[str]:
+        """Those of the values that some record has."""
+        stored = {self.indexed({column: value})[column]: value for value in values}
+        return {stored[row[column]] for row in self.rows_among(column, stored.values())}
+
     def open(self, row: Mapping[Any, Any]) -> Record:
-        columns = {name: row[name] for name in self._clear}
+        columns = {name: row[name] for name in self.clear}
         data = self._keychain.unseal(row["sealed"], self._place(row["id"], row["at"], columns))
         return Record(row["id"], row["at"], columns, json.loads(data))
 
@@ -155,10 +165,10 @@ class Store:
 
     def _place(self, record_id: str, at: str, columns: Mapping[str, Any]) -> str:
         """Binding the links too means that a key cannot be moved to another buyer."""
-        return "/".join([self.name, str(record_id), "sealed", str(at), *(str(columns[c]) for c in self._clear)])
+        return "/".join([self.name, str(record_id), "sealed", str(at), *(str(columns[c]) for c in self.clear)])
 
-    def _indexed(self, columns: Mapping[str, Any]) -> dict[str, Any]:
+    def indexed(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         return {c: self._keychain.index(self.name, v) if c == "lookup" else v for c, v in columns.items()}
 
     def _matching(self, columns: Mapping[str, Any]) -> list[ColumnElement[bool]]:
-        return [self._table.c[name] == value for name, value in self._indexed(columns).items()]
+        return [self._table.c[name] == value for name, value in self.indexed(columns).items()]

@@ -34,17 +34,9 @@ def add(url: str | None) -> None:
 @options.common
 def list_() -> None:
     """List the targets, without their secrets."""
-    vault = open_vault()
-    stored = alerts.settings(vault)
-    targets = [{"id": i, "address": alerts.without_secrets(url)} for i, url in stored["targets"].items()]
-    pulse, waiting = stored["heartbeat"] and alerts.without_secrets(stored["heartbeat"]), vault.alerts.count()
-    emit(
-        {"targets": targets, "heartbeat": pulse, "waiting": waiting},
-        [
-            *table(["Target", "Address"], (list(target.values()) for target in targets), "No targets."),
-            f"Heartbeat: {pulse or 'none'}. Alerts waiting: {waiting}.",
-        ],
-    )
+    shown = alerts.list_targets(open_vault())
+    listed = table(["Target", "Address"], ((target.id, target.address) for target in shown.targets), "No targets.")
+    emit(shown, [*listed, f"Heartbeat: {shown.heartbeat or 'none'}. Alerts waiting: {shown.waiting}."])
 
 
 @command.command()
@@ -60,10 +52,7 @@ def remove(target: str) -> None:
 @options.common
 def test() -> int:
     """Send a trial alert to every target."""
-    targets = alerts.settings(open_vault())["targets"]
-    if not targets:
-        raise AuditorError("there are no targets; see `tabwitness alert add`")
-    sent = {target: alerts.send(url, "test", "This is a trial alert.") for target, url in targets.items()}
+    sent = alerts.try_targets(open_vault())
     emit({"delivered": sent}, (f"{target}: {'delivered' if ok else 'FAILED'}" for target, ok in sent.items()))
     return int(not all(sent.values()))
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import click
 
 from auditor.cli import options
-from auditor.cli.output import emit, warn
+from auditor.cli.output import emit
 from auditor.cli.unlock import open_vault
-from auditor.documents.audit import make_audit
-from auditor.documents.stamping import Stamper
-from auditor.files import new_file, refuse_existing
+from auditor.files import refuse_existing, write_new
+from auditor.jobs.reports import audit
+from auditor.stored import to_json
 
 _DAY = click.DateTime(["%Y-%m-%d"])
 
@@ -25,17 +25,11 @@ def command(first: datetime, last: datetime, out: Path, registers: Path | None) 
     """Write a signed report on a period, for auditors."""
     options.require_suffix(out, ".pdf")
     refuse_existing(out)
-    vault = open_vault()
-    stamper = Stamper(vault)
-    pdf, facts, files = make_audit(vault, first.date(), last.date(), stamper)
-    outputs = {out: pdf, **({registers / name: data for name, data in files.items()} if registers else {})}
+    made = audit(open_vault(), first.date(), last.date())
+    outputs = {out: made.pdf, **{registers / name: data for name, data in made.registers.items() if registers}}
     for path in outputs:
         refuse_existing(path)
     for path, data in outputs.items():
-        with new_file(path) as stream:
-            stream.write(data)
-    if stamper.failure:
-        warn(f"{stamper.failure}; stamp the file later with `tabwitness stamp FILE`")
-    for problem in facts["problems"]:
-        warn(problem)
-    emit({**facts, "path": out}, [f"Wrote {out}", f"Head of the log: {facts['log_head']}"])
+        write_new(path, data)
+    lines = [f"Wrote {out}", f"Head of the log: {made.facts.log_head}"]
+    emit({**to_json(made.facts), "path": out}, lines, made.warnings)

@@ -1,14 +1,15 @@
 """`buyer`: add, import, list, show"""
 
-from collections import Counter
 from pathlib import Path
-from typing import Any
 
 import click
 
 from auditor.cli import options
-from auditor.cli.output import emit, table, warn
+from auditor.cli.delivery import delivery_table
+from auditor.cli.key import key_table
+from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
+from auditor.jobs import buyers
 
 
 @click.group()
@@ -21,7 +22,7 @@ def command() -> None:
 @options.common
 def add(names: tuple[str, ...]) -> None:
     """Add buyers. Names that differ only in case or spacing are one buyer."""
-    _add({name: {"details": {}} for name in names})
+    _emit_added(buyers.add_buyers(open_vault(), names))
 
 
 @command.command("import")
@@ -31,24 +32,16 @@ def add(names: tuple[str, ...]) -> None:
 @options.common
 def import_(file: Path, column: str | None, member: str | None) -> None:
     """Add the buyers in a CSV file or workbook. Its other columns are kept as details."""
-    from auditor.jobs.buyer_list import read_buyers
-
-    buyers, nameless = read_buyers(file, column, member)
-    if nameless:
-        warn(f"{file}: {nameless} row(s) hold no buyer's name, and were left out")
-    _add(buyers)
+    _emit_added(buyers.import_buyers(open_vault(), file, column, member))
 
 
 @command.command("list")
 @options.common
 def list_() -> None:
     """List the buyers."""
-    vault = open_vault()
-    keys = Counter(row["buyer_id"] for row in vault.keys.rows())
-    shown = [{"id": b.id, "name": b["name"], "at": b.at, "keys": keys[b.id]} for b in vault.buyers.all()]
+    shown = buyers.list_buyers(open_vault())
     emit(
-        {"buyers": shown},
-        table(["Name", "Keys", "Added"], ((b["name"], b["keys"], b["at"][:10]) for b in shown), "No buyers."),
+        {"buyers": shown}, table(["Name", "Keys", "Added"], ((b.name, b.keys, b.at[:10]) for b in shown), "No buyers.")
     )
 
 
@@ -57,28 +50,11 @@ def list_() -> None:
 @options.common
 def show(name: str) -> None:
     """Show a buyer's details, keys and deliveries."""
-    from auditor.cli.delivery import delivery_table, show_deliveries
-    from auditor.cli.key import key_table, show_keys
-
-    vault = open_vault()
-    buyer = vault.buyers.require(name)
-    own, details = vault.keys.all(buyer_id=buyer.id), buyer.get("details", {})
-    keys = show_keys(vault, own)
-    deliveries = show_deliveries(vault, [d for key in own for d in vault.deliveries.all(key_id=key.id)])
-    emit(
-        {"id": buyer.id, "name": buyer["name"], "details": details, "keys": keys, "deliveries": deliveries},
-        [
-            buyer["name"],
-            *(f"{k}: {v}" for k, v in details.items()),
-            "",
-            *key_table(keys),
-            "",
-            *delivery_table(deliveries),
-        ],
-    )
+    buyer = buyers.show_buyer(open_vault(), name)
+    details = (f"{heading}: {value}" for heading, value in buyer.details.items())
+    emit(buyer, [buyer.name, *details, "", *key_table(buyer.keys), "", *delivery_table(buyer.deliveries)])
 
 
-def _add(buyers: dict[str, dict[str, Any]]) -> None:
-    added = [record["name"] for record in open_vault().buyers.ensure(buyers)]
-    known = sorted(buyers.keys() - set(added))
-    emit({"added": added, "existing": known}, [f"Added {len(added):,} buyer(s); {len(known):,} were already known."])
+def _emit_added(result: buyers.Added) -> None:
+    line = f"Added {len(result.added):,} buyer(s); {len(result.existing):,} were already known."
+    emit({"added": result.added, "existing": result.existing}, [line], result.warnings)

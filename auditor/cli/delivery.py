@@ -2,19 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import click
 
 from auditor.cli import options
-from auditor.cli.key import show_keys
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
-from auditor.files import new_file
-from vault import Vault
-from vault.store import Record
-
-_INTERNAL = ("blob_sha256", "deal", "shared")
+from auditor.files import write_new
+from auditor.jobs import deliveries
 
 
 @click.group()
@@ -27,9 +22,7 @@ def command() -> None:
 @options.common
 def list_(buyer: str | None) -> None:
     """List the marked copies that were written."""
-    vault = open_vault()
-    wanted = vault.buyers.require(buyer)["name"] if buyer else None
-    shown = [d for d in show_deliveries(vault, vault.deliveries.all()) if wanted in (None, d["buyer"])]
+    shown = deliveries.list_deliveries(open_vault(), buyer)
     emit({"deliveries": shown}, delivery_table(shown))
 
 
@@ -40,22 +33,15 @@ def list_(buyer: str | None) -> None:
 @options.common
 def receipt(delivery: str | None, every: bool, out: Path) -> None:
     """Write a delivery's signed receipt, to hand to the buyer."""
-    from auditor.documents.receipts import Receipts
-
     if (delivery is not None) == every:
         raise click.UsageError("give a delivery's id, or --all")
     if delivery:
         options.require_suffix(out, ".pdf", ".p7m")
-    vault = open_vault()
-    if delivery:
-        wanted = {out: vault.deliveries.get(delivery)}
+        write_new(out, deliveries.receipt(open_vault(), delivery, as_pdf=out.suffix.lower() == ".pdf"))
+        emit({"receipts": [out]}, [f"Wrote {out}"])
     else:
-        wanted = {path: d for d in vault.deliveries.all() if not (path := out / f"{d.id}.p7m").exists()}
-    receipts = Receipts(vault)
-    for path, record in wanted.items():
-        with new_file(path) as stream:
-            stream.write(receipts.pdf(record) if path.suffix.lower() == ".pdf" else receipts.envelope(record))
-    emit({"receipts": list(wanted)}, [f"Wrote {out}" if delivery else f"Wrote {len(wanted):,} receipt(s) into {out}"])
+        written = deliveries.write_all_receipts(open_vault(), out)
+        emit({"receipts": written}, [f"Wrote {len(written):,} receipt(s) into {out}"])
 
 
 @command.command()
@@ -66,43 +52,14 @@ def receipt(delivery: str | None, every: bool, out: Path) -> None:
 @options.common
 def acknowledge(delivery: str, by: str, note: str | None, file: Path | None) -> None:
     """Record that the buyer acknowledged a receipt."""
-    from auditor.documents import receipts
-
-    vault = open_vault()
-    record = receipts.acknowledge(vault, delivery, by, note, file)
-    emit({"deliveries": show_deliveries(vault, [record])}, [f"Delivery {delivery} is acknowledged."])
+    shown = deliveries.acknowledge(open_vault(), delivery, by, note, file)
+    emit({"deliveries": [shown]}, [f"Delivery {delivery} is acknowledged."])
 
 
-def show_deliveries(vault: Vault, deliveries: Sequence[Record]) -> list[dict[str, Any]]:
-    records = [vault.keys.get(key_id) for key_id in {delivery["key_id"] for delivery in deliveries}]
-    keys = {key["id"]: key for key in show_keys(vault, records)}
-    return [
-        {
-            "id": delivery.id,
-            "at": delivery.at,
-            "key": delivery["key_id"],
-            **{name: keys[delivery["key_id"]][name] for name in ("buyer", "dataset", "p_w", "commitment")},
-            "receipt": bool(delivery.get("blob_sha256")),
-            "stamp": None,
-            **{name: value for name, value in delivery.document.items() if name not in _INTERNAL},
-        }
-        for delivery in deliveries
-    ]
-
-
-def delivery_table(deliveries: Sequence[dict[str, Any]]) -> Iterator[str]:
+def delivery_table(shown: Sequence[deliveries.DeliveryView]) -> Iterator[str]:
     rows = (
-        (
-            d["id"],
-            d["at"][:10],
-            d["buyer"],
-            d["dataset"],
-            d["rows"],
-            d["contract"],
-            "yes" if d["acknowledged"] else "no",
-            d["path"],
-        )
-        for d in deliveries
+        (d.id, d.at[:10], d.buyer, d.dataset, d.rows, d.contract, "yes" if d.acknowledged else "no", d.path)
+        for d in shown
     )
     return table(
         ["Delivery", "Date", "Buyer", "Data set", "Rows", "Contract", "Acknowledged", "File"], rows, "No deliveries."

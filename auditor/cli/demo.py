@@ -9,6 +9,7 @@ import click
 
 from auditor.cli import options, unlock
 from auditor.cli.output import emit, note, printable, wants_json
+from auditor.demo.play import play, stage
 
 
 @click.command()
@@ -17,18 +18,16 @@ from auditor.cli.output import emit, note, printable, wants_json
 @options.common
 def command(folder: Path, table: Path | None) -> None:
     """Sell, leak, scan and report, in a vault of its own under DIR."""
-    from auditor.demo.play import play, stage
-
     folder, passphrase = stage(folder), unlock.from_environment(unlock.PASSPHRASE)
     result = play(folder, table, passphrase, note if wants_json() else lambda line: click.echo(printable(line)))
-    report, trust, vault = (shlex.quote(str(result[name])) for name in ("report", "trust", "vault"))
+    report, trust, vault = (shlex.quote(str(path)) for path in (result.report, result.trust, result.vault))
     unlocking = "" if passphrase else f"{unlock.PASSPHRASE}_FILE={shlex.quote(str(folder / 'passphrase.txt'))} "
     program = "tabwitness" if shutil.which("tabwitness") else shlex.join([sys.executable, "-m", "auditor"])
     emit(
         result,
         [
             "",
-            f"Report: {result['report']}",
+            f"Report: {result.report}",
             f"Check it: {program} verify {report} --trust {trust}",
             f"Look around: {unlocking}{program} --vault {vault} finding list",
         ],

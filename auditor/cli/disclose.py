@@ -5,10 +5,9 @@ from pathlib import Path
 import click
 
 from auditor.cli import options
-from auditor.cli.output import emit, warn
+from auditor.cli.output import emit
 from auditor.cli.unlock import confirm, open_vault
-from auditor.documents import bundle
-from auditor.records import findings
+from auditor.jobs import reports
 
 
 @click.command()
@@ -20,11 +19,8 @@ from auditor.records import findings
 def command(finding: str, out: Path, buyer: str | None, yes: bool) -> None:
     """Write a signed bundle from which others can recompute a finding. This reveals and retires a key."""
     options.require_suffix(out, ".zip")
-    vault = open_vault()
-    record = vault.findings.get(finding)
-    named = findings.choose_buyer(vault, record, buyer)
-    confirm(bundle.WARNING, yes)
-    if failure := bundle.disclose(vault, record, named, out):
-        warn(f"{failure}; the bundle has no time-stamp")
-    key = findings.match_of(record, named)["key_id"]
-    emit({"path": out, "buyer": named["name"], "key": key}, [f"Wrote {out}. Key {key} is disclosed and retired."])
+    books = open_vault()
+    confirm(reports.disclosure_warning(books, finding, buyer), yes)
+    done = reports.disclose(books, finding, out, buyer)
+    line = f"Wrote {out}. Key {done.key} is disclosed and retired."
+    emit({"path": out, "buyer": done.buyer, "key": done.key}, [line], done.warnings)

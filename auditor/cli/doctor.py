@@ -5,7 +5,7 @@ import click
 from auditor.cli import options, unlock
 from auditor.cli.output import emit, warn
 from auditor.jobs.doctor import examine
-from vault.core import require_existing
+from auditor.jobs.vaults import require_existing
 from vault.errors import VaultError
 
 
@@ -20,8 +20,6 @@ def command() -> int:
         checks = examine(None)
     else:
         checks = examine(unlock.open_vault())
-    ok = all(check["ok"] for check in checks)
-    emit(
-        {"ok": ok, "checks": checks}, (f"{'ok' if c['ok'] else 'FAILED':6} {c['name']}: {c['detail']}" for c in checks)
-    )
+    ok = all(check.ok for check in checks)
+    emit({"ok": ok, "checks": checks}, (f"{'ok' if c.ok else 'FAILED':6} {c.name}: {c.detail}" for c in checks))
     return int(not ok)

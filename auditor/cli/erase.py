@@ -5,9 +5,7 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit
 from auditor.cli.unlock import confirm, open_vault
-from vault import erasure
-
-_COPIES = "Backups, and reports already written out, still hold the data."
+from auditor.jobs import erase
 
 
 @click.group()
@@ -21,10 +19,7 @@ def command() -> None:
 @options.common
 def buyer(name: str, yes: bool) -> None:
     """Erase a buyer's name, keys, deliveries and reports."""
-    vault = open_vault()
-    record = vault.buyers.require(name)
-    confirm(f"This deletes the keys of {record['name']!r}. Their copies can never be traced again. {_COPIES}", yes)
-    erased = erasure.erase_buyer(vault, record)
+    erased = erase.erase_buyer(open_vault(), name, lambda warning: confirm(warning, yes))
     emit({"erased": erased}, [f"Erased the buyer, with {', '.join(f'{n} {what}' for what, n in erased.items())}."])
 
 
@@ -34,8 +29,5 @@ def buyer(name: str, yes: bool) -> None:
 @options.common
 def exhibit(finding: str, yes: bool) -> None:
     """Erase the kept copy of a finding's file. The finding stays."""
-    vault = open_vault()
-    sha256 = vault.findings.get(finding)["sha256"]
-    confirm(f"This deletes the exhibit, so no bundle can be made for finding {finding}. {_COPIES}", yes)
-    erasure.erase_exhibit(vault, sha256)
+    sha256 = erase.erase_exhibit(open_vault(), finding, lambda warning: confirm(warning, yes))
     emit({"sha256": sha256}, ["Erased the exhibit."])

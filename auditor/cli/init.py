@@ -4,8 +4,7 @@ import click
 
 from auditor.cli import options, unlock
 from auditor.cli.output import emit
-from auditor.signing.certificates import create_identity, root_fingerprint
-from vault.core import Vault, refuse_existing
+from auditor.jobs import vaults
 
 
 @click.command()
@@ -14,11 +13,11 @@ from vault.core import Vault, refuse_existing
 def command(organisation: str) -> None:
     """Make a vault, its signing certificates and a recovery key."""
     folder = unlock.vault_folder()
-    refuse_existing(folder)
+    vaults.refuse_existing(folder)
     passphrase = unlock.ask(unlock.PASSPHRASE, "New passphrase", twice=True)
-    vault, recovery_key = Vault.create(folder, passphrase, furnish=lambda new: create_identity(new, organisation))
-    with vault:
-        fingerprint = root_fingerprint(vault)
+    books, recovery_key = vaults.create_vault(folder, passphrase, organisation)
+    with books:
+        fingerprint = vaults.root_sha256(books)
     emit(
         {"vault": folder, "recovery_key": recovery_key, "root_sha256": fingerprint},
         [

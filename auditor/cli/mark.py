@@ -7,13 +7,11 @@ from typing import Any
 import click
 
 from auditor.cli import options
-from auditor.cli.delivery import show_deliveries
-from auditor.cli.key import check_one_of, chosen_buyers
-from auditor.cli.output import emit, progress, warn
+from auditor.cli.output import emit, progress
 from auditor.cli.unlock import open_vault
-from auditor.documents.receipts import Receipts
-from auditor.jobs.sell import Order, selling
-from auditor.signing.certificates import valid_signer
+from auditor.jobs.sell import Order, Sale, sell, sell_to_all
+from auditor.tables.limits import Limits
+from auditor.tables.origin import FileDestination, from_file
 
 
 @click.command()
@@ -30,41 +28,41 @@ from auditor.signing.certificates import valid_signer
 @options.member
 @options.limits
 @options.common
-def command(dataset: str, buyer: str | None, all_buyers: bool, out: Path, suffix: str | None, **order: Any) -> None:
+def command(
+    table: Path,
+    buyer: str | None,
+    all_buyers: bool,
+    out: Path,
+    suffix: str | None,
+    overwrite: bool,
+    member: str | None,
+    limits: Limits,
+    **order: Any,
+) -> None:
     """Write a buyer's marked copy of a table, and record it with a signed receipt."""
-    check_one_of(buyer, all_buyers)
+    options.require_one(buyer=buyer, all_buyers=all_buyers)
     if suffix and not all_buyers:
         raise click.UsageError("--format goes with --all-buyers; one copy's format follows its name")
-    vault = open_vault()
-    record, buyers = vault.datasets.require(dataset), chosen_buyers(vault, buyer)
-    valid_signer(vault)
-    receipts, deliveries, resumed = Receipts(vault), [], 0
-    with selling(vault, record, Order(**order)) as seller, progress("Marking") as advance:
-        if all_buyers:
-            for delivery, was_done in seller.sell_to_all(buyers, out, suffix and suffix.lstrip(".")):
-                deliveries.append(receipts.ensure(delivery))
-                resumed += was_done
-                advance(len(deliveries), len(buyers))
+    books = open_vault()
+    with from_file(table, member, limits) as source, progress("Marking") as advance:
+        if buyer is None:
+            suffix = suffix and suffix.lstrip(".")
+            sale = sell_to_all(books, Order(**order), source, out, suffix=suffix, overwrite=overwrite, advance=advance)
         else:
-            deliveries.append(receipts.ensure(seller.sell(buyers[0], out, lambda done: advance(done, seller.rows))))
-    warnings = list(seller.warnings)
-    if receipts.stamper.failure:
-        warnings.append(f"{receipts.stamper.failure}; run `tabwitness stamp` later")
-    for warning in warnings:
-        warn(warning)
-    shown = show_deliveries(vault, deliveries)
-    emit({"deliveries": shown, "resumed": resumed, "warnings": warnings}, _lines(shown, resumed))
+            sale = sell(books, Order(**order), source, buyer, FileDestination(out, overwrite), advance)
+    emit(sale, _lines(sale), sale.warnings)
 
 
-def _lines(deliveries: list[dict[str, Any]], resumed: int) -> Iterator[str]:
+def _lines(sale: Sale) -> Iterator[str]:
+    deliveries, resumed = sale.deliveries, sale.resumed
     for d in deliveries:
-        yield f"{d['path']}: {d['rows']:,} rows for {d['buyer']}, {'traceable' if d['traceable'] else 'NOT TRACEABLE'}"
+        yield f"{d.path}: {d.rows:,} rows for {d.buyer}, {'traceable' if d.traceable else 'NOT TRACEABLE'}"
         yield (
-            f"  {d['cells_changed']:,} cells changed ({d['cells_changed_share']:.2%}), "
-            f"{d['rows_withheld']:,} rows withheld, {d['rows_unknown']:,} rows with labels unknown to the reference, "
-            f"largest marginal shift {max(d['marginal_shift'].values(), default=0):.4f}"
+            f"  {d.cells_changed:,} cells changed ({d.cells_changed_share:.2%}), "
+            f"{d.rows_withheld:,} rows withheld, {d.rows_unknown:,} rows with labels unknown to the reference, "
+            f"largest marginal shift {max(d.marginal_shift.values(), default=0):.4f}"
         )
     if resumed:
         yield f"{resumed:,} of these were already written."
-    which = f"{deliveries[0]['id']} --out receipt.pdf" if len(deliveries) == 1 else "--all --out DIR"
+    which = f"{deliveries[0].id} --out receipt.pdf" if len(deliveries) == 1 else "--all --out DIR"
     yield f"Receipt to hand over: tabwitness delivery receipt {which}"

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import csv
 import functools
 from collections.abc import Callable
 from pathlib import Path
@@ -61,6 +62,21 @@ cluster = click.option("--cluster", metavar="ADDRESS", help="Read on a Dask clus
 member = click.option("--member", help="The sheet or archive member, if the file holds several tables.")
 source = click.option("--source", help="Where the files came from.")
 yes = click.option("--yes", is_flag=True, help="Accept the warning without being asked.")
+
+
+def columns(flag: str, meaning: str) -> Callable[[Command], Command]:
+    return click.option(flag, multiple=True, callback=_column_names, metavar="A,B", help=meaning)
+
+
+def _column_names(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> tuple[str, ...]:
+    """Commas part the names. A name that holds one is quoted, as in CSV."""
+    return tuple(name.strip() for row in csv.reader(given, skipinitialspace=True) for name in row if name.strip())
+
+
+def require_one(**given: object) -> None:
+    """Each keyword is an option's name."""
+    if sum(value not in (None, False) for value in given.values()) != 1:
+        raise click.UsageError(f"give one of {' and '.join('--' + name.replace('_', '-') for name in given)}")
 
 
 def out(meaning: str, *, required: bool = True) -> Callable[[Command], Command]:

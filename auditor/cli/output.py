@@ -3,13 +3,13 @@
 import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from pathlib import PurePath
-from typing import Any
 
 import click
+
+from auditor.stored import to_json
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -23,13 +23,14 @@ def wants_json() -> bool:
     return bool(click.get_current_context().meta.get("json"))
 
 
-def emit(document: Mapping[str, Any], lines: Iterable[str]) -> None:
+def emit(document: object, lines: Iterable[str], warnings: Iterable[str] = ()) -> None:
     """Print a command's result once: the document under `--json`, else the lines."""
+    for warning in warnings:
+        warn(warning)
     if wants_json():
-        click.echo(json.dumps({"schema": 1, **document}, default=_jsonable, allow_nan=False))
-    else:
-        for line in lines:
-            click.echo(printable(line))
+        click.echo(json.dumps({"schema": 1, **to_json(document)}, default=_moment, allow_nan=False))
+    elif text := "".join(f"{printable(line)}\n" for line in lines):
+        click.echo(text, nl=False)
 
 
 def warn(message: str) -> None:
@@ -74,9 +75,5 @@ def _cell(value: object) -> str:
     return "-" if value is None else printable(str(value))
 
 
-def _jsonable(value: object) -> str:
-    if isinstance(value, datetime):
-        return value.isoformat(timespec="seconds")
-    if isinstance(value, PurePath):
-        return str(value)
-    raise TypeError(f"{type(value).__name__} is not JSON")
+def _moment(value: datetime) -> str:
+    return value.isoformat(timespec="seconds")

@@ -5,15 +5,10 @@ from pathlib import Path
 import click
 
 from auditor.cli import options
-from auditor.cli.output import emit, warn
+from auditor.cli.output import emit
 from auditor.cli.unlock import open_vault
-from auditor.documents import declaration
-from auditor.documents.evidence import make_report, write_report
-from auditor.documents.stamping import Stamper
-from auditor.errors import AuditorError
-from auditor.files import new_file, refuse_existing
-from auditor.records import findings
-from auditor.signing import cms
+from auditor.files import refuse_existing, write_new
+from auditor.jobs.reports import report
 
 
 @click.command()
@@ -38,29 +33,13 @@ def command(
     options.require_suffix(out, ".pdf")
     for path in filter(None, (out, evidence, draft)):
         refuse_existing(path)
-    vault = open_vault()
-    record, stamper = vault.findings.get(finding), Stamper(vault)
-    named = findings.choose_buyer(vault, record, buyer)
-    earlier = vault.reports.last(finding_id=record.id, buyer_id=named.id)
-    report = earlier if copy else make_report(vault, record, named, stamper, reason)
-    if report is None:
-        raise AuditorError(f"finding {finding} has no report to copy")
-    write_report(vault, report, out)
-    text = declaration.as_text(report["facts"]).encode(errors="backslashreplace")
-    for extra, data in ((evidence, cms.json_bytes(report["facts"])), (draft, text)):
-        if extra:
-            with new_file(extra) as stream:
-                stream.write(data)
-    if stamper.failure:
-        warn(f"{stamper.failure}; run `tabwitness stamp` later, then this command with --copy")
-    replaces = f", which replaces report {report['replaces']}" if report["replaces"] else ""
+    made = report(open_vault(), finding, buyer, reason=reason, copy=copy)
+    for wanted, data in ((out, made.pdf), (evidence, made.evidence), (draft, made.declaration)):
+        if wanted:
+            write_new(wanted, data)
+    replaces = f", which replaces report {made.replaces}" if made.replaces else ""
     emit(
-        {
-            "id": report.id,
-            "path": out,
-            "buyer": named["name"],
-            "replaces": report["replaces"],
-            "stamp": report["stamp"],
-        },
-        [f"Wrote {out}: report {report.id}{replaces}"],
+        {"id": made.id, "path": out, "buyer": made.buyer, "replaces": made.replaces, "stamp": made.stamp},
+        [f"Wrote {out}: report {made.id}{replaces}"],
+        made.warnings,
     )

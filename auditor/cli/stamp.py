@@ -7,10 +7,8 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit
 from auditor.cli.unlock import open_vault
-from auditor.documents.stamping import Stamper
-from auditor.errors import AuditorError
-from auditor.files import new_file
-from auditor.verify.steps import read_document
+from auditor.files import write_new
+from auditor.jobs import signing
 
 
 @click.command()
@@ -21,17 +19,9 @@ def command(file: Path | None, out: Path | None) -> None:
     """Time-stamp the log's head, and the receipts and reports that lack a stamp. With FILE, stamp that alone."""
     if (file is None) != (out is None):
         raise click.UsageError("FILE and --out go together")
-    stamper = Stamper(open_vault())
-    stamper.require_authority()
     if file and out:
-        with new_file(out) as stream:
-            stream.write(stamper.own_file(file, read_document(file)))
+        write_new(out, signing.stamp_file(open_vault(), file))
         emit({"path": out}, [f"Wrote {out}"])
-        return
-    done, head = stamper.catch_up(), stamper.log_head()
-    if stamper.failure:
-        raise AuditorError(stamper.failure)
-    emit(
-        {**done, "head": head},
-        [f"Stamped {done['receipts']} receipt(s), {done['reports']} report(s) and the head {head}"],
-    )
+    else:
+        done = signing.stamp_all(open_vault())
+        emit(done, [f"Stamped {done.receipts} receipt(s), {done.reports} report(s) and the head {done.head}"])

@@ -8,31 +8,31 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+from platformdirs import user_data_path
 
+from auditor.cli.output import warn
 from auditor.errors import AuditorError
 
 if TYPE_CHECKING:
-    from vault import Vault
+    from auditor.records.books import Books
 
 PASSPHRASE, NEW_PASSPHRASE = "TABWITNESS_PASSPHRASE", "TABWITNESS_NEW_PASSPHRASE"
 _LONGEST_SECRET = 4096
 
 
 def vault_folder() -> Path:
-    from platformdirs import user_data_path
-
     chosen = click.get_current_context().meta.get("vault") or os.environ.get("TABWITNESS_VAULT")
     return Path(chosen).expanduser() if chosen else user_data_path("tabwitness") / "vault"
 
 
-def open_vault() -> Vault:
+def open_vault() -> Books:
     """The vault stays open until the command ends."""
-    from vault.core import Vault, require_existing
+    from auditor.jobs import vaults  # the database loads only for a command that opens it
 
     folder = vault_folder()
-    require_existing(folder)
-    vault = Vault.open(folder, ask(PASSPHRASE, "Passphrase or recovery key"))
-    return click.get_current_context().with_resource(vault)
+    vaults.require_existing(folder)
+    books = vaults.open_vault(folder, ask(PASSPHRASE, "Passphrase or recovery key"))
+    return click.get_current_context().with_resource(books)
 
 
 def from_environment(variable: str) -> str | None:
@@ -60,8 +60,6 @@ def ask(variable: str, prompt: str, *, twice: bool = False) -> str:
 
 
 def confirm(warning: str, accepted: bool) -> None:
-    from auditor.cli.output import warn
-
     warn(warning)
     if not accepted:
         if not sys.stdin.isatty():

@@ -6,11 +6,7 @@ import click
 
 from auditor.cli import options, unlock
 from auditor.cli.output import emit
-from auditor.files import new_file
-from auditor.signing.certificates import root_certificate, root_fingerprint
-from vault import backup as backups
-from vault.check import check as check_vault
-from vault.log import now
+from auditor.jobs import vaults
 
 
 @click.group()
@@ -23,7 +19,7 @@ def command() -> None:
 @options.common
 def check(head: str | None) -> int:
     """Check every record, exhibit and log entry."""
-    result = check_vault(unlock.open_vault(), head)
+    result = vaults.check_vault(unlock.open_vault(), head)
     emit(
         {"ok": not result.problems, "head": str(result.head), "records": result.records, "problems": result.problems},
         result.problems
@@ -37,13 +33,10 @@ def check(head: str | None) -> int:
 @options.common
 def certificate(out: Path) -> None:
     """Write the public certificate with which others verify your reports."""
-    vault = unlock.open_vault()
-    with new_file(out) as stream:
-        stream.write(root_certificate(vault))
-    emit(
-        {"path": out, "sha256": root_fingerprint(vault)},
-        [f"Wrote {out}", f"SHA-256 fingerprint: {root_fingerprint(vault)}"],
-    )
+    books = unlock.open_vault()
+    vaults.write_certificate(books, out)
+    sha256 = vaults.root_sha256(books)
+    emit({"path": out, "sha256": sha256}, [f"Wrote {out}", f"SHA-256 fingerprint: {sha256}"])
 
 
 @command.command()
@@ -51,10 +44,7 @@ def certificate(out: Path) -> None:
 @options.common
 def backup(out: Path) -> None:
     """Write an encrypted backup. The vault may be in use."""
-    vault, began = unlock.open_vault(), now()
-    with new_file(out, private=True) as stream:
-        backups.write_backup(vault, stream)
-    vault.settings.set("backup", {"at": began})
+    vaults.back_up(unlock.open_vault(), out)
     emit({"path": out}, [f"Wrote {out}. It opens with today's passphrase or recovery key."])
 
 
@@ -64,7 +54,7 @@ def backup(out: Path) -> None:
 def restore(file: Path) -> None:
     """Restore a backup into a folder that holds no vault."""
     folder = unlock.vault_folder()
-    result = backups.restore(file, folder, unlock.ask(unlock.PASSPHRASE, "The backup's passphrase or recovery key"))
+    result = vaults.restore(file, folder, unlock.ask(unlock.PASSPHRASE, "The backup's passphrase or recovery key"))
     emit(
         {"vault": folder, "head": str(result.head), "records": result.records},
         [f"Restored {result.records:,} records into {folder}"],
@@ -75,7 +65,7 @@ def restore(file: Path) -> None:
 @options.common
 def passwd() -> None:
     """Change the passphrase. The new one comes from a prompt or TABWITNESS_NEW_PASSPHRASE(_FILE)."""
-    unlock.open_vault().change_passphrase(unlock.ask(unlock.NEW_PASSPHRASE, "New passphrase", twice=True))
+    vaults.change_passphrase(unlock.open_vault(), unlock.ask(unlock.NEW_PASSPHRASE, "New passphrase", twice=True))
     emit(
         {"changed": True}, ["The passphrase is changed. The recovery key stays; older backups keep the old passphrase."]
     )
@@ -85,5 +75,5 @@ def passwd() -> None:
 @options.common
 def recovery_key() -> None:
     """Replace the recovery key, and show the new one once."""
-    key = unlock.open_vault().new_recovery_key()
+    key = vaults.new_recovery_key(unlock.open_vault())
     emit({"recovery_key": key}, [f"Recovery key: {key}", "The old one now opens only older backups."])

@@ -1,13 +1,12 @@
 """`verify`"""
 
-from dataclasses import asdict
 from pathlib import Path
 
 import click
 
 from auditor.cli import options
 from auditor.cli.output import emit, note
-from auditor.verify.steps import verify_file
+from auditor.jobs.verifying import verify
 
 _ANSWERS = {True: "yes", False: "no", None: "-"}
 
@@ -19,14 +18,14 @@ _ANSWERS = {True: "yes", False: "no", None: "-"}
 @options.common
 def command(file: Path, trust: Path, time_trust: Path | None) -> int:
     """Check a report, receipt, audit or bundle: offline, and without the vault."""
-    result = verify_file(file, trust, time_trust)
+    result = verify(file, trust, time_trust)
     emit(
         {
             "path": file,
             "ok": result.ok,
             "kind": result.kind,
             **{check.name: check.passed for check in result.checks},
-            "checks": list(map(asdict, result.checks)),
+            "checks": result.checks,
             "problems": result.problems,
             "signer": result.signer,
             "signed_at": result.signed_at,

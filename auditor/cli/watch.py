@@ -1,20 +1,21 @@
 """`watch`: add, list, remove, run"""
 
 import signal
-from dataclasses import asdict
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from auditor.cli import options
 from auditor.cli.output import emit, note, table, wants_json, warn
-from auditor.cli.scan import lines, warn_about
+from auditor.cli.scan import lines
 from auditor.cli.unlock import open_vault
-from auditor.errors import AuditorError
+from auditor.jobs.verdicts import TableResult
 from auditor.jobs.watching import watches
-from auditor.tables.limits import Limits
-from vault.store import Record
+from auditor.jobs.watching.runner import Runner
+from auditor.stored import Verbatim, to_json
+
+if TYPE_CHECKING:
+    from auditor.records.watches import Run
 
 _SECONDS_TO_FINISH_A_FILE = 10
 
@@ -42,18 +43,17 @@ def command() -> None:
 @options.cluster
 @options.limits
 @options.common
-def add(folder: Path, reports: Path | None, limits: Limits, **settings: Any) -> None:
+def add(**asked: Any) -> None:
     """Watch a folder. `watch run` does the scanning."""
-    if (settings["every"] is None) == (settings["cron"] is None):
-        raise click.UsageError("give one of --every and --cron")
-    vault = open_vault()
-    shown = watches.show(vault, watches.add(vault, folder, reports, {**settings, "limits": asdict(limits)}))
+    request = watches.WatchRequest(**asked)
+    options.require_one(every=request.every, cron=request.cron)
+    shown = watches.add_watch(open_vault(), request)
     emit(
         shown,
         [
-            f"Watch {shown['id']}: {shown['folder']}, {shown['schedule']}; reports go to {shown['reports']}",
+            f"Watch {shown.id}: {shown.folder}, {shown.schedule}; reports go to {shown.reports}",
             "It is scanned as soon as `tabwitness watch run` is running, and then at:",
-            *(f"  {due:%a %Y-%m-%d %H:%M:%S} UTC" for due in shown["next_runs"]),
+            *(f"  {due:%a %Y-%m-%d %H:%M:%S} UTC" for due in shown.next_runs),
         ],
     )
 
@@ -62,9 +62,8 @@ def add(folder: Path, reports: Path | None, limits: Limits, **settings: Any) -> 
 @options.common
 def list_() -> None:
     """List the watches."""
-    vault = open_vault()
-    shown = [watches.show(vault, watch) for watch in watches.active(vault)]
-    rows = ((w["id"], w["folder"], w["schedule"], next(iter(w["next_runs"]), None)) for w in shown)
+    shown = watches.list_watches(open_vault())
+    rows = ((w.id, w.folder, w.schedule, next(iter(w.next_runs), None)) for w in shown)
     emit({"watches": shown}, table(["Watch", "Folder", "Schedule", "Next run (UTC)"], rows, "No watches."))
 
 
@@ -73,7 +72,7 @@ def list_() -> None:
 @options.common
 def remove(which: str) -> None:
     """Stop watching a folder. Its findings and history stay."""
-    watch = watches.remove(open_vault(), which)
+    watch = watches.remove_watch(open_vault(), which)
     emit({"id": watch.id}, [f"Removed watch {watch.id}."])
 
 
@@ -82,11 +81,8 @@ def remove(which: str) -> None:
 @options.common
 def history(last: int) -> None:
     """List the latest runs, with what was late, missed or failed."""
-    from collections import deque
-
-    vault = open_vault()
-    runs = [_show_run(vault.runs.open(row)) for row in deque(vault.runs.rows(), last)]
-    emit({"runs": runs}, map(_summary, runs) if runs else ["No runs."])
+    runs = watches.history(open_vault(), last)
+    emit({"runs": list(map(_show_run, runs))}, map(_summary, runs) if runs else ["No runs."])
 
 
 @command.command()
@@ -94,35 +90,32 @@ def history(last: int) -> None:
 @options.common
 def run(once: bool) -> int:
     """Run the watches until stopped by SIGTERM or Ctrl-C."""
-    from auditor.jobs.watching.runner import Runner
+    runs: list[Run] = []
+    tables: list[TableResult] = []
 
-    vault = open_vault()
-    if once and not watches.active(vault):
-        raise AuditorError("there are no watches; see `tabwitness watch add`")
-    runs: list[dict[str, Any]] = []
-    tables: list[dict[str, Any]] = []
+    def on_tables(results: list[TableResult]) -> None:
+        for result in results:
+            for warning in result.warnings():
+                warn(warning)
+            if once:
+                tables.append(result)
+            elif result.finding:  # A service's log is no place for buyers' names.
+                note(f"finding {result.finding}")
 
-    def on_entries(entries: list[dict[str, Any]]) -> None:
-        warn_about(entries)
+    def on_run(run: "Run") -> None:
         if once:
-            tables.extend(entries)
-        else:  # A service's log is no place for buyers' names.
-            for entry in (entry for entry in entries if entry["finding"]):
-                note(f"finding {entry['finding']}")
+            runs.append(run)
+        if not once or (run.error and wants_json()):
+            note(_summary(run))
 
-    def on_run(record: Record) -> None:
-        if once:
-            runs.append(_show_run(record))
-        if not once or (record["error"] and wants_json()):
-            note(_summary(_show_run(record)))
-
-    runner = Runner(vault, on_run, warn, on_entries)
+    runner = Runner(open_vault(), on_run, warn, on_tables)
     _until_stopped(runner, once)
-    emit({"runs": runs, "tables": tables}, [*(lines(tables) if tables else ()), *map(_summary, runs)])
-    return int(once and (runner.stopping or any(run["status"] != "done" for run in runs)))
+    shown = [*(lines(tables) if tables else ()), *map(_summary, runs)]
+    emit({"runs": list(map(_show_run, runs)), "tables": tables}, shown)
+    return int(once and (runner.stopping or any(run.status != "done" for run in runs)))
 
 
-def _until_stopped(runner: Any, once: bool) -> None:
+def _until_stopped(runner: Runner, once: bool) -> None:
     def stop(number: int, frame: object) -> None:
         if runner.stopping:
             raise _Abandon
@@ -140,12 +133,12 @@ def _until_stopped(runner: Any, once: bool) -> None:
             signal.signal(number, handler)
 
 
-def _show_run(record: Record) -> dict[str, Any]:
-    return {"id": record.id, "at": record.at, "watch": record["watch_id"], **record.document}
+def _show_run(run: "Run") -> Verbatim:
+    return {**to_json(run), "watch": run.watch_id}
 
 
-def _summary(run: dict[str, Any]) -> str:
-    files = ", ".join(f"{count:,} {what.replace('_', ' ')}" for what, count in run["files"].items() if count)
-    late = f", late ({run['missed']:,} missed)" if run["late"] else ""
-    outcome = run["error"] or f"files: {files or 'none'}; new findings: {len(run['new_findings'])}"
-    return f"{run['at'][:19]}Z watch {run['watch']} {run['status']}{late}: {outcome}"
+def _summary(run: "Run") -> str:
+    files = ", ".join(f"{count:,} {what.replace('_', ' ')}" for what, count in run.files.items() if count)
+    late = f", late ({run.missed:,} missed)" if run.late else ""
+    outcome = run.error or f"files: {files or 'none'}; new findings: {len(run.new_findings)}"
+    return f"{run.at[:19]}Z watch {run.watch_id} {run.status}{late}: {outcome}"

@@ -9,14 +9,16 @@ from auditor.documents.evidence import make_report
 from auditor.documents.receipts import Receipts
 from auditor.errors import AuditorError
 from auditor.files import new_file, refuse_existing
-from auditor.records import datasets, findings
+from auditor.records import datasets
+from auditor.records.books import Books
+from auditor.records.findings import Finding
+from auditor.records.matches import match_of
+from auditor.records.sales import Buyer
 from auditor.signing import cms
-from auditor.signing.certificates import valid_signer
+from auditor.stored import to_json
 from auditor.verify.bundle import BUNDLE_FORMAT, COUNTS, EXHIBIT, KEY, MANIFEST, READING, REPORT
 from auditor.version import VERSION
-from vault import Vault
 from vault.log import now
-from vault.store import Record
 
 WARNING = (
     "A bundle reveals this buyer's secret key, the exhibit, and the reference's counts for the marked columns. "
@@ -39,39 +41,30 @@ The algorithm is written out in docs/method.md of the software's source. Keep th
 """
 
 
-def disclose(vault: Vault, finding: Record, buyer: Record, out: Path) -> str | None:
+def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path) -> str | None:
     """Returns why the time-stamp authority failed, if it did."""
     refuse_existing(out)
-    exhibit = vault.exhibits.first(lookup=finding["sha256"])
+    exhibit = books.vault.exhibits.first(lookup=finding.sha256)
     if exhibit is None:
         raise AuditorError(f"the exhibit of finding {finding.id} has been erased, so nobody could recompute it")
-    match, signer, receipts = findings.match_of(finding, buyer), valid_signer(vault), Receipts(vault)
-    key, dataset = vault.keys.get(match["key_id"]), vault.datasets.get(match["dataset_id"])
-    envelopes = {f"receipts/{d.id}.p7m": receipts.envelope(d) for d in vault.deliveries.all(key_id=key.id)}
-    opening = {
-        "secret": key["secret"],
-        "buyer": buyer["name"],
-        "p_w": key["p_w"],
-        "fingerprint": dataset["fingerprint"],
-    }
-    reading = {
-        "members": finding["parts"] or [finding["member"]],
-        "matchings": match["matchings"],
-        "limits": match["limits"],
-    }
+    match, signer, receipts = match_of(books, finding, buyer), books.identity().valid_signer(), Receipts(books)
+    key, dataset = books.keys.get(match.key_id), books.datasets.get(match.dataset_id)
+    envelopes = {f"receipts/{d.id}.p7m": receipts.envelope(d) for d in books.deliveries.all(key_id=key.id)}
+    opening = {"secret": key.secret, "buyer": buyer.name, "p_w": key.p_w, "fingerprint": to_json(dataset.fingerprint)}
+    reading = {"members": finding.parts or [finding.member], "matchings": match.matchings, "limits": match.limits}
     with (
         new_file(out, private=True) as stream,
         zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
-        files = {EXHIBIT: _add(archive, EXHIBIT, vault.exhibits.read(exhibit))}
-        report = make_report(vault, finding, buyer, receipts.stamper, "made anew for a disclosure bundle")
+        files = {EXHIBIT: _add(archive, EXHIBIT, books.vault.exhibits.read(exhibit))}
+        report = make_report(books, finding.id, buyer, receipts.stamper, "made anew for a disclosure bundle")
         # The vault learns of the disclosure before the key reaches any file.
-        vault.keys.retire(key, disclosed=True)
+        books.keys.retire(key.id, disclosed=True)
         contents = {
             KEY: cms.json_bytes(opening),
-            COUNTS: datasets.counts_of(vault, dataset),
+            COUNTS: datasets.counts_of(books, dataset),
             READING: cms.json_bytes(reading),
-            REPORT: vault.reports.blob(report),
+            REPORT: books.reports.blob(report),
             "README.txt": _README.encode(),
             **envelopes,
         }

@@ -1,8 +1,8 @@
 """A draft declaration under FRE 902(13) and (14). The facts are filled in; a person completes and signs it."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
 
+from auditor.documents.statements import Evidence
 from auditor.pdf.wording import one_in, when
 
 TITLE = "Draft declaration under Federal Rules of Evidence 902(13) and 902(14)"
@@ -14,29 +14,37 @@ CAUTION = (
 _BLANK = "_" * 24
 
 
-def paragraphs(facts: Mapping[str, Any]) -> dict[str, Any]:
-    exhibit, result, key = facts["exhibit"], facts["result"], facts["key"]
+@dataclass(frozen=True)
+class Draft:
+    title: str
+    caution: str
+    statements: list[str]
+    closing: str
+
+
+def paragraphs(facts: Evidence) -> Draft:
+    exhibit, result, key = facts.exhibit, facts.result, facts.key
     statements = [
         f"My name is {_BLANK}. I am employed as {_BLANK} by {_BLANK}. My training and experience with this "
         f"process are: {_BLANK}.",
         f"The file was obtained from {_BLANK} by {_BLANK} on {_BLANK}.",
-        f"The software tabwitness {result['version']} took the file in on {when(exhibit['taken_in_at'])} and "
-        f"computed its SHA-256 hash, {exhibit['sha256']}. I computed the hash of the copy now offered, on "
+        f"The software tabwitness {result.version} took the file in on {when(exhibit.taken_in_at)} and "
+        f"computed its SHA-256 hash, {exhibit.sha256}. I computed the hash of the copy now offered, on "
         f"{_BLANK}, and the two are the same.",
-        f"The software recorded key {key['id']} for {facts['buyer']} on {when(key['issued_at'])}, under the "
-        f"commitment {key['commitment']}.",
-        f"It tested the file against {result['keys_tested']:,} key(s) by the method set out in report "
-        f"{facts['id']}. For a file made without information from this key, it bounds the chance of a match so "
-        f"strong at {one_in(result['log10_p'])}, allowing for all keys tested.",
+        f"The software recorded key {key.id} for {facts.buyer} on {when(key.issued_at)}, under the "
+        f"commitment {key.commitment}.",
+        f"It tested the file against {result.keys_tested:,} key(s) by the method set out in report "
+        f"{facts.id}. For a file made without information from this key, it bounds the chance of a match so "
+        f"strong at {one_in(result.log10_p)}, allowing for all keys tested.",
         f"I checked that the process gives an accurate result in these ways: {_BLANK}.",
         "I declare under penalty of perjury under the laws of the United States of America that the foregoing "
         "is true and correct (28 U.S.C. § 1746).",
     ]
     closing = f"Executed on {_BLANK}    Signature {_BLANK}"
-    return {"title": TITLE, "caution": CAUTION, "statements": statements, "closing": closing}
+    return Draft(TITLE, CAUTION, statements, closing)
 
 
-def as_text(facts: Mapping[str, Any]) -> str:
+def as_text(facts: Evidence) -> str:
     draft = paragraphs(facts)
-    numbered = (f"{i}. {statement}" for i, statement in enumerate(draft["statements"], 1))
-    return "\n\n".join([draft["title"], draft["caution"], *numbered, draft["closing"]]) + "\n"
+    numbered = (f"{i}. {statement}" for i, statement in enumerate(draft.statements, 1))
+    return "\n\n".join([draft.title, draft.caution, *numbered, draft.closing]) + "\n"

@@ -9,51 +9,52 @@ from auditor.documents import declaration
 from auditor.documents.facts import gather
 from auditor.documents.publish import signed_document
 from auditor.documents.stamping import Stamper
-from auditor.files import new_file
+from auditor.files import write_new
 from auditor.pdf import chart
-from auditor.records import findings
+from auditor.records.books import Books
+from auditor.records.findings import Report
+from auditor.records.matches import named_buyers
+from auditor.records.sales import Buyer
 from auditor.signing import cms
-from vault import Vault
-from vault.store import Record
+from auditor.stored import fields_of, to_json
 
 
-def make_report(vault: Vault, finding: Record, buyer: Record, stamper: Stamper, reason: str | None = None) -> Record:
-    with _one_at_a_time(vault):
-        return _make(vault, finding, buyer, stamper, reason)
+def make_report(books: Books, finding_id: str, buyer: Buyer, stamper: Stamper, reason: str | None = None) -> Report:
+    with _one_at_a_time(books):
+        return _make(books, finding_id, buyer, stamper, reason)
 
 
-def ensure_reports(vault: Vault, finding_id: str, folder: Path, stamper: Stamper) -> list[Path]:
+def ensure_reports(books: Books, finding_id: str, folder: Path, stamper: Stamper) -> list[Path]:
     """The latest report on each named buyer, made if there is none, and written if the folder lacks it."""
-    finding, paths = vault.findings.get(finding_id), []
-    for buyer in findings.named_buyers(vault, finding):
-        with _one_at_a_time(vault):
-            report = vault.reports.last(finding_id=finding.id, buyer_id=buyer.id)
-            report = report or _make(vault, finding, buyer, stamper, None)
-            paths.append(folder / f"{finding.id}-{report.id}.pdf")
+    paths = []
+    for buyer in named_buyers(books, books.findings.get(finding_id)):
+        with _one_at_a_time(books):
+            report = books.reports.last(finding_id=finding_id, buyer_id=buyer.id)
+            report = report or _make(books, finding_id, buyer, stamper, None)
+            paths.append(folder / f"{finding_id}-{report.id}.pdf")
             if not paths[-1].exists():
-                write_report(vault, report, paths[-1])
+                write_new(paths[-1], books.reports.blob(report))
     return paths
 
 
-def write_report(vault: Vault, report: Record, out: Path) -> None:
-    with new_file(out) as stream:
-        stream.write(vault.reports.blob(report))
-
-
-def _one_at_a_time(vault: Vault) -> FileLock:
+def _one_at_a_time(books: Books) -> FileLock:
     """Of two processes that meet one leak, one writes its report. Rendering is too slow for a transaction."""
-    return FileLock(vault.folder / "reports.lock", mode=0o600)
+    return FileLock(books.folder / "reports.lock", mode=0o600)
 
 
-def _make(vault: Vault, finding: Record, buyer: Record, stamper: Stamper, reason: str | None) -> Record:
-    facts = gather(vault, finding, buyer, reason)
-    shown = {**facts, "chart": chart.layout(facts["result"]["chart"]), "declaration": declaration.paragraphs(facts)}
-    pdf, stamp = signed_document(vault, "evidence.html", shown, {"evidence.json": cms.json_bytes(facts)}, stamper)
-    document = {
-        "sha256": hashlib.sha256(pdf).hexdigest(),
-        "replaces": facts["replaces"] and facts["replaces"]["id"],
-        "stamp": stamp,
-        "facts": facts,
-    }
-    links = {"finding_id": finding.id, "buyer_id": buyer.id}
-    return vault.reports.add_with_blob(Record(facts["id"], facts["created_at"], links, document), pdf)
+def _make(books: Books, finding_id: str, buyer: Buyer, stamper: Stamper, reason: str | None) -> Report:
+    facts = gather(books, finding_id, buyer, reason)
+    drawn, document = chart.layout(facts.result.chart.score, facts.result.chart.decoys), to_json(facts)
+    shown = {**fields_of(facts), "chart": drawn, "declaration": declaration.paragraphs(facts)}
+    pdf, stamp = signed_document(books, "evidence.html", shown, {"evidence.json": cms.json_bytes(document)}, stamper)
+    report = Report(
+        id=facts.id,
+        at=facts.created_at,
+        finding_id=finding_id,
+        buyer_id=buyer.id,
+        sha256=hashlib.sha256(pdf).hexdigest(),
+        replaces=facts.replaces.id if facts.replaces else None,
+        stamp=stamp,
+        facts=document,
+    )
+    return books.reports.add(report, blob=pdf)

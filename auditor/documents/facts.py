@@ -1,134 +1,170 @@
-"""Everything that a report states about one finding and one buyer. This is `evidence.json`."""
+"""Gathering everything that a report states about one finding and one buyer."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
-from typing import Any
 
+from auditor.documents import statements as says
 from auditor.documents.redact import Redactor
 from auditor.engine.dataset import describe_plan
 from auditor.engine.judge import upward
-from auditor.records import findings
-from auditor.signing.certificates import root_fingerprint, valid_signer
-from auditor.signing.timestamps import without_token
+from auditor.records.books import Books
+from auditor.records.findings import Finding
+from auditor.records.matches import Match, Result, match_of
+from auditor.records.sales import Buyer, DatasetEntry, Delivery, KeyEntry
+from auditor.stored import fields_of, from_json, to_json
 from auditor.version import VERSION
 from auditor.watermark.plan import Plan
 from auditor.watermark.power import DEFAULT_ALPHA
-from vault import Vault
 from vault.log import now
-from vault.store import Record, new_id
-
-EVIDENCE_FORMAT = 1
-_NOT_RESULTS = ("key_id", "buyer_id", "dataset_id", "matchings", "limits", "p_w")
+from vault.store import new_id
 
 
-def gather(vault: Vault, finding: Record, buyer: Record, reason: str | None) -> dict[str, Any]:
+def gather(books: Books, finding_id: str, buyer: Buyer, reason: str | None) -> says.Evidence:
     """`reason` says why an earlier report is replaced."""
-    signer = valid_signer(vault)
-    with vault.transaction(writes=False):
-        match = findings.match_of(finding, buyer)
-        key, dataset = vault.keys.get(match["key_id"]), vault.datasets.get(match["dataset_id"])
-        earlier = vault.reports.last(finding_id=finding.id, buyer_id=buyer.id)
-        scans, deliveries = _scans(vault, finding), vault.deliveries.all(key_id=key.id)
-        first_seen = min([finding.at, *(scan["at"] for scan in scans)])
-        tables = max(vault.scans.total("tables"), 1)
-        typed = {
-            "replaces": earlier and {"id": earlier.id, "at": earlier.at, "sha256": earlier["sha256"], "reason": reason},
-            "finding": {
-                "id": finding.id,
-                "at": finding.at,
-                **{name: finding[name] for name in ("status", "reviews", "hold")},
-                "other_buyers_named": len({m["buyer_id"] for m in finding["matches"]}) - 1,
-            },
-            "exhibit": _exhibit(vault, finding, first_seen),
-            "dataset": {
-                "name": dataset["name"],
-                "registered_at": dataset.at,
-                **{f"{part}_sha256": value for part, value in dataset["fingerprint"].items()},
-                "plan": describe_plan(Plan.from_json(dataset["plan"])),
-            },
-            "key": _key(vault, key, finding, deliveries, first_seen),
-            "deliveries": list(map(_delivery, deliveries)),
-            "result": {
-                **{name: value for name, value in match.items() if name not in _NOT_RESULTS},
-                "alpha_is_default": match["alpha"] == DEFAULT_ALPHA,
-                "tables_tried": tables,
-                "log10_p_all_tables": upward(min(match["log10_p"] + math.log10(tables), 0)),
-            },
-            "matchings": match["matchings"],
-            "scans": scans,
-            "all_keys_scans": sum(1 for _ in vault.log.rows('"action": "scan.all_keys"')),
-            "validation": vault.settings.get(f"validation {dataset.id}"),
-        }
-        names, head = vault.buyers.names().values(), vault.log.head()
-        return {
-            "kind": "evidence",
-            "format": EVIDENCE_FORMAT,
-            "id": new_id(),
-            "created_at": now(),
-            "version": VERSION,
-            "organisation": signer.organisation,
-            "signer": {**signer.describe(), "root_sha256": root_fingerprint(vault)},
-            "log_head": str(head),
-            "buyer": buyer["name"],
-            **Redactor(names).document(typed, buyer["name"]),
-        }
+    identity = books.identity()
+    signer = identity.valid_signer()
+    with books.transaction(writes=False):
+        observed = to_json(_observe(books, books.findings.get(finding_id), buyer, reason))
+        redacted = from_json(says.Observed, Redactor(books.buyers.names().values()).document(observed, buyer.name))
+        return says.Evidence(
+            kind="evidence",
+            format=says.EVIDENCE_FORMAT,
+            id=new_id(),
+            created_at=now(),
+            version=VERSION,
+            organisation=signer.organisation,
+            signer=says.Signed(**fields_of(signer.describe()), root_sha256=identity.root_sha256),
+            log_head=str(books.log.head()),
+            buyer=buyer.name,
+            **fields_of(redacted),
+        )
 
 
-def _exhibit(vault: Vault, finding: Record, first_seen: str) -> dict[str, Any]:
-    return {
-        **{name: finding[name] for name in ("sha256", "member", "parts", "format", "rows", "notes")},
-        **finding["custody"],
-        "first_seen_at": first_seen,
-        "taken_in_at": finding.at,
-        "kept": bool(vault.exhibits.count(lookup=finding["sha256"])),
-    }
+def _observe(books: Books, finding: Finding, buyer: Buyer, reason: str | None) -> says.Observed:
+    match = match_of(books, finding, buyer)
+    key, dataset = books.keys.get(match.key_id), books.datasets.get(match.dataset_id)
+    earlier = books.reports.last(finding_id=finding.id, buyer_id=buyer.id)
+    scans, deliveries = tuple(_scans(books, finding)), books.deliveries.all(key_id=key.id)
+    first_seen = min([finding.at, *(scan.at for scan in scans)])
+    return says.Observed(
+        replaces=says.Replaced(earlier.id, earlier.at, earlier.sha256, reason) if earlier else None,
+        finding=_finding(finding),
+        exhibit=_exhibit(books, finding, first_seen),
+        dataset=_dataset(dataset),
+        key=_key(books, key, finding, deliveries, first_seen),
+        deliveries=tuple(map(_delivery, deliveries)),
+        result=_result(match, max(books.vault.scans.total("tables"), 1)),
+        matchings=match.matchings,
+        scans=scans,
+        all_keys_scans=sum(1 for _ in books.log.rows('"action": "scan.all_keys"')),
+        validation=books.validation(dataset.id).get(),
+    )
 
 
-def _key(vault: Vault, key: Record, finding: Record, deliveries: list[Record], first_seen: str) -> dict[str, Any]:
-    events = [entry for entry in vault.log.entries(key.id) if entry.get("record") == key.id]
-    stamps = [s for s in _stamps(vault, events[0]["seq"], deliveries) if _moment(s["at"]) < _moment(first_seen)]
-    return {
-        "id": key.id,
-        "issued_at": key.at,
-        **{name: key[name] for name in ("commitment", "p_w", "retired_at", "disclosed_at")},
-        "keys_of_this_buyer": vault.keys.count(buyer_id=key["buyer_id"], dataset_id=key["dataset_id"]),
-        "older_than_intake": key.at < first_seen,
-        "vouched": min(stamps, key=lambda stamp: _moment(stamp["at"]), default=None),
-        "after_disclosure": findings.is_after_disclosure(key, finding),
-        "events": [{"at": e["at"], "kind": e["action"].partition(".")[2], "operator": e["by"]} for e in events],
-    }
+def _finding(finding: Finding) -> says.FindingFacts:
+    return says.FindingFacts(
+        id=finding.id,
+        at=finding.at,
+        status=finding.status,
+        reviews=finding.reviews,
+        hold=finding.hold,
+        other_buyers_named=len({match.buyer_id for match in finding.matches}) - 1,
+    )
 
 
-def _stamps(vault: Vault, issued_seq: int, deliveries: list[Record]) -> Iterator[dict[str, Any]]:
+def _exhibit(books: Books, finding: Finding, first_seen: str) -> says.ExhibitFacts:
+    return says.ExhibitFacts(
+        **fields_of(finding.custody),
+        sha256=finding.sha256,
+        member=finding.member,
+        parts=finding.parts,
+        format=finding.format,
+        rows=finding.rows,
+        notes=finding.notes,
+        first_seen_at=first_seen,
+        taken_in_at=finding.at,
+        kept=books.keeps_exhibit(finding.sha256),
+    )
+
+
+def _dataset(dataset: DatasetEntry) -> says.DatasetFacts:
+    return says.DatasetFacts(
+        name=dataset.name,
+        registered_at=dataset.at,
+        plan_sha256=dataset.fingerprint.plan,
+        reference_sha256=dataset.fingerprint.reference,
+        counts_sha256=dataset.fingerprint.counts,
+        plan=describe_plan(Plan.from_json(dataset.plan)),
+    )
+
+
+def _result(match: Match, tables: int) -> says.ResultFacts:
+    return says.ResultFacts(
+        **{name: getattr(match, name) for name in Result.__struct_fields__},
+        alpha_is_default=match.alpha == DEFAULT_ALPHA,
+        tables_tried=tables,
+        log10_p_all_tables=upward(min(match.log10_p + math.log10(tables), 0)),
+    )
+
+
+def _key(
+    books: Books, key: KeyEntry, finding: Finding, deliveries: Sequence[Delivery], first_seen: str
+) -> says.KeyFacts:
+    events = [entry for entry in books.log.entries(key.id) if entry.get("record") == key.id]
+    stamps = [s for s in _stamps(books, events[0]["seq"], deliveries) if _moment(s.at) < _moment(first_seen)]
+    return says.KeyFacts(
+        id=key.id,
+        issued_at=key.at,
+        commitment=key.commitment,
+        p_w=key.p_w,
+        retired_at=key.retired_at,
+        disclosed_at=key.disclosed_at,
+        keys_of_this_buyer=books.keys.count(buyer_id=key.buyer_id, dataset_id=key.dataset_id),
+        older_than_intake=key.at < first_seen,
+        vouched=min(stamps, key=lambda stamp: _moment(stamp.at), default=None),
+        after_disclosure=key.was_disclosed_before(finding.at),
+        events=tuple(says.KeyEvent(e["at"], e["action"].partition(".")[2], e["by"]) for e in events),
+    )
+
+
+def _stamps(books: Books, issued_seq: int, deliveries: Sequence[Delivery]) -> Iterator[says.Vouching]:
     """Outside time-stamps that cover the key's commitment."""
     for delivery in deliveries:
-        if delivery.get("stamp"):
-            yield {**delivery["stamp"], "kind": "receipt"}
-    for record in vault.stamps.all():
-        if record["seq"] >= issued_seq:
-            yield {**(without_token(record["stamp"]) or {}), "kind": "log"}
+        if delivery.stamp:
+            yield says.Vouching(delivery.stamp.at, delivery.stamp.authority, "receipt")
+    for head in books.stamps.all():
+        if head.seq >= issued_seq:
+            yield says.Vouching(head.stamp.at, head.stamp.authority, "log")
 
 
-def _delivery(delivery: Record) -> dict[str, Any]:
-    return {
-        "id": delivery.id,
-        "at": delivery.at,
-        **{name: delivery[name] for name in ("sha256", "rows", "contract", "acknowledged")},
-        "has_receipt": bool(delivery.get("blob_sha256")),
-        "stamp": delivery.get("stamp"),
-    }
+def _delivery(delivery: Delivery) -> says.DeliveryFacts:
+    return says.DeliveryFacts(
+        id=delivery.id,
+        at=delivery.at,
+        sha256=delivery.sha256,
+        rows=delivery.rows,
+        contract=delivery.contract,
+        acknowledged=delivery.acknowledged,
+        has_receipt=delivery.has_receipt,
+        stamp=delivery.stamp,
+    )
 
 
-def _scans(vault: Vault, finding: Record) -> list[dict[str, Any]]:
+def _scans(books: Books, finding: Finding) -> Iterator[says.ScanFacts]:
     """Every scan of these bytes, the negative ones too."""
-    listed = []
-    for scan in vault.scans.all(lookup=finding["sha256"]):
-        own = [result for result in scan["results"] if result["member"] == finding["member"]]
-        result = (own or scan["results"])[-1]
-        about = {name: scan[name] for name in ("path", "source", "alpha", "all_keys", "version")}
-        listed.append({"at": scan.at, **about, "verdict": result["verdict"], "keys_tested": result["keys_tested"]})
-    return listed
+    for scan in books.scans.all(lookup=finding.sha256):
+        result = ([result for result in scan.results if result.member == finding.member] or scan.results)[-1]
+        yield says.ScanFacts(
+            at=scan.at,
+            path=scan.path,
+            source=scan.source,
+            alpha=scan.alpha,
+            all_keys=scan.all_keys,
+            version=scan.version,
+            verdict=result.verdict,
+            keys_tested=result.keys_tested,
+        )
 
 
 def _moment(text: str) -> datetime:

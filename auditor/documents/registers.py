@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from auditor.jobs import health
-from auditor.jobs.watching import watches
-from auditor.records import findings
-from vault import Vault
-from vault.store import Record
+from auditor.records import health
+from auditor.records.books import Books
+from auditor.records.findings import ERASED, Finding
+from auditor.records.sales import Delivery, KeyEntry
+from auditor.records.watches import Run
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
@@ -33,40 +33,36 @@ class Register:
         return text.getvalue().encode("utf-8-sig", errors="backslashreplace")
 
 
-def gather(vault: Vault, start: str, end: str) -> dict[str, Register]:
+def gather(books: Books, start: str, end: str) -> dict[str, Register]:
     """Buyers and keys are those that existed by `end`. The other registers cover the period."""
-    names, sets = vault.buyers.names(), vault.datasets.names()
-    keys = {key.id: key for key in vault.keys.all()}
-    runs = list(vault.runs.between(start, end))
+    names, sets = books.buyers.names(), books.datasets.names()
+    keys = {key.id: key for key in books.keys.all()}
+    runs = list(books.runs.between(start, end))
 
-    def owner(key: Record) -> tuple[str, str]:
-        return names[key["buyer_id"]], sets[key["dataset_id"]]
+    def owner(key: KeyEntry) -> tuple[str, str]:
+        return names[key.buyer_id], sets[key.dataset_id]
 
     return {
-        "buyers": Register.of("id added_at name", ((b.id, b.at, b["name"]) for b in vault.buyers.between("", end))),
+        "buyers": Register.of("id added_at name", ((b.id, b.at, b.name) for b in books.buyers.between("", end))),
         "keys": Register.of(
             "id issued_at buyer dataset commitment retired_at disclosed_at",
-            (
-                (k.id, k.at, *owner(k), k["commitment"], k["retired_at"], k["disclosed_at"])
-                for k in keys.values()
-                if k.at < end
-            ),
+            ((k.id, k.at, *owner(k), k.commitment, k.retired_at, k.disclosed_at) for k in keys.values() if k.at < end),
         ),
         "deliveries": Register.of(
             "id at buyer dataset key rows sha256 contract receipt stamped_at acknowledged_at",
-            ((d.id, d.at, *owner(keys[d["key_id"]]), *_delivery(d)) for d in vault.deliveries.between(start, end)),
+            ((d.id, d.at, *owner(keys[d.key_id]), *_delivery(d)) for d in books.deliveries.between(start, end)),
         ),
-        "watches": Register.of("id folder schedule due served missed runs failed", _watches(vault, runs, start, end)),
+        "watches": Register.of("id folder schedule due served missed runs failed", _watches(books, runs, start, end)),
         "runs": Register.of("id watch started_at due_at status late missed_before files_read error", map(_run, runs)),
-        "not_examined": Register.of("at path member verdict reason", _not_examined(vault, start, end)),
+        "not_examined": Register.of("at path member verdict reason", _not_examined(books, start, end)),
         "findings": Register.of(
             "id at sha256 buyers status reviewer reviewed_at reason on_hold",
-            (_finding(finding, names) for finding in vault.findings.between("", end) if _concerns(finding, start)),
+            (_finding(finding, names) for finding in books.findings.between("", end) if _concerns(finding, start)),
         ),
         "exceptions": Register.of(
-            "kind id text", ((e["kind"], i, e["text"]) for e in health.exceptions(vault) for i in e["ids"])
+            "kind id text", ((e.kind, i, e.text) for e in health.exceptions(books) for i in e.ids)
         ),
-        "log": Register.of("seq at action operator record", _notable(vault, start, end)),
+        "log": Register.of("seq at action operator record", _notable(books, start, end)),
     }
 
 
@@ -75,65 +71,60 @@ def _as_text(value: Any) -> Any:
     return f"'{value}" if is_formula else value
 
 
-def _delivery(delivery: Record) -> tuple[Any, ...]:
-    times = ((delivery.get(name) or {}).get("at") for name in ("stamp", "acknowledged"))
-    fields = (delivery[name] for name in ("key_id", "rows", "sha256", "contract"))
-    return (*fields, bool(delivery.get("blob_sha256")), *times)
+def _delivery(d: Delivery) -> tuple[Any, ...]:
+    times = (event.at if event else None for event in (d.stamp, d.acknowledged))
+    return d.key_id, d.rows, d.sha256, d.contract, d.has_receipt, *times
 
 
-def _run(run: Record) -> tuple[Any, ...]:
-    fields = (run[name] for name in ("due_at", "status", "late", "missed"))
-    return (run.id, run["watch_id"], run.at, *fields, run["files"].get("read", 0), run["error"])
+def _run(run: Run) -> tuple[Any, ...]:
+    read = run.files.get("read", 0)
+    return run.id, run.watch_id, run.at, run.due_at, run.status, run.late, run.missed, read, run.error
 
 
-def _watches(vault: Vault, runs: list[Record], start: str, end: str) -> Iterator[tuple[Any, ...]]:
+def _watches(books: Books, runs: list[Run], start: str, end: str) -> Iterator[tuple[Any, ...]]:
     """Due times come from the timetable and not from the runs, so that a dead scheduler shows as a gap."""
-    later = list(vault.runs.between(end, "9"))
-    for watch in vault.watches.between("", end):
-        stop = min(end, watch["removed_at"] or end, datetime.now(UTC).isoformat())
+    later = list(books.runs.between(end, "9"))
+    for watch in books.watches.between("", end):
+        stop = min(end, watch.removed_at or end, datetime.now(UTC).isoformat())
         if stop < start:
             continue
-        timetable, own = watches.timetable(watch), [run for run in runs if run["watch_id"] == watch.id]
+        timetable, own = watch.timetable, [run for run in runs if run.watch_id == watch.id]
         since, until = (
             datetime.fromisoformat(edge) - timedelta(microseconds=1) for edge in (max(start, watch.at), stop)
         )
         due = timetable.due_between(since, until)[0]
         served = sum(
-            run["watch_id"] == watch.id
-            and bool(run["due_at"])
-            and since < datetime.fromisoformat(run["due_at"]) <= until
+            run.watch_id == watch.id and run.due_at is not None and since < datetime.fromisoformat(run.due_at) <= until
             for run in (*own, *later)
         )
-        failed = sum(run["status"] in ("failed", "interrupted") for run in own)
-        yield watch.id, watch["folder"], str(timetable), due, served, due - served, len(own), failed
+        failed = sum(run.status in ("failed", "interrupted") for run in own)
+        yield watch.id, watch.folder, str(timetable), due, served, due - served, len(own), failed
 
 
-def _not_examined(vault: Vault, start: str, end: str) -> Iterator[tuple[Any, ...]]:
+def _not_examined(books: Books, start: str, end: str) -> Iterator[tuple[Any, ...]]:
     """Each file and cause once, with the last time that it was met."""
     last = {
-        (scan["path"], result["member"], result["verdict"], result["reason"]): scan.at
-        for scan in vault.scans.between(start, end)
-        for result in scan["results"]
-        if result["verdict"] in ("unreadable", "inconclusive")
+        (scan.path, result.member, result.verdict, result.reason): scan.at
+        for scan in books.scans.between(start, end)
+        for result in scan.results
+        if result.verdict in ("unreadable", "inconclusive")
     }
     return ((at, *what) for what, at in last.items())
 
 
-def _concerns(finding: Record, start: str) -> bool:
-    return finding["status"] == "open" or any(
-        at >= start for at in (finding.at, *(r["at"] for r in finding["reviews"]))
-    )
+def _concerns(finding: Finding, start: str) -> bool:
+    return finding.status == "open" or any(at >= start for at in (finding.at, *(r.at for r in finding.reviews)))
 
 
-def _finding(finding: Record, names: dict[str, str]) -> tuple[Any, ...]:
-    buyers = "; ".join(dict.fromkeys(names.get(match["buyer_id"], findings.ERASED) for match in finding["matches"]))
-    review = finding["reviews"][-1] if finding["reviews"] else {}
-    reviewed = (review.get(name) for name in ("reviewer", "at", "reason"))
-    return (finding.id, finding.at, finding["sha256"], buyers, finding["status"], *reviewed, bool(finding["hold"]))
+def _finding(finding: Finding, names: dict[str, str]) -> tuple[Any, ...]:
+    buyers = "; ".join(dict.fromkeys(names.get(match.buyer_id, ERASED) for match in finding.matches))
+    review = finding.reviews[-1] if finding.reviews else None
+    reviewed = (review.reviewer, review.at, review.reason) if review else (None, None, None)
+    return (finding.id, finding.at, finding.sha256, buyers, finding.status, *reviewed, bool(finding.hold))
 
 
-def _notable(vault: Vault, start: str, end: str) -> Iterator[tuple[Any, ...]]:
+def _notable(books: Books, start: str, end: str) -> Iterator[tuple[Any, ...]]:
     """Routine scans and runs have registers of their own."""
-    for entry in vault.log.entries():
+    for entry in books.log.entries():
         if start <= entry["at"] < end and not entry["action"].startswith(("scan.add", "run.", "alert.")):
             yield entry["seq"], entry["at"], entry["action"], entry["by"], entry.get("record")

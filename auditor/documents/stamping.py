@@ -1,44 +1,50 @@
 """Putting outside time-stamps on signatures and on the log's head, at once or later."""
 
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from auditor.errors import AuditorError
+from auditor.records.books import Books, StampedHead
+from auditor.records.findings import Report
+from auditor.records.sales import Delivery
+from auditor.records.shelf import Shelf
 from auditor.signing import cms
-from auditor.signing.certificates import root_certificate
 from auditor.signing.pades import find_signature
-from auditor.signing.timestamps import AuthorityError, configured_authority, token_bytes, without_token
-from vault import Vault
+from auditor.signing.timestamps import AuthorityError, Stamp, Token
+
+_Signed = TypeVar("_Signed", Delivery, Report)
 
 
 class Stamper:
     """After one failure it asks no more, so that a dead authority costs one wait. `failure` says why."""
 
-    def __init__(self, vault: Vault) -> None:
-        self._vault, self._authority = vault, configured_authority(vault)
+    def __init__(self, books: Books) -> None:
+        self._books, self._authority = books, books.authority()
         self.failure: str | None = None
 
     def require_authority(self) -> None:
         if self._authority is None:
             raise AuditorError("no time-stamp authority is set; see `tabwitness signing authority`")
 
-    def signed(self, data: bytes) -> tuple[bytes, dict[str, Any] | None]:
+    def signed(self, data: bytes) -> tuple[bytes, Stamp | None]:
         """A signed PDF or envelope with a stamp inside its signature, or as it was if none could be had."""
         pdf = find_signature(data) if data.startswith(b"%PDF-") else None
         message = pdf.message if pdf else data
-        stamp = self._stamp(cms.signature_digest(message))
-        if stamp is None:
+        token = self._stamp(cms.signature_digest(message))
+        if token is None:
             return data, None
-        message = cms.with_timestamp(message, token_bytes(stamp))
-        return pdf.with_message(message) if pdf else message, without_token(stamp)
+        message = cms.with_timestamp(message, token.der)
+        return pdf.with_message(message) if pdf else message, token.stamp
 
-    def own_file(self, path: Path, data: bytes) -> bytes:
+    def own_file(self, path: Path) -> bytes:
         """Stamp a PDF or receipt that this vault signed without a stamp."""
         from auditor.signing.trust import parse_roots
         from auditor.verify.checks import Trust, check_envelope, check_pdf
+        from auditor.verify.steps import read_document
 
+        data = read_document(path)
         pdf = find_signature(data) if data.startswith(b"%PDF-") else None
-        ours = Trust(parse_roots(root_certificate(self._vault)))
+        ours = Trust(parse_roots(self._books.identity().trust_list))
         result = check_pdf(pdf, ours) if pdf else check_envelope(data, ours)
         if not result.ok:
             raise AuditorError(f"{path}: {result.problems[0]}")
@@ -51,26 +57,28 @@ class Stamper:
 
     def log_head(self) -> str | None:
         """The head's hash covers every earlier entry, the commitments to all keys among them."""
-        head = self._vault.log.head()
+        head = self._books.log.head()
         stamp = self._stamp(bytes.fromhex(head.hash))
         if stamp is None:
             return None
-        self._vault.stamps.add({"seq": head.seq, "head": str(head), "stamp": stamp})
+        self._books.stamps.add(StampedHead(seq=head.seq, head=str(head), stamp=stamp))
         return str(head)
 
-    def catch_up(self) -> dict[str, int]:
-        """Stamp the stored receipts and reports that lack a stamp."""
-        done = {"receipts": 0, "reports": 0}
-        for name, store in (("receipts", self._vault.deliveries), ("reports", self._vault.reports)):
-            for record in store.all() if self._authority else ():
-                if record.get("blob_sha256") and not record.get("stamp") and not self.failure:
-                    data, stamp = self.signed(store.blob(record))
-                    if stamp:
-                        store.set_blob(record.id, "stamp", data, stamp=stamp)
-                        done[name] += 1
+    def catch_up(self) -> tuple[int, int]:
+        """Stamp the stored receipts and reports that lack a stamp, and count each kind."""
+        return self._catch_up(self._books.deliveries), self._catch_up(self._books.reports)
+
+    def _catch_up(self, shelf: Shelf[_Signed]) -> int:
+        done = 0
+        for entry in shelf.all() if self._authority else ():
+            if entry.blob_sha256 and not entry.stamp and not self.failure:
+                data, stamp = self.signed(shelf.blob(entry))
+                if stamp:
+                    shelf.change(entry.id, "stamp", blob=data, stamp=stamp)
+                    done += 1
         return done
 
-    def _stamp(self, sha256: bytes) -> dict[str, Any] | None:
+    def _stamp(self, sha256: bytes) -> Token | None:
         if self._authority is None or self.failure:
             return None
         try:

@@ -1,49 +1,74 @@
 """Alerts wait in the vault until every target has taken them. They hold ids, and never a buyer's name."""
 
-from __future__ import annotations
-
 import logging
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 from urllib.parse import urlsplit
 
 from auditor.errors import AuditorError
+from auditor.records.books import Books
+from auditor.records.settings import AlertTargets
+from auditor.records.watches import Alert
 from vault.store import new_id
 
-if TYPE_CHECKING:
-    from vault import Vault
-
-_SETTING = "alerts"
 _TIMEOUT_SECONDS = 10
 _WEBHOOKS = {"http": "json", "https": "jsons"}
 
 
-def settings(vault: Vault) -> dict[str, Any]:
-    return vault.settings.get(_SETTING) or {"targets": {}, "heartbeat": None}
+@dataclass(frozen=True)
+class Target:
+    id: str
+    address: str  # without its secrets
 
 
-def add_target(vault: Vault, url: str) -> str:
+@dataclass(frozen=True)
+class Alerting:
+    targets: list[Target]
+    heartbeat: str | None
+    waiting: int
+
+
+def settings(books: Books) -> AlertTargets:
+    return books.alert_targets.get() or AlertTargets({}, None)
+
+
+def list_targets(books: Books) -> Alerting:
+    stored = settings(books)
+    targets = [Target(target_id, without_secrets(url)) for target_id, url in stored.targets.items()]
+    return Alerting(targets, stored.heartbeat and without_secrets(stored.heartbeat), books.alerts.count())
+
+
+def try_targets(books: Books) -> dict[str, bool]:
+    """Whether each target took a trial alert."""
+    targets = settings(books).targets
+    if not targets:
+        raise AuditorError("there are no targets; see `tabwitness alert add`")
+    return {target: send(url, "test", "This is a trial alert.") for target, url in targets.items()}
+
+
+def add_target(books: Books, url: str) -> str:
     if _notifier(url) is None:
         raise AuditorError("that is neither an http(s) webhook nor an Apprise address, such as mailtos://...")
-    with vault.transaction():
-        stored = settings(vault)
-        target_id = next((i for i, known in stored["targets"].items() if known == url), new_id())
-        vault.settings.set(_SETTING, {**stored, "targets": {**stored["targets"], target_id: url}})
+    with books.transaction():
+        stored = settings(books)
+        target_id = next((i for i, known in stored.targets.items() if known == url), new_id())
+        books.alert_targets.set(AlertTargets({**stored.targets, target_id: url}, stored.heartbeat))
     return target_id
 
 
-def remove_target(vault: Vault, target_id: str) -> None:
-    with vault.transaction():
-        stored = settings(vault)
-        if stored["targets"].pop(target_id, None) is None:
+def remove_target(books: Books, target_id: str) -> None:
+    with books.transaction():
+        stored = settings(books)
+        if stored.targets.pop(target_id, None) is None:
             raise AuditorError(f"there is no alert target {target_id!r}; see `tabwitness alert list`")
-        vault.settings.set(_SETTING, stored)
+        books.alert_targets.set(stored)
 
 
-def set_heartbeat(vault: Vault, url: str | None) -> None:
+def set_heartbeat(books: Books, url: str | None) -> None:
     if url is not None and (_scheme(url) not in _WEBHOOKS or _notifier(url) is None):
         raise AuditorError("a heartbeat address must be an http:// or https:// URL")
-    with vault.transaction():
-        vault.settings.set(_SETTING, {**settings(vault), "heartbeat": url})
+    with books.transaction():
+        books.alert_targets.set(AlertTargets(settings(books).targets, url))
 
 
 def without_secrets(url: str) -> str:
@@ -52,25 +77,25 @@ def without_secrets(url: str) -> str:
     return f"{scheme}://{urlsplit(url).hostname}/..." if scheme in _WEBHOOKS else f"{scheme}://..."
 
 
-def enqueue(vault: Vault, kind: str, text: str) -> None:
-    if targets := settings(vault)["targets"]:
-        vault.alerts.add({"kind": kind, "text": text, "waiting": list(targets)})
+def enqueue(books: Books, kind: str, text: str) -> None:
+    if targets := settings(books).targets:
+        books.alerts.add(Alert(kind=kind, text=text, waiting=tuple(targets)))
 
 
-def deliver(vault: Vault) -> int:
+def deliver(books: Books) -> int:
     """Try every waiting alert, and return how many still wait. A target that fails is left until next time."""
-    targets, down = settings(vault)["targets"], set()
-    for alert in vault.alerts.all():
+    targets, down = settings(books).targets, set()
+    for alert in books.alerts.all():
         waiting = []
-        for target in (target for target in alert["waiting"] if target in targets):
-            if target in down or not send(targets[target], alert["kind"], alert["text"]):
+        for target in (target for target in alert.waiting if target in targets):
+            if target in down or not send(targets[target], alert.kind, alert.text):
                 down.add(target)
                 waiting.append(target)
         if not waiting:
-            vault.alerts.remove(alert.id, "deliver")
-        elif waiting != alert["waiting"]:
-            vault.alerts.change(alert.id, "deliver", waiting=waiting)
-    return vault.alerts.count()
+            books.alerts.remove(alert.id, "deliver")
+        elif tuple(waiting) != alert.waiting:
+            books.alerts.change(alert.id, "deliver", waiting=waiting)
+    return books.alerts.count()
 
 
 def send(url: str, kind: str, text: str) -> bool:
@@ -78,9 +103,9 @@ def send(url: str, kind: str, text: str) -> bool:
     return bool(notifier and notifier.notify(body=text, title=f"tabwitness: {kind}", body_format="text"))
 
 
-def beat(vault: Vault) -> bool:
+def beat(books: Books) -> bool:
     """Tell outside monitoring that scans still run. False if the address is set and did not answer."""
-    url = settings(vault)["heartbeat"]
+    url = settings(books).heartbeat
     if url is None:
         return True
     import requests

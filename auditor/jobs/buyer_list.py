@@ -3,9 +3,8 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from auditor.tables.limits import TableError
+from auditor.tables.limits import Limits, TableError
 from auditor.tables.source import own_file, reading
 from vault.named import name_key
 
@@ -20,9 +19,11 @@ _NAME_HEADINGS = (
 _FOOTER = re.compile(r"(grand |sub)?totals?:?")
 
 
-def read_buyers(path: Path, column: str | None, member: str | None) -> tuple[dict[str, dict[str, Any]], int]:
+def read_buyers(
+    path: Path, column: str | None, member: str | None, limits: Limits | None
+) -> tuple[dict[str, dict[str, str]], int]:
     """Each name with the rest of its row, and the number of rows that held no name."""
-    with own_file(path) as source, source.table(member) as table, reading():
+    with own_file(path, limits) as source, source.table(member) as table, reading():
         rows: list[Sequence[str]] = [table.names] if table.has_header else []
         for chunk in table.chunks():
             rows += zip(*(array.to_pylist() for array in table.labels(chunk, range(len(table.names)))), strict=True)
@@ -32,7 +33,7 @@ def read_buyers(path: Path, column: str | None, member: str | None) -> tuple[dic
             raise TableError(table.remarks.doubt)
         header_at, index = _find_names(rows, column)
     headings = rows[header_at] if header_at >= 0 else [""]
-    buyers: dict[str, dict[str, Any]] = {}
+    buyers: dict[str, dict[str, str]] = {}
     nameless = 0
     for row in rows[header_at + 1 :]:
         name = " ".join(row[index].split())
@@ -44,7 +45,7 @@ def read_buyers(path: Path, column: str | None, member: str | None) -> tuple[dic
             for i, (h, cell) in enumerate(zip(headings, row, strict=True))
             if i != index and cell.strip()
         }
-        buyers.setdefault(name, {"details": details})
+        buyers.setdefault(name, details)
     if not buyers:
         raise TableError(f"{path}: holds no buyers")
     return buyers, nameless

@@ -1,27 +1,37 @@
-"""The scan: files to verdicts, and verdicts to the vault's records."""
+"""The scan: tables to verdicts, and verdicts to the vault's records."""
 
 import os
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import closing
-from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, nullcontext
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
 
 from auditor.engine.judge import Score, Verdict, check_alpha
 from auditor.errors import AuditorError
+from auditor.jobs import alerts, intake
 from auditor.jobs.failures import explain
-from auditor.jobs.keyring import load_judge
-from auditor.records import findings
+from auditor.jobs.verdicts import InverseScore, KeyScore, Named, TableResult
+from auditor.records import matches
+from auditor.records.books import Books
+from auditor.records.datasets import load_judge
+from auditor.records.findings import ERASED, Custody, Finding
+from auditor.records.scans import Outcome, Scan
+from auditor.stored import fields_of, from_json, to_json
 from auditor.tables.limits import Limits
-from auditor.tables.survey import FileSurvey, TableSurvey
+from auditor.tables.source import Source
+from auditor.tables.survey import FileSurvey, Surveyor, TableSurvey
+from auditor.tables.walk import read_sidecar, walk
 from auditor.tables.workers import survey_all
 from auditor.version import METHOD, VERSION
 from auditor.watermark.power import DEFAULT_ALPHA
-from vault import Vault
+from auditor.watermark.prior import Sampler
 from vault.exhibits import ExhibitChanged
-from vault.store import Record
+from vault.log import operator
 
 if TYPE_CHECKING:
     from auditor.documents.stamping import Stamper
@@ -39,6 +49,7 @@ class ScanOptions:
     source: str | None = None
     case: str | None = None
     examiner: str | None = None
+    sampler: Sampler | None = None
     run: str | None = None  # the scheduled run, if any; its new findings raise alerts
     state: str | None = None  # what that run knew of keys, data sets and method
 
@@ -46,33 +57,57 @@ class ScanOptions:
 @dataclass(frozen=True)
 class Scanned:
     path: str
-    sha256: str | None
-    entries: list[dict[str, Any]]
-    new_findings: list[str]
-    report_errors: list[str]
+    tables: list[TableResult]
+    new_findings: list[str] = field(default_factory=list)
 
 
-def exit_code(entries: Sequence[dict[str, Any]]) -> int:
-    verdicts = {entry["verdict"] for entry in entries}
-    return 3 if "attributed" in verdicts else 4 if verdicts & {"inconclusive", "unreadable"} else 0
+@dataclass(frozen=True)
+class ScanResult:
+    tables: list[TableResult]
+    seconds_keeping_exhibits: float
+
+
+@dataclass(frozen=True)
+class _Suspect:
+    """How a surveyed file is recorded, and found again for its intake."""
+
+    path: str
+    reopen: intake.Reopen
+    sidecar: Callable[[], dict[str, str] | None] = lambda: None
+
+
+def scan_paths(
+    books: Books, paths: Sequence[Path], options: ScanOptions, advance: Callable[[int, int], None] | None = None
+) -> ScanResult:
+    if missing := [path for path in paths if not os.path.lexists(path)]:
+        raise AuditorError(f"{missing[0]}: no such file or folder")
+    files = list(walk(paths, [books.folder, *filter(None, [options.reports])]))
+    scanner, tables = Scanner(books, options), []
+    for done, scanned in enumerate(scanner.scan(files), 1):
+        tables += scanned.tables
+        if advance:
+            advance(done, len(files))
+    return ScanResult(tables, round(scanner.seconds_keeping_exhibits, 3))
 
 
 class Scanner:
-    def __init__(self, vault: Vault, options: ScanOptions) -> None:
+    def __init__(self, books: Books, options: ScanOptions) -> None:
         check_alpha(options.alpha)
-        self._vault, self._options = vault, options
-        self._judge = load_judge(vault)
-        self._unsaved: list[Record] = []
+        self._books, self._options = books, options
+        self._judge = load_judge(books, options.sampler)
+        self._targets = list(self._judge.datasets.values())
+        self._unsaved: list[tuple[Scan, str]] = []
         self.seconds_keeping_exhibits = 0.0
 
     def scan(self, files: Sequence[str]) -> Iterator[Scanned]:
-        """A file is yielded only once its scan is safely recorded."""
-        if self._options.all_keys:
-            self._vault.log.append("scan.all_keys", files=len(files))
+        """Files are parsed in other processes. Each is yielded only once its scan is safely recorded."""
+        self._log_all_keys(len(files))
         ready: list[Scanned] = []
         with closing(self._surveys(files)) as surveys:
             for survey in surveys:
-                ready.append(self._examine(survey))
+                reopen = partial(Source, Path(survey.path), self._options.limits)
+                suspect = _Suspect(os.path.abspath(survey.path), reopen, partial(read_sidecar, survey.path))
+                ready.append(self._examine(survey, suspect))
                 if len(ready) >= _FILES_PER_COMMIT or not self._unsaved or (survey.size or 0) > 1 << 20:
                     self._save()
                     yield from ready
@@ -80,122 +115,146 @@ class Scanner:
         self._save()
         yield from ready
 
-    def _surveys(self, files: Sequence[str]) -> Any:
-        targets, options = list(self._judge.datasets.values()), self._options
-        if options.cluster:
-            from auditor.tables.cluster import survey_on_cluster
+    def scan_open(self, name: str, source: Source) -> Scanned:
+        """Bytes that this process made, such as a DataFrame's, are parsed in this process."""
+        self._log_all_keys(1)
+        survey = Surveyor(self._targets, self._options.limits).survey_source(name, source)
+        scanned = self._examine(survey, _Suspect(name, lambda: nullcontext(source)))
+        self._save()
+        return scanned
 
-            return survey_on_cluster(files, targets, options.limits, options.cluster)
-        return survey_all(files, targets, options.limits)
+    def _log_all_keys(self, files: int) -> None:
+        if self._options.all_keys:
+            self._books.log.append("scan.all_keys", files=files)
+
+    def _surveys(self, files: Sequence[str]) -> Generator[FileSurvey, None, None]:
+        options = self._options
+        if options.cluster:
+            from auditor.tables.cluster import survey_on_cluster  # an optional extra
+
+            yield from survey_on_cluster(files, self._targets, options.limits, options.cluster)
+        else:
+            yield from survey_all(files, self._targets, options.limits)
 
     def _save(self) -> None:
-        self._vault.scans.add_all(self._unsaved)
+        self._books.scans.add_all(self._unsaved)
         self._unsaved = []
 
-    def _examine(self, survey: FileSurvey) -> Scanned:
-        options, vault = self._options, self._vault
-        verdicts = [self._judge.judge(table, options.alpha) for table in survey.tables]
-        entries = [self._entry(survey, *pair) for pair in zip(survey.tables, verdicts, strict=True)]
-        if not any(verdict.matches for verdict in verdicts):
-            self._unsaved.append(self._record(survey, entries))
-            return Scanned(survey.path, survey.sha256, entries, [], [])
+    def _examine(self, survey: FileSurvey, suspect: _Suspect) -> Scanned:
+        options, books = self._options, self._books
+        judged = [(table, self._judge.judge(table, options.alpha)) for table in survey.tables]
+        if not any(verdict.matches for _, verdict in judged):
+            results = [self._result(survey, table, verdict, None) for table, verdict in judged]
+            self._note(survey, suspect, results)
+            return Scanned(survey.path, results)
 
-        custody = findings.custody(survey, options.source, options.case, options.examiner)
-        began = time.monotonic()
+        custody, began = self._custody(survey, suspect), time.monotonic()
         try:
-            findings.keep_exhibit(vault, survey, custody)
+            intake.keep_exhibit(books, survey, suspect.reopen, custody)
         except ExhibitChanged as error:
-            return self._examine(FileSurvey.failed(survey.path, str(error)))
+            return self._examine(FileSurvey.failed(survey.path, str(error)), suspect)
         self.seconds_keeping_exhibits += time.monotonic() - began
-        found = [
-            (entry, findings.describe(self._judge, survey, table, verdict, asdict(options.limits)))
-            for entry, table, verdict in zip(entries, survey.tables, verdicts, strict=True)
-            if verdict.matches
-        ]
-        new = []
-        with vault.transaction():
-            for entry, document in found:
-                finding, is_new = findings.record(vault, document, custody, alert=options.run is not None)
-                entry["finding"] = finding.id
-                new += [finding.id] if is_new else []
-                for match in entry["matches"]:
-                    match["after_disclosure"] = findings.is_after_disclosure(vault.keys.first(id=match["key"]), finding)
-            self._unsaved.append(self._record(survey, entries))
-            self._save()
-        errors = [failure for entry, _ in found if (failure := self._report(entry))]
-        return Scanned(survey.path, survey.sha256, entries, new, errors)
 
-    def _report(self, entry: dict[str, Any]) -> str | None:
-        if self._options.reports is None:
-            return None
-        from auditor.documents.evidence import ensure_reports
+        worked_out = [intake.matches(self._judge, verdict, options.limits) for _, verdict in judged]
+        results, new = [], []
+        with books.transaction():
+            for (table, verdict), found in zip(judged, worked_out, strict=True):
+                finding = None
+                if found:
+                    finding, is_new = matches.record(books, intake.sighted(survey, table, custody), found)
+                    new += [finding.id] if is_new else []
+                results.append(self._result(survey, table, verdict, finding))
+            for finding_id in new if options.run else ():
+                alerts.enqueue(
+                    books, "finding", f"New finding {finding_id}. See `tabwitness finding show {finding_id}`."
+                )
+            self._note(survey, suspect, results)
+            self._save()
+        return Scanned(survey.path, list(map(self._with_reports, results)), new)
+
+    def _custody(self, survey: FileSurvey, suspect: _Suspect) -> Custody:
+        options = self._options
+        return Custody(
+            path=suspect.path,
+            size=survey.size,
+            source=options.source,
+            case=options.case,
+            examiner=options.examiner,
+            operator=operator(),
+            sidecar=suspect.sidecar(),
+        )
+
+    def _with_reports(self, result: TableResult) -> TableResult:
+        if self._options.reports is None or result.finding is None:
+            return result
+        from auditor.documents.evidence import ensure_reports  # most scans write no report
 
         try:
-            paths = ensure_reports(self._vault, entry["finding"], self._options.reports, self._stamper)
-            entry["reports"] = list(map(str, paths))
-            if self._stamper.failure:
-                entry["stamp_error"] = self._stamper.failure
+            paths = ensure_reports(self._books, result.finding, self._options.reports, self._stamper)
         except (AuditorError, OSError) as error:
-            entry["report_error"] = explain(error)
-            return f"the report on finding {entry['finding']} was not written: {explain(error)}"
-        return None
+            return replace(result, report_error=explain(error))
+        return replace(result, reports=tuple(map(str, paths)), stamp_error=self._stamper.failure)
 
     @cached_property
     def _stamper(self) -> "Stamper":
         from auditor.documents.stamping import Stamper
 
-        return Stamper(self._vault)
+        return Stamper(self._books)
 
-    def _entry(self, survey: FileSurvey, table: TableSurvey, verdict: Verdict) -> dict[str, Any]:
-        entry = {
-            "path": survey.path,
-            "member": table.member,
-            "sha256": survey.sha256,
-            "rows": table.rows,
-            "verdict": verdict.verdict,
-            "reason": verdict.reason,
-            "datasets": list(verdict.datasets),
-            "keys_tested": verdict.keys_tested,
-            "finding": None,
-            "reports": [],
-            "matches": list(map(self._score, verdict.matches)),
-            "format": table.format,
-            "tests": verdict.tests,
-            "notes": list(table.notes),
-        }
-        if table.parts:
-            entry["parts"] = list(table.parts)
-        if self._options.all_keys:
-            entry["keys"] = list(map(self._score, verdict.scores()))
-        return entry
+    def _result(self, survey: FileSurvey, table: TableSurvey, verdict: Verdict, finding: Finding | None) -> TableResult:
+        return TableResult(
+            path=survey.path,
+            member=table.member,
+            sha256=survey.sha256,
+            rows=table.rows,
+            verdict=verdict.verdict,
+            reason=verdict.reason,
+            datasets=tuple(verdict.datasets),
+            keys_tested=verdict.keys_tested,
+            finding=finding.id if finding else None,
+            reports=(),
+            matches=tuple(self._named(score, finding) for score in verdict.matches) if finding else (),
+            format=table.format,
+            tests=verdict.tests,
+            notes=tuple(table.notes),
+            parts=tuple(table.parts) or None,
+            keys=tuple(map(self._score, verdict.scores())) if self._options.all_keys else None,
+        )
 
     @cached_property
     def _names(self) -> dict[str, str]:
-        return self._vault.buyers.names()
+        return self._books.buyers.names()
 
-    def _score(self, score: Score) -> dict[str, Any]:
-        return {
-            "buyer": self._names.get(score.key.buyer_id, findings.ERASED),
-            "dataset": self._judge.datasets[score.key.dataset_id].name,
-            "key": score.key.id,
-            "log10_p": score.log10_p,
-            "log10_p_single": score.log10_p_single,
-            "inverse": score.inverse,
-        }
+    def _score(self, score: Score) -> KeyScore:
+        return KeyScore(
+            buyer=self._names.get(score.key.buyer_id, ERASED),
+            dataset=self._judge.datasets[score.key.dataset_id].name,
+            key=score.key.id,
+            log10_p=score.log10_p,
+            log10_p_single=score.log10_p_single,
+            inverse=from_json(InverseScore, to_json(score.inverse)) if score.inverse else None,
+        )
 
-    def _record(self, survey: FileSurvey, entries: Sequence[dict[str, Any]]) -> Record:
-        options, kept = (self._options, ("member", "rows", "verdict", "reason", "keys_tested", "tests", "finding"))
-        document = {
-            "path": os.path.abspath(survey.path),
-            "sha256": survey.sha256,
-            "source": options.source,
-            "run": options.run,
-            "state": options.state,
-            "alpha": options.alpha,
-            "all_keys": options.all_keys,
-            "version": VERSION,
-            "method": METHOD,
-            "results": [{name: entry[name] for name in kept} for entry in entries],
-        }
-        examined = sum(entry["verdict"] != "unreadable" for entry in entries)
-        return self._vault.scans.draft(document, lookup=survey.sha256 or "", tables=examined)
+    def _named(self, score: Score, finding: Finding) -> Named:
+        key = self._books.keys.first(id=score.key.id)
+        after_disclosure = key is not None and key.was_disclosed_before(finding.at)
+        return Named(**fields_of(self._score(score)), after_disclosure=after_disclosure)
+
+    def _note(self, survey: FileSurvey, suspect: _Suspect, results: Sequence[TableResult]) -> None:
+        options = self._options
+        scan = Scan(
+            tables=sum(result.verdict != "unreadable" for result in results),
+            path=suspect.path,
+            sha256=survey.sha256,
+            source=options.source,
+            run=options.run,
+            state=options.state,
+            alpha=options.alpha,
+            all_keys=options.all_keys,
+            version=VERSION,
+            method=METHOD,
+            results=tuple(
+                Outcome(r.member, r.rows, r.verdict, r.reason, r.keys_tested, r.tests, r.finding) for r in results
+            ),
+        )
+        self._unsaved.append((scan, survey.sha256 or ""))

@@ -2,15 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 LEFT, RIGHT, TOP, BASE = 20.0, 500.0, 34.0, 130.0
 _BINS = 80
 
 
-def layout(chart: Mapping[str, Any]) -> dict[str, Any]:
-    score, decoys = chart["score"], chart["decoys"]
+def layout(score: float, decoys: Sequence[float]) -> dict[str, Any]:
     least, most = min(*decoys, score), max(*decoys, score)
     step = _round_step((most - least) / 6 or 1)
     low, high = math.floor(least / step - 0.1) * step, math.ceil(most / step + 0.1) * step

@@ -1,52 +1,63 @@
 """Registered data sets: the reference and its plan, frozen in the vault."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import zlib
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
 
 from auditor.engine.dataset import Dataset, canonical
+from auditor.engine.judge import Judge, Key
 from auditor.errors import AuditorError
+from auditor.records.books import Books
+from auditor.records.sales import DatasetEntry, Fingerprint, KeyEntry
+from auditor.stored import to_json
 from auditor.tables.reference import pack_reference, reference_bytes, unpack_reference
 from auditor.watermark.model import Model
+from auditor.watermark.planning import Outlook
+from auditor.watermark.prior import Sampler
 from auditor.watermark.reference import Reference
 
-if TYPE_CHECKING:
-    from vault import Vault
-    from vault.store import Record
 
-
-def refuse_taken(vault: Vault, name: str) -> None:
-    vault.datasets.draft_named(name, {})
-    if vault.datasets.named(name):
+def refuse_taken(books: Books, name: str) -> None:
+    if books.datasets.count(lookup=books.vault.datasets.lookup_for(name)):
         raise AuditorError(f"a data set named {name!r} exists, and a reference is never changed; choose another name")
 
 
-def register(vault: Vault, name: str, reference: Reference, model: Model, about: Mapping[str, Any]) -> Record:
+def register(books: Books, name: str, reference: Reference, model: Model, outlook: Outlook) -> DatasetEntry:
     """The layers' counts are stored as laid out today, so that no later release can move a target."""
     counts, packed = canonical(model.to_json()), pack_reference(reference)
-    parts = {"plan": canonical(model.plan.to_json()), "reference": reference_bytes(reference), "counts": counts}
-    document = {
-        **about,
-        "rows": reference.rows,
-        "columns": reference.header,
-        "plan": model.plan.to_json(),
-        "fingerprint": {part: hashlib.sha256(data).hexdigest() for part, data in parts.items()},
-        "reference_bytes": len(packed),
-    }
-    with vault.transaction():
-        refuse_taken(vault, name)
-        return vault.datasets.add_with_blob(vault.datasets.draft_named(name, document), packed + zlib.compress(counts))
+    parts = canonical(model.plan.to_json()), reference_bytes(reference), counts
+    entry = DatasetEntry(
+        name=name,
+        rows=reference.rows,
+        columns=reference.header,
+        plan=model.plan.to_json(),
+        outlook=to_json(outlook),
+        fingerprint=Fingerprint(*(hashlib.sha256(part).hexdigest() for part in parts)),
+        reference_bytes=len(packed),
+    )
+    with books.transaction():
+        refuse_taken(books, name)
+        lookup = books.vault.datasets.lookup_for(name)
+        return books.datasets.add(entry, lookup=lookup, blob=packed + zlib.compress(counts))
 
 
-def counts_of(vault: Vault, record: Record) -> bytes:
-    return zlib.decompress(vault.datasets.blob(record)[record["reference_bytes"] :])
+def counts_of(books: Books, entry: DatasetEntry) -> bytes:
+    return zlib.decompress(books.datasets.blob(entry)[entry.reference_bytes :])
 
 
-def load(vault: Vault, record: Record) -> Dataset:
-    blob, cut = vault.datasets.blob(record), record["reference_bytes"]
+def load(books: Books, entry: DatasetEntry) -> Dataset:
+    blob, cut = books.datasets.blob(entry), entry.reference_bytes
     model = Model.from_json(json.loads(zlib.decompress(blob[cut:])))
-    return Dataset(record.id, unpack_reference(blob[:cut]), model, record["name"])
+    return Dataset(entry.id, unpack_reference(blob[:cut]), model, entry.name)
+
+
+def for_testing(key: KeyEntry) -> Key:
+    return Key(key.id, key.buyer_id, key.dataset_id, key.p_w, bytes.fromhex(key.secret))
+
+
+def load_judge(books: Books, sampler: Sampler | None = None) -> Judge:
+    """Every data set and every key. Retired keys are tested like any other."""
+    with books.transaction(writes=False):
+        loaded = [load(books, entry) for entry in books.datasets.all()]
+        keys = list(map(for_testing, books.keys.all()))
+    return Judge(loaded, keys, sampler)

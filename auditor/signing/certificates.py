@@ -1,11 +1,8 @@
 """Who signs: the vault's own root and leaf certificates, or the firm's certificate in their place."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
@@ -13,15 +10,13 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import pkcs12
 from cryptography.x509.oid import NameOID
+from msgspec.structs import replace
 
 from auditor.errors import AuditorError
-
-if TYPE_CHECKING:
-    from vault import Vault
+from auditor.stored import Stored
 
 SigningKey = ec.EllipticCurvePrivateKey | rsa.RSAPrivateKey
 
-SETTING = "signing_identity"
 ROOT_LIFE = timedelta(days=30 * 365)
 LEAF_LIFE = timedelta(days=3 * 365)
 # Certificates start early, so that a checker whose clock is behind still accepts them.
@@ -29,6 +24,14 @@ CLOCK_SKEW = timedelta(days=1)
 MAX_NAME_BYTES = 64  # X.509's cap on a name's part
 MAX_PKCS12_BYTES = 1 << 20
 MIN_RSA_BITS = 2048
+
+
+class SignerFacts(Stored, frozen=True):
+    subject: str
+    issuer: str
+    sha256: str
+    expires_at: str
+    self_made: bool
 
 
 @dataclass(frozen=True)
@@ -39,98 +42,99 @@ class Signer:
     intermediates: tuple[x509.Certificate, ...]
     is_firms: bool
 
-    def describe(self) -> dict[str, Any]:
-        return {
-            "subject": self.certificate.subject.rfc4514_string(),
-            "issuer": self.certificate.issuer.rfc4514_string(),
-            "sha256": self.certificate.fingerprint(hashes.SHA256()).hex(),
-            "expires_at": self.certificate.not_valid_after_utc.isoformat(),
-            "self_made": not self.is_firms,
-        }
+    @property
+    def expiry(self) -> datetime:
+        return self.certificate.not_valid_after_utc
+
+    def describe(self) -> SignerFacts:
+        return SignerFacts(
+            subject=self.certificate.subject.rfc4514_string(),
+            issuer=self.certificate.issuer.rfc4514_string(),
+            sha256=self.certificate.fingerprint(hashes.SHA256()).hex(),
+            expires_at=self.expiry.isoformat(),
+            self_made=not self.is_firms,
+        )
 
 
-def create_identity(vault: Vault, organisation: str, now: datetime | None = None) -> None:
-    """Make a root and a leaf. A lone self-signed certificate would be accepted even when expired."""
-    if vault.settings.get(SETTING) is not None:
-        raise AuditorError("this vault already has a signing identity")
-    now = now or datetime.now(UTC)
+class Credential(Stored, frozen=True):
+    """A private key and its chain, as PEM."""
+
+    key: str
+    certificate: str
+    intermediates: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return "Credential(...)"
+
+
+class Identity(Stored, frozen=True):
+    version: int
+    organisation: str
+    root: Credential
+    leaf: Credential
+    firm: Credential | None
+    firms: tuple[str, ...]  # each certificate of the firm that was ever used
+
+    @property
+    def trust_list(self) -> bytes:
+        """What a checker must trust, as PEM. It lists a firm's certificate, as its issuer may have other customers."""
+        return "".join([self.root.certificate, *self.firms]).encode()
+
+    @property
+    def root_sha256(self) -> str:
+        return _certificate(self.root.certificate).fingerprint(hashes.SHA256()).hex()
+
+    def signer(self) -> Signer:
+        chosen = self.firm or self.leaf
+        return Signer(
+            organisation=self.organisation,
+            key=_key(chosen.key),
+            certificate=_certificate(chosen.certificate),
+            intermediates=tuple(map(_certificate, chosen.intermediates)),
+            is_firms=self.firm is not None,
+        )
+
+    def valid_signer(self) -> Signer:
+        """The signer, unless what it signed now would be refused for its dates."""
+        signer = self.signer()
+        if lapse := _lapse(signer.certificate):
+            remedy = "signing certificate FILE.p12" if signer.is_firms else "signing renew"
+            raise AuditorError(f"the signing certificate {lapse}; check the clock, or run `tabwitness {remedy}`")
+        return signer
+
+    def renewed(self, now: datetime) -> "Identity":
+        """With a new leaf under the same root, which is why old documents still verify."""
+        return replace(self, leaf=_new_leaf(self.organisation, self.root, now))
+
+    def with_firm(self, firm: Credential | None) -> "Identity":
+        firms = dict.fromkeys([*self.firms, *([firm.certificate] if firm else [])])
+        return replace(self, firm=firm, firms=tuple(firms))
+
+
+def new_identity(organisation: str, now: datetime) -> Identity:
+    """A root and a leaf. A lone self-signed certificate would be accepted even when expired."""
     organisation = organisation.strip() or "tabwitness user"
     key = ec.generate_private_key(ec.SECP256R1())
     # Vaults of one organisation get different names, so that no checker confuses their roots.
     tag = x509.SubjectKeyIdentifier.from_public_key(key.public_key()).digest[:4].hex()
     name = _name(organisation, f"tabwitness root {tag}")
-    root = (
+    certificate = (
         _draft(name, name, key, now, now + ROOT_LIFE)
         .add_extension(x509.BasicConstraints(ca=True, path_length=0), critical=True)
         .add_extension(_usage(issues=True), critical=True)
         .sign(key, hashes.SHA256())
     )
-    stored = {"version": 1, "organisation": organisation, "root": _pack(key, root), "firm": None, "firms": []}
-    vault.settings.set(SETTING, {**stored, "leaf": _new_leaf(stored, now)})
+    root = _pack(key, certificate)
+    return Identity(1, organisation, root, _new_leaf(organisation, root, now), None, ())
 
 
-def renew_certificate(vault: Vault, now: datetime | None = None) -> None:
-    """Issue a new leaf under the same root, which is why old documents still verify."""
-    with vault.transaction():
-        stored = _stored(vault)
-        vault.settings.set(SETTING, {**stored, "leaf": _new_leaf(stored, now or datetime.now(UTC))})
-
-
-def root_certificate(vault: Vault) -> bytes:
-    """What a checker must trust, as PEM: our root, then each certificate of the firm ever used.
-
-    The firm's own certificate is listed and not its issuer, which may have other customers.
-    """
-    stored = _stored(vault)
-    return "".join([stored["root"]["certificate"], *stored["firms"]]).encode()
-
-
-def root_fingerprint(vault: Vault) -> str:
-    return _certificate(_stored(vault)["root"]["certificate"]).fingerprint(hashes.SHA256()).hex()
-
-
-def certificate_expiry(vault: Vault) -> datetime:
-    return current_signer(vault).certificate.not_valid_after_utc
-
-
-def current_signer(vault: Vault) -> Signer:
-    stored = _stored(vault)
-    chosen = stored["firm"] or stored["leaf"]
-    return Signer(
-        organisation=stored["organisation"],
-        key=_key(chosen["key"]),
-        certificate=_certificate(chosen["certificate"]),
-        intermediates=tuple(map(_certificate, chosen["intermediates"])),
-        is_firms=stored["firm"] is not None,
-    )
-
-
-def valid_signer(vault: Vault) -> Signer:
-    """The signer, unless what it signed now would be refused for its dates."""
-    signer = current_signer(vault)
-    if lapse := _lapse(signer.certificate):
-        remedy = "signing certificate FILE.p12" if signer.is_firms else "signing renew"
-        raise AuditorError(f"the signing certificate {lapse}; check the clock, or run `tabwitness {remedy}`")
-    return signer
-
-
-def use_firm_certificate(vault: Vault, path: Path, password: bytes | None) -> None:
-    """Sign from now on with the key in a PKCS#12 file. The vault keeps the key, not the password."""
+def read_firm_credential(path: Path, password: bytes | None) -> Credential:
     key, certificate, others = _read_pkcs12(path, password)
     if lapse := _lapse(certificate):
         raise AuditorError(f"{path}: the certificate {lapse}")
     if not may_sign(certificate):
         raise AuditorError(f"{path}: the certificate's key usage does not allow signing documents")
-    firm = _pack(key, certificate, *(other for other in others if other.subject != other.issuer))
-    with vault.transaction():
-        stored = _stored(vault)
-        firms = list(dict.fromkeys([*stored["firms"], firm["certificate"]]))
-        vault.settings.set(SETTING, {**stored, "firm": firm, "firms": firms})
-
-
-def use_own_certificate(vault: Vault) -> None:
-    with vault.transaction():
-        vault.settings.set(SETTING, {**_stored(vault), "firm": None})
+    return _pack(key, certificate, *(other for other in others if other.subject != other.issuer))
 
 
 def may_sign(certificate: x509.Certificate) -> bool:
@@ -164,19 +168,12 @@ def _lapse(certificate: x509.Certificate) -> str | None:
     return None
 
 
-def _stored(vault: Vault) -> dict[str, Any]:
-    stored = vault.settings.get(SETTING)
-    if stored is None:
-        raise AuditorError("this vault has no signing identity; run `tabwitness signing renew` to make one")
-    return stored
-
-
-def _new_leaf(stored: dict[str, Any], now: datetime) -> dict[str, Any]:
-    root, root_key = _certificate(stored["root"]["certificate"]), _key(stored["root"]["key"])
+def _new_leaf(organisation: str, issuer: Credential, now: datetime) -> Credential:
+    root, root_key = _certificate(issuer.certificate), _key(issuer.key)
     if now >= root.not_valid_after_utc:
         raise AuditorError(f"the root certificate expired on {root.not_valid_after_utc:%Y-%m-%d}")
     key = ec.generate_private_key(ec.SECP256R1())
-    name = _name(stored["organisation"], "tabwitness evidence signer")
+    name = _name(organisation, "tabwitness evidence signer")
     leaf = (
         _draft(name, root.subject, key, now, min(now + LEAF_LIFE, root.not_valid_after_utc))
         .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
@@ -215,11 +212,11 @@ def _usage(*, issues: bool) -> x509.KeyUsage:
     )
 
 
-def _pack(key: SigningKey, *chain: x509.Certificate) -> dict[str, Any]:
+def _pack(key: SigningKey, *chain: x509.Certificate) -> Credential:
     pem = serialization.Encoding.PEM
     secret = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
     certificate, *intermediates = (link.public_bytes(pem).decode() for link in chain)
-    return {"key": secret.decode(), "certificate": certificate, "intermediates": intermediates}
+    return Credential(secret.decode(), certificate, tuple(intermediates))
 
 
 def _key(pem: str) -> SigningKey:

@@ -1,19 +1,13 @@
 """RFC 3161 time-stamps, from the authority that the user has chosen. There is none by default."""
 
-from __future__ import annotations
-
 import base64
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from auditor.errors import AuditorError
+from auditor.stored import Stored
 
-if TYPE_CHECKING:
-    from vault import Vault
-
-SETTING = "timestamp_authority"
 TIMEOUT_SECONDS = 15
 MAX_REPLY_BYTES = 24_000  # what fits beside the signature in a PDF
 
@@ -22,13 +16,33 @@ class AuthorityError(AuditorError):
     """No usable time-stamp was had. The work that wanted one is kept."""
 
 
+class Stamp(Stored, frozen=True):
+    at: str
+    authority: str
+
+
+class Token(Stored, frozen=True):
+    version: int
+    token: str  # DER, in Base64
+    at: str
+    authority: str
+
+    @property
+    def der(self) -> bytes:
+        return base64.b64decode(self.token)
+
+    @property
+    def stamp(self) -> Stamp:
+        return Stamp(self.at, self.authority)
+
+
 @dataclass(frozen=True)
 class Authority:
     url: str
     roots: str | None  # PEM; when given, a token that does not chain to it is refused
 
-    def stamp(self, sha256: bytes) -> dict[str, Any]:
-        """A checked token for this digest, as the record that the vault keeps."""
+    def stamp(self, sha256: bytes) -> Token:
+        """A checked token for this digest."""
         from auditor.signing import trust
 
         token = self._request(sha256)
@@ -38,8 +52,7 @@ class Authority:
             raise self._failure(f"sent a reply that cannot be used: {error}") from error
         if self.roots and (reason := stamp.distrust(trust.parse_roots(self.roots.encode()))):
             raise self._failure(f"is not the one expected: {reason}")
-        encoded = base64.b64encode(token).decode()
-        return {"version": 1, "token": encoded, "at": stamp.at.isoformat(), "authority": stamp.signature.name}
+        return Token(1, base64.b64encode(token).decode(), stamp.at.isoformat(), stamp.signature.name)
 
     def _request(self, sha256: bytes) -> bytes:
         from asn1crypto import tsp
@@ -84,23 +97,9 @@ class Authority:
         return AuthorityError(f"the time-stamp authority at {urlsplit(self.url).netloc} {what}")
 
 
-def configured_authority(vault: Vault) -> Authority | None:
-    stored = vault.settings.get(SETTING)
-    return Authority(stored["url"], stored["roots"]) if stored and stored["url"] else None
-
-
-def set_authority(vault: Vault, url: str | None, roots: Path | None = None) -> None:
-    if url is not None:
-        _check_url(url)
-    vault.settings.set(SETTING, {"version": 1, "url": url, "roots": _as_pem(roots) if roots else None})
-
-
-def token_bytes(record: dict[str, Any]) -> bytes:
-    return base64.b64decode(record["token"])
-
-
-def without_token(record: dict[str, Any] | None) -> dict[str, Any] | None:
-    return {"at": record["at"], "authority": record["authority"]} if record else None
+def choose_authority(url: str, roots: Path | None) -> Authority:
+    _check_url(url)
+    return Authority(url, _as_pem(roots) if roots else None)
 
 
 def _check_url(url: str) -> None:

@@ -1,6 +1,9 @@
 """pandas DataFrames as tables, and marked tables as DataFrames."""
 
-from collections.abc import Iterable, Sequence
+import hashlib
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +13,13 @@ import pyarrow as pa
 
 from auditor.tables.cells import cell_like, labels_from_array, labels_from_cells
 from auditor.tables.limits import Limits, TableError
-from auditor.tables.source import own_file, reading
+from auditor.tables.origin import TableSource
+from auditor.tables.source import Source, own_file, reading
 from auditor.tables.table import ROWS_PER_CHUNK, Chunk, Table
 from auditor.tables.write import Change
 from auditor.watermark.reference import Ints
+
+NAME = "(a DataFrame)"
 
 
 class _FrameChunk(Chunk):
@@ -25,6 +31,56 @@ class _FrameChunk(Chunk):
 
     def cells(self) -> list[Any]:
         return [column.tolist() for _, column in self._frame.items()]
+
+
+class FrameSource:
+    """A DataFrame's bytes, for hashes and exhibits, are those of `to_csv(index=False, lineterminator="\\n")`."""
+
+    name, limits = NAME, Limits()
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        as_table(frame)
+        self.frame = frame
+
+    def table(self) -> AbstractContextManager[Table]:
+        return nullcontext(as_table(self.frame))
+
+    def sha256(self) -> str:
+        return hashlib.sha256(self._csv()).hexdigest()
+
+    def has_changed(self) -> bool:
+        return False
+
+    @contextmanager
+    def as_file(self) -> Iterator[Source]:
+        """In a file with no name, which nothing outlives."""
+        with tempfile.TemporaryFile() as stream:
+            stream.write(self._csv())
+            stream.flush()
+            with Source(Path(f"/dev/fd/{stream.fileno()}"), self.limits, follow=True) as file:
+                yield file
+
+    def _csv(self) -> bytes:
+        return self.frame.to_csv(index=False, lineterminator="\n").encode(errors="backslashreplace")
+
+
+class FrameDestination:
+    """`copy` is set once the copy is recorded."""
+
+    name = NAME
+    copy: pd.DataFrame
+
+    def __init__(self, original: pd.DataFrame) -> None:
+        self._original = original
+
+    def check(self, source: TableSource) -> None:
+        """A new DataFrame overwrites nothing."""
+
+    @contextmanager
+    def draft(self, table: Table, changes: Iterable[Change]) -> Iterator[TableSource]:
+        draft = changed(self._original, changes)
+        yield FrameSource(draft)
+        self.copy = draft
 
 
 def as_table(frame: pd.DataFrame) -> Table:

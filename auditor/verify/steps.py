@@ -4,15 +4,12 @@ from pathlib import Path
 
 from auditor.errors import AuditorError
 from auditor.signing.pades import find_signature
-from auditor.signing.trust import read_roots
 from auditor.verify.checks import Trust, Verification, check_envelope, check_pdf, refused
 
 MAX_DOCUMENT_BYTES = 512 << 20
 
 
-def verify_file(path: Path, trust: Path, time_trust: Path | None = None) -> Verification:
-    """`trust` lists the signers to accept, and `time_trust` the time-stamp authorities."""
-    trusted = Trust(read_roots(trust), read_roots(time_trust) if time_trust else None)
+def verify_file(path: Path, trusted: Trust) -> Verification:
     if _is_zip(path):
         from auditor.verify.bundle import check_bundle
 

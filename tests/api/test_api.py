@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import auditor
-from auditor.demo.customers import customers
 from auditor.errors import AuditorError
+from auditor.study.customers import customers
 from auditor.watermark.errors import WatermarkError
 from tests.support import ALDER, BIRCH, PASSPHRASE, keyring, named, read_text
 

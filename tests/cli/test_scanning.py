@@ -5,7 +5,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from auditor.demo.customers import customers
+from auditor.study.customers import customers
 from tests.support import ALDER, BIRCH, SHARED, Shop, halves, named, needs_shared, pdf_text, read_text
 
 

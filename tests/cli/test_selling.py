@@ -5,7 +5,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from auditor.demo.customers import customers
+from auditor.study.customers import customers
 from tests.support import ALDER, BIRCH, BUYERS, CEDAR, Shop, named, read_text
 
 

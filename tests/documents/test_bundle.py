@@ -5,7 +5,6 @@ import zipfile
 import pytest
 
 from auditor.signing import cms
-from auditor.signing.certificates import valid_signer
 from tests.support import ALDER, BIRCH, CEDAR, read_text
 from tests.tables import savers
 
@@ -50,8 +49,8 @@ def test_a_changed_part_is_named_even_if_the_vendor_signs_it(shop, name, signed_
     if signed_again:
         manifest = json.loads(cms.content(files["manifest.p7m"]))
         manifest["files"][name] = {"sha256": hashlib.sha256(files[name]).hexdigest(), "size": len(files[name])}
-        with shop.open() as vault:
-            files["manifest.p7m"] = cms.sign_json(valid_signer(vault), manifest)
+        with shop.books() as books:
+            files["manifest.p7m"] = cms.sign_json(books.identity().valid_signer(), manifest)
     (shop / "changed.zip").write_bytes(savers.zipped(files))
     assert words in shop.fails("verify", "changed.zip", "--trust", "root.pem")
 

@@ -8,7 +8,6 @@ from asn1crypto import cms as asn1_cms
 from asn1crypto import parser, pem
 
 from auditor.signing import cms
-from auditor.signing.certificates import renew_certificate
 from auditor.signing.trust import read_roots
 from auditor.verify.checks import Trust, check_envelope
 from tests.servers import make_certificates, openssl, time_stamp_authority
@@ -101,8 +100,8 @@ def test_a_firms_own_certificate_signs(case):
 
 
 def test_a_lapsed_certificate_signs_nothing_until_renewed(shop):
-    with shop.open() as vault:
-        renew_certificate(vault, datetime.now(UTC) - timedelta(days=4000))
+    with shop.books() as books:
+        books.signing.set(books.identity().renewed(datetime.now(UTC) - timedelta(days=4000)))
     order = ("mark", "customers", "table.csv", "--buyer", BIRCH, "--out", "b.csv")
     assert "renew" in shop.fails(*order)
     shop.json("signing", "renew")

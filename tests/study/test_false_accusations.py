@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import binom
 
 import auditor
-from auditor.demo.customers import customers
 from auditor.study import hostile
+from auditor.study.customers import customers
 from auditor.watermark.bound import Bound
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.marks import withholding

@@ -45,6 +45,6 @@ def make_bench(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def bench(make_bench):
-    from auditor.demo.customers import customers
+    from auditor.study.customers import customers
 
     return make_bench(customers(4000, 1), customers(1200, 2), x=["region", "cover"], y=["vehicle", "channel"], p_w=0.3)

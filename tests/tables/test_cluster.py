@@ -3,7 +3,7 @@ import signal
 
 from distributed import LocalCluster
 
-from auditor.jobs.keyring import load_judge
+from auditor.records.datasets import load_judge
 from auditor.tables.cluster import survey_on_cluster
 from auditor.tables.limits import Limits
 
@@ -15,8 +15,8 @@ def test_a_local_cluster_gives_the_local_result(shop):
 
 
 def test_results_survive_a_killed_worker(shop):
-    with shop.open() as vault:
-        judge = load_judge(vault)
+    with shop.books() as books:
+        judge = load_judge(books)
     paths, scores = [str(shop / name) for name in ("alder.csv", "table.csv")] * 40, []
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:

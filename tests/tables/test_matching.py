@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from auditor.demo.customers import customers
+from auditor.study.customers import customers
 from tests.tables.savers import text, xlsx
 
 LABELS = {

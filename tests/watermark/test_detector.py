@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom, ks_2samp
 
 import auditor
-from auditor.demo.customers import customers
+from auditor.study.customers import customers
 from auditor.watermark import keyed
 from auditor.watermark.bound import Bound
 from auditor.watermark.detector import Detector

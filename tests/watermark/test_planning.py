@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import auditor
-from auditor.demo.customers import customers
+from auditor.study.customers import customers
 from auditor.watermark.errors import WatermarkError
 from tests.support import keyring
 

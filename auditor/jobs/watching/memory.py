@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
+from auditor.records.books import Books
 from auditor.tables.limits import Limits, TableError
-from vault import Vault
 
 TRIES_A_DAY = 3
 
@@ -33,9 +33,9 @@ def stamp_of(path: str) -> str:
 class Memory:
     """`state` stands for the keys, data sets and method. When it changes, nothing remembered applies."""
 
-    def __init__(self, vault: Vault, watch_id: str, state: str) -> None:
-        self._vault, self._watch_id, self._state = vault, watch_id, state
-        self._known = vault.seen.tokens(watch_id)
+    def __init__(self, books: Books, watch_id: str, state: str) -> None:
+        self._books, self._watch_id, self.state = books, watch_id, state
+        self._known = books.vault.seen.tokens(watch_id)
         self._today = f"{datetime.now(UTC):%F}"
 
     def triage(self, paths: Iterable[str], settle: float, *, retry_all: bool) -> Triage:
@@ -54,8 +54,8 @@ class Memory:
                 result.resting += 1
             else:
                 result.to_read[path] = stamp
-        self._vault.seen.forget(self._watch_id, self._known - still_true)
-        self._vault.seen.remember(self._watch_id, refreshed)
+        self._books.vault.seen.forget(self._watch_id, self._known - still_true)
+        self._books.vault.seen.remember(self._watch_id, refreshed)
         _hold_back_growing(result, settle)
         return result
 
@@ -65,7 +65,7 @@ class Memory:
         for path, stamp, is_done in outcomes:
             untried = [token for token in self._tries(path, stamp) if token not in self._known]
             tokens += self._examined(path, stamp) if is_done else untried[:1]
-        self._vault.seen.remember(self._watch_id, tokens)
+        self._books.vault.seen.remember(self._watch_id, tokens)
 
     def _examined(self, path: str, stamp: str) -> list[str]:
         return [self._token(stamp, path), self._token("any", path)]
@@ -74,7 +74,7 @@ class Memory:
         return [self._token(f"try {i} {self._today} {stamp}", path) for i in range(TRIES_A_DAY)]
 
     def _token(self, what: str, path: str) -> str:
-        return self._vault.seen.token(f"{self._state} {what} {path!a}")
+        return self._books.vault.seen.token(f"{self.state} {what} {path!a}")
 
     def _has_same_content(self, path: str, stamp: str) -> bool:
         """A crawler that fetches the same bytes again changes the stamp, and nothing else."""
@@ -82,12 +82,12 @@ class Memory:
 
         try:
             with Source(Path(path), Limits()) as source:
-                scans = self._vault.scans.all(lookup=source.sha256())
+                scans = self._books.scans.all(lookup=source.sha256())
         except (OSError, TableError):
             return False
         return stamp == stamp_of(path) and any(
-            (scan["path"], scan.get("state")) == (path, self._state)
-            and all(result["verdict"] != "unreadable" for result in scan["results"])
+            (scan.path, scan.state) == (path, self.state)
+            and all(result.verdict != "unreadable" for result in scan.results)
             for scan in scans
         )
 

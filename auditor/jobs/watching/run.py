@@ -4,126 +4,136 @@ import hashlib
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 from auditor.errors import AuditorError
 from auditor.jobs import alerts
 from auditor.jobs.failures import explain
-from auditor.jobs.watching import watches
+from auditor.jobs.verdicts import TableResult
 from auditor.jobs.watching.memory import Memory, Triage
+from auditor.records.books import Books
+from auditor.records.watches import Run, Watch
 from auditor.tables.limits import Limits
 from auditor.tables.walk import walk
 from auditor.version import METHOD, VERSION
-from vault import Vault
 from vault.log import now
-from vault.store import Record
 
 LATE_AFTER_SECONDS = 60
 _FILES_PER_COMMIT = 200
-EntrySink = Callable[[list[dict[str, Any]]], None]
+
+ResultSink = Callable[[list[TableResult]], None]
+
+
+@dataclass
+class _Tally:
+    files: Counter[str] = field(default_factory=Counter)
+    verdicts: Counter[str] = field(default_factory=Counter)
+    new_findings: list[str] = field(default_factory=list)
 
 
 def run_watch(
-    vault: Vault,
-    watch: Record,
+    books: Books,
+    watch: Watch,
     *,
     by_hand: bool = False,
-    sink: EntrySink = lambda entries: None,
+    sink: ResultSink = lambda results: None,
     should_stop: Callable[[], bool] = lambda: False,
-) -> Record:
+) -> Run:
     """The caller holds the runner's lock. A failure ends up in the record, and is not raised."""
-    before = vault.runs.last(watch_id=watch.id)
-    run = _begin(vault, watch, before)
-    tally: dict[str, Any] = {"files": Counter(), "verdicts": Counter(), "new_findings": []}
+    before = books.runs.last(watch_id=watch.id)
+    run, tally = _begin(books, watch, before), _Tally()
     status, error = "done", None
     try:
-        for entries in _examine(vault, watch, run, tally, retry_all=by_hand):
-            sink(entries)
+        for results in _examine(books, watch, run, tally, retry_all=by_hand):
+            sink(results)
             if should_stop():
                 status = "interrupted"
                 break
     except Exception as failure:
         status, error = "failed", explain(failure)
-    with vault.transaction():
-        if error and (before is None or before["status"] != "failed"):
-            alerts.enqueue(vault, "failure", f"The scan of watch {watch.id} failed: {error}")
-        return vault.runs.change(run.id, "finish", status=status, error=error, finished_at=now(), **tally)
+    with books.transaction():
+        if error and (before is None or before.status != "failed"):
+            alerts.enqueue(books, "failure", f"The scan of watch {watch.id} failed: {error}")
+        return books.runs.change(run.id, "finish", status=status, error=error, finished_at=now(), **vars(tally))
 
 
-def state_of(vault: Vault, watch: Record) -> str:
+def state_of(books: Books, watch: Watch) -> str:
     """Changes whenever a file that was examined could now get another verdict."""
-    ids = [row["id"] for store in (vault.datasets, vault.keys) for row in store.rows()]
-    return hashlib.sha256(repr([ids, VERSION, METHOD, watch["alpha"]]).encode()).hexdigest()[:32]
+    ids = [row["id"] for shelf in (books.datasets, books.keys) for row in shelf.clear_rows()]
+    return hashlib.sha256(repr([ids, VERSION, METHOD, watch.alpha]).encode()).hexdigest()[:32]
 
 
-def _begin(vault: Vault, watch: Record, before: Record | None) -> Record:
-    moment, timetable = datetime.now(UTC), watches.timetable(watch)
-    since = datetime.fromisoformat(before["served_until"]) if before else timetable.start
-    count, due = timetable.due_between(since, moment)
-    document: dict[str, Any] = {
-        "served_until": moment.isoformat(),
-        "due_at": due and due.isoformat(),
-        "missed": max(count - 1, 0),
-        "late": due is not None and (count > 1 or (moment - due).total_seconds() > LATE_AFTER_SECONDS),
-        "status": "running",
-        "error": None,
-        "finished_at": None,
-        "files": {},
-        "verdicts": {},
-        "new_findings": [],
-    }
-    with vault.transaction():
-        if before and before["status"] == "running":
-            vault.runs.change(before.id, "finish", status="interrupted")
-        return vault.runs.add(document, watch_id=watch.id)
+def _begin(books: Books, watch: Watch, before: Run | None) -> Run:
+    moment, timetable = datetime.now(UTC), watch.timetable
+    count, due = timetable.due_between(
+        datetime.fromisoformat(before.served_until) if before else timetable.start, moment
+    )
+    run = Run(
+        watch_id=watch.id,
+        served_until=moment.isoformat(),
+        due_at=due.isoformat() if due else None,
+        missed=max(count - 1, 0),
+        late=due is not None and (count > 1 or (moment - due).total_seconds() > LATE_AFTER_SECONDS),
+        status="running",
+        error=None,
+        finished_at=None,
+        files={},
+        verdicts={},
+        new_findings=(),
+    )
+    with books.transaction():
+        if before and before.status == "running":
+            books.runs.change(before.id, "finish", status="interrupted")
+        return books.runs.add(run)
 
 
-def _examine(
-    vault: Vault, watch: Record, run: Record, tally: dict[str, Any], *, retry_all: bool
-) -> Iterator[list[dict[str, Any]]]:
-    folder = Path(watch["folder"])
+def _examine(books: Books, watch: Watch, run: Run, tally: _Tally, *, retry_all: bool) -> Iterator[list[TableResult]]:
+    folder = Path(watch.folder)
     if not folder.is_dir() or not os.access(folder, os.R_OK | os.X_OK):
         raise AuditorError(f"{folder}: the watched folder has vanished or cannot be read")
-    ours = [vault.folder, *(Path(other["reports"]) for other in vault.watches.all())]
-    state = state_of(vault, watch)
-    memory = Memory(vault, watch.id, state)
-    triage = memory.triage(walk([folder], ours), watch["settle"], retry_all=retry_all)
-    tally["files"].update(read=0, unchanged=triage.unchanged, waiting=triage.waiting, not_examined=triage.resting)
+    ours = [books.folder, *(Path(other.reports) for other in books.watches.all())]
+    memory = Memory(books, watch.id, state_of(books, watch))
+    triage = memory.triage(walk([folder], ours), watch.settle, retry_all=retry_all)
+    tally.files.update(read=0, unchanged=triage.unchanged, waiting=triage.waiting, not_examined=triage.resting)
     if triage.to_read:
-        yield from _scan(vault, watch, {"run": run.id, "state": state}, triage, memory, tally)
+        yield from _scan(books, watch, run, triage, memory, tally)
 
 
 def _scan(
-    vault: Vault, watch: Record, marks: dict[str, Any], triage: Triage, memory: Memory, tally: dict[str, Any]
-) -> Iterator[list[dict[str, Any]]]:
-    from auditor.jobs.scan import Scanner, ScanOptions
+    books: Books, watch: Watch, run: Run, triage: Triage, memory: Memory, tally: _Tally
+) -> Iterator[list[TableResult]]:
+    from auditor.jobs.scan import Scanner, ScanOptions  # an idle run has no use for the mathematics
 
     options = ScanOptions(
-        alpha=watch["alpha"],
-        reports=Path(watch["reports"]),
-        limits=Limits(**watch["limits"]),
-        cluster=watch["cluster"],
-        source=watch["source"],
-        **marks,
+        alpha=watch.alpha,
+        reports=Path(watch.reports),
+        limits=Limits(**watch.limits),
+        cluster=watch.cluster,
+        source=watch.source,
+        run=run.id,
+        state=memory.state,
     )
     outcomes: list[tuple[str, str, bool]] = []
-    report_errors: list[str] = []
+    unreported: list[TableResult] = []
     try:
-        for scanned in Scanner(vault, options).scan(list(triage.to_read)):
-            verdicts = [entry["verdict"] for entry in scanned.entries]
-            tally["verdicts"].update(verdicts)
-            tally["files"].update(read=1, not_examined=int("unreadable" in verdicts))
-            tally["new_findings"] += scanned.new_findings
-            report_errors += scanned.report_errors
-            if not scanned.report_errors:
+        for scanned in Scanner(books, options).scan(list(triage.to_read)):
+            verdicts = [table.verdict for table in scanned.tables]
+            tally.verdicts.update(verdicts)
+            tally.files.update(read=1, not_examined=int("unreadable" in verdicts))
+            tally.new_findings += scanned.new_findings
+            if failed := [table for table in scanned.tables if table.report_error]:
+                unreported += failed
+            else:
                 outcomes.append((scanned.path, triage.to_read[scanned.path], "unreadable" not in verdicts))
             if len(outcomes) >= _FILES_PER_COMMIT:
                 memory.remember(outcomes)
                 outcomes = []
-            yield scanned.entries
+            yield scanned.tables
     finally:
         memory.remember(outcomes)
-    if report_errors:
-        raise AuditorError(report_errors[0])
+    if unreported:
+        raise AuditorError(
+            f"the report on finding {unreported[0].finding} was not written: {unreported[0].report_error}"
+        )

@@ -1,68 +1,88 @@
-"""Watches: a folder and its timetable, kept in the vault."""
+"""Adding, listing and removing watches."""
 
 import os
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 from auditor.errors import AuditorError
+from auditor.records.books import Books
 from auditor.records.timetable import Timetable
-from vault import Vault
+from auditor.records.watches import Run, Watch
+from auditor.stored import fields_of
+from auditor.tables.limits import Limits
 from vault.log import now
-from vault.store import Record
 
 
-def add(vault: Vault, folder: Path, reports: Path | None, settings: dict[str, Any]) -> Record:
-    """`settings` holds every, cron, zone, source, cluster, alpha, settle and limits."""
+@dataclass(frozen=True)
+class WatchRequest:
+    folder: Path
+    every: str | None = None
+    cron: str | None = None
+    zone: str = "UTC"
+    reports: Path | None = None
+    settle: float = 2.0
+    source: str | None = None
+    alpha: float = 1e-6
+    cluster: str | None = None
+    limits: Limits = field(default_factory=Limits)
+
+
+class WatchView(Watch, frozen=True, kw_only=True):
+    schedule: str
+    next_runs: list[datetime]
+    last_run: Run | None
+
+
+def add_watch(books: Books, request: WatchRequest) -> WatchView:
     from auditor.engine.judge import check_alpha  # an idle run has no use for the mathematics
 
-    folder = folder.resolve()
+    folder = request.folder.resolve()
     if not folder.is_dir():
         raise AuditorError(f"{folder}: is not a folder")
-    reports = (reports or Path(f"{folder}-reports")).resolve()
+    reports = (request.reports or Path(f"{folder}-reports")).resolve()
     if reports == folder:
         raise AuditorError(f"{folder}: reports cannot go into the watched folder itself")
-    Timetable(datetime.now(UTC), settings["every"], settings["cron"], settings["zone"])
-    check_alpha(settings["alpha"])
-    with vault.transaction():
-        if same := next((watch for watch in active(vault) if watch["folder"] == str(folder)), None):
+    Timetable(datetime.now(UTC), request.every, request.cron, request.zone)
+    check_alpha(request.alpha)
+    watch = Watch(**{**asdict(request), "folder": str(folder), "reports": str(reports)}, removed_at=None)
+    with books.transaction():
+        if same := next((other for other in books.active_watches() if other.folder == watch.folder), None):
             raise AuditorError(f"{folder}: is already watched; remove watch {same.id} first")
-        return vault.watches.add({"folder": str(folder), "reports": str(reports), **settings, "removed_at": None})
+        return view_watch(books, books.watches.add(watch))
 
 
-def active(vault: Vault) -> list[Record]:
-    return [watch for watch in vault.watches.all() if not watch["removed_at"]]
+def list_watches(books: Books) -> list[WatchView]:
+    return [view_watch(books, watch) for watch in books.active_watches()]
 
 
-def remove(vault: Vault, id_or_folder: str) -> Record:
+def remove_watch(books: Books, id_or_folder: str) -> Watch:
     """The record stays, so that an audit can still say which scans were due."""
-    with vault.transaction():
-        for watch in active(vault):
-            if watch.id == id_or_folder or watch["folder"] == os.path.realpath(id_or_folder):
-                vault.seen.forget(watch.id, vault.seen.tokens(watch.id))
-                return vault.watches.change(watch.id, "remove", removed_at=now())
+    with books.transaction():
+        for watch in books.active_watches():
+            if watch.id == id_or_folder or watch.folder == os.path.realpath(id_or_folder):
+                books.vault.seen.forget(watch.id, books.vault.seen.tokens(watch.id))
+                return books.watches.change(watch.id, "remove", removed_at=now())
     raise AuditorError(f"there is no watch {id_or_folder!r}; see `tabwitness watch list`")
 
 
-def timetable(watch: Record) -> Timetable:
-    return Timetable(datetime.fromisoformat(watch.at), watch["every"], watch["cron"], watch["zone"])
+def history(books: Books, count: int) -> list[Run]:
+    return books.runs.latest(count)
 
 
-def is_due(vault: Vault, watch: Record) -> bool:
+def is_due(books: Books, watch: Watch) -> bool:
     """A new watch runs at once, and so does one whose last run was cut short."""
-    last = vault.runs.last(watch_id=watch.id)
-    if last is None or last["status"] in ("running", "interrupted"):
+    last = books.runs.last(watch_id=watch.id)
+    if last is None or last.was_cut_short:
         return True
-    upcoming = timetable(watch).upcoming(datetime.fromisoformat(last["served_until"]), 1)
+    upcoming = watch.timetable.upcoming(datetime.fromisoformat(last.served_until), 1)
     return bool(upcoming) and upcoming[0] <= datetime.now(UTC)
 
 
-def show(vault: Vault, watch: Record) -> dict[str, Any]:
-    last = vault.runs.last(watch_id=watch.id)
-    return {
-        "id": watch.id,
-        **watch.document,
-        "schedule": str(timetable(watch)),
-        "next_runs": timetable(watch).upcoming(datetime.now(UTC)),
-        "last_run": last and {"id": last.id, "at": last.at, **last.document},
-    }
+def view_watch(books: Books, watch: Watch) -> WatchView:
+    return WatchView(
+        **fields_of(watch),
+        schedule=str(watch.timetable),
+        next_runs=watch.timetable.upcoming(datetime.now(UTC)),
+        last_run=books.runs.last(watch_id=watch.id),
+    )

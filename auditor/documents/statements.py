@@ -1,0 +1,132 @@
+"""What an evidence report states: the types of `evidence.json`."""
+
+from auditor.records.findings import Custody, Hold, Review
+from auditor.records.matches import Result
+from auditor.records.sales import Acknowledgement
+from auditor.records.settings import Validated
+from auditor.signing.certificates import SignerFacts
+from auditor.signing.timestamps import Stamp
+from auditor.stored import Stored, Verbatim
+
+EVIDENCE_FORMAT = 1
+
+
+class Signed(SignerFacts, frozen=True):
+    root_sha256: str
+
+
+class Replaced(Stored, frozen=True):
+    id: str
+    at: str
+    sha256: str
+    reason: str | None
+
+
+class FindingFacts(Stored, frozen=True, kw_only=True):
+    id: str
+    at: str
+    status: str
+    reviews: tuple[Review, ...]
+    hold: Hold | None
+    other_buyers_named: int
+
+
+class ExhibitFacts(Custody, frozen=True, kw_only=True):
+    sha256: str
+    member: str | None
+    parts: tuple[str, ...]
+    format: str | None
+    rows: int | None
+    notes: tuple[str, ...]
+    first_seen_at: str
+    taken_in_at: str
+    kept: bool
+
+
+class DatasetFacts(Stored, frozen=True, kw_only=True):
+    name: str
+    registered_at: str
+    plan_sha256: str
+    reference_sha256: str
+    counts_sha256: str
+    plan: Verbatim
+
+
+class Vouching(Stamp, frozen=True):
+    kind: str  # what was stamped: a receipt, or the log
+
+
+class KeyEvent(Stored, frozen=True):
+    at: str
+    kind: str
+    operator: str
+
+
+class KeyFacts(Stored, frozen=True, kw_only=True):
+    id: str
+    issued_at: str
+    commitment: str
+    p_w: float
+    retired_at: str | None
+    disclosed_at: str | None
+    keys_of_this_buyer: int
+    older_than_intake: bool
+    vouched: Vouching | None
+    after_disclosure: bool
+    events: tuple[KeyEvent, ...]
+
+
+class DeliveryFacts(Stored, frozen=True, kw_only=True):
+    id: str
+    at: str
+    sha256: str
+    rows: int
+    contract: str | None
+    acknowledged: Acknowledgement | None
+    has_receipt: bool
+    stamp: Stamp | None
+
+
+class ResultFacts(Result, frozen=True, kw_only=True):
+    alpha_is_default: bool
+    tables_tried: int
+    log10_p_all_tables: float
+
+
+class ScanFacts(Stored, frozen=True, kw_only=True):
+    at: str
+    path: str
+    source: str | None
+    alpha: float
+    all_keys: bool
+    version: str
+    verdict: str
+    keys_tested: int
+
+
+class Observed(Stored, frozen=True, kw_only=True):
+    """The part that can hold what someone typed, and so another buyer's name."""
+
+    replaces: Replaced | None
+    finding: FindingFacts
+    exhibit: ExhibitFacts
+    dataset: DatasetFacts
+    key: KeyFacts
+    deliveries: tuple[DeliveryFacts, ...]
+    result: ResultFacts
+    matchings: tuple[Verbatim, ...]
+    scans: tuple[ScanFacts, ...]
+    all_keys_scans: int
+    validation: Validated | None
+
+
+class Evidence(Observed, frozen=True, kw_only=True):
+    kind: str
+    format: int
+    id: str
+    created_at: str
+    version: str
+    organisation: str
+    signer: Signed
+    log_head: str
+    buyer: str

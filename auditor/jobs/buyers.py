@@ -1,0 +1,63 @@
+"""Adding, importing and showing buyers."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from auditor.jobs.deliveries import DeliveryView, list_deliveries
+from auditor.jobs.keys import KeyView, list_keys
+from auditor.records.books import Books
+from auditor.stored import Stored
+from auditor.tables.limits import Limits
+
+
+@dataclass(frozen=True)
+class Added:
+    added: list[str]
+    existing: list[str]
+    warnings: list[str]
+
+
+class BuyerRow(Stored, frozen=True):
+    id: str
+    name: str
+    at: str
+    keys: int
+
+
+class BuyerView(Stored, frozen=True):
+    id: str
+    name: str
+    details: dict[str, str]
+    keys: list[KeyView]
+    deliveries: list[DeliveryView]
+
+
+def add_buyers(books: Books, names: Iterable[str]) -> Added:
+    return _add(books, {name: {} for name in names}, [])
+
+
+def import_buyers(
+    books: Books, path: Path, column: str | None = None, member: str | None = None, limits: Limits | None = None
+) -> Added:
+    from auditor.jobs.buyer_list import read_buyers  # only importing needs the readers
+
+    details, nameless = read_buyers(path, column, member, limits)
+    warnings = [f"{path}: {nameless} row(s) hold no buyer's name, and were left out"] if nameless else []
+    return _add(books, details, warnings)
+
+
+def list_buyers(books: Books) -> list[BuyerRow]:
+    keys = Counter(row["buyer_id"] for row in books.keys.clear_rows())
+    return [BuyerRow(buyer.id, buyer.name, buyer.at, keys[buyer.id]) for buyer in books.buyers.all()]
+
+
+def show_buyer(books: Books, name: str) -> BuyerView:
+    buyer = books.buyers.require(name)
+    return BuyerView(buyer.id, buyer.name, buyer.details, list_keys(books, buyer=name), list_deliveries(books, name))
+
+
+def _add(books: Books, details: dict[str, dict[str, str]], warnings: list[str]) -> Added:
+    added = [buyer.name for buyer in books.buyers.ensure(details)]
+    return Added(added, sorted(details.keys() - set(added)), warnings)

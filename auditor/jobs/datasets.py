@@ -1,0 +1,57 @@
+"""Registering data sets, and showing them."""
+
+from auditor.engine.dataset import describe_plan
+from auditor.jobs import planning
+from auditor.jobs.resale import Inspection
+from auditor.records import datasets
+from auditor.records.books import Books
+from auditor.records.sales import DatasetEntry, Fingerprint
+from auditor.stored import Stored, Verbatim, from_json
+from auditor.tables.origin import TableSource
+from auditor.watermark.plan import Plan
+from auditor.watermark.planning import Outlook, PlanRequest
+
+
+class DatasetView(Stored, frozen=True, kw_only=True):
+    id: str
+    at: str
+    name: str
+    rows: int
+    columns: tuple[str, ...]
+    fingerprint: Fingerprint
+    plan: Verbatim
+    outlook: Outlook
+    keys: int
+
+
+def register(
+    books: Books, name: str, source: TableSource, request: PlanRequest
+) -> tuple[DatasetView, planning.Planned]:
+    """The outlook's `advice` holds what the user should be warned of."""
+    datasets.refuse_taken(books, name)
+    if books.keys.count():
+        Inspection(books, datasets.load_judge(books), source).refuse_marked()
+    planned = planning.plan(source, request)
+    return _view(books, datasets.register(books, name, planned.reference, planned.model, planned.outlook())), planned
+
+
+def list_datasets(books: Books) -> list[DatasetView]:
+    return [_view(books, entry) for entry in books.datasets.all()]
+
+
+def show_dataset(books: Books, name: str) -> DatasetView:
+    return _view(books, books.datasets.require(name))
+
+
+def _view(books: Books, entry: DatasetEntry) -> DatasetView:
+    return DatasetView(
+        id=entry.id,
+        at=entry.at,
+        name=entry.name,
+        rows=entry.rows,
+        columns=entry.columns,
+        fingerprint=entry.fingerprint,
+        plan=describe_plan(Plan.from_json(entry.plan)),
+        outlook=from_json(Outlook, entry.outlook),
+        keys=books.keys.count(dataset_id=entry.id),
+    )

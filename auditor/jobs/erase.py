@@ -1,0 +1,24 @@
+"""Erasing a buyer or an exhibit. `confirm` is shown what will be lost, and raises an error to stop."""
+
+from collections.abc import Callable
+
+from auditor.records.books import Books
+from vault import erasure
+
+Confirm = Callable[[str], None]
+_COPIES = "Backups, and reports already written out, still hold the data."
+
+
+def erase_buyer(books: Books, name: str, confirm: Confirm) -> dict[str, int]:
+    """How many records of each kind went with the buyer."""
+    buyer = books.buyers.require(name)
+    confirm(f"This deletes the keys of {buyer.name!r}. Their copies can never be traced again. {_COPIES}")
+    return erasure.erase_buyer(books.vault, buyer.id)
+
+
+def erase_exhibit(books: Books, finding_id: str, confirm: Confirm) -> str:
+    """The erased file's hash."""
+    sha256 = books.findings.get(finding_id).sha256
+    confirm(f"This deletes the exhibit, so no bundle can be made for finding {finding_id}. {_COPIES}")
+    erasure.erase_exhibit(books.vault, sha256)
+    return sha256

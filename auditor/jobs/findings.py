@@ -1,0 +1,122 @@
+"""Listing, showing, reviewing and holding findings."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from auditor.errors import AuditorError
+from auditor.records.books import Books
+from auditor.records.findings import ERASED, STATUSES, Finding, Hold, ReportEntry, Review, Sighted
+from auditor.records.shelf import Shelf
+from auditor.stored import Stored
+from vault.log import now, operator
+
+if TYPE_CHECKING:
+    from auditor.records.matches import Match
+
+__all__ = ["STATUSES", "FindingView", "list_findings", "review", "set_hold", "show_finding", "view_findings"]
+
+
+class NamingView(Stored, frozen=True, kw_only=True):
+    buyer: str
+    dataset: str
+    after_disclosure: bool
+    log10_p: float
+    log10_p_single: float
+    inverse: dict[str, float | bool] | None
+
+
+class Sighting(Stored, frozen=True):
+    path: str
+    at: str
+    source: str | None
+
+
+class ReportRow(Stored, frozen=True):
+    id: str
+    at: str
+    replaces: str | None
+
+
+class FindingView(Sighted, frozen=True, kw_only=True):
+    path: str
+    matches: tuple[NamingView, ...]
+    exhibit_kept: bool
+    sightings: tuple[Sighting, ...]
+    reports: tuple[ReportRow, ...]
+
+
+def list_findings(books: Books, status: str | None = None) -> list[FindingView]:
+    return view_findings(books, [finding for finding in books.findings.all() if status in (None, finding.status)])
+
+
+def show_finding(books: Books, finding_id: str) -> tuple[FindingView, tuple["Match", ...]]:
+    """The finding, and each of its matches in full."""
+    from auditor.records.matches import matches_of  # lists need none of the mathematics
+
+    with books.transaction(writes=False):
+        finding = books.findings.get(finding_id)
+        return view_findings(books, [finding])[0], matches_of(books, finding)
+
+
+def review(books: Books, finding_id: str, status: str, reason: str, reviewer: str | None = None) -> FindingView:
+    """Earlier reviews stay on record."""
+    entry = new_review(status, reason, reviewer)
+    with books.transaction():
+        reviews = [*books.findings.get(finding_id).reviews, entry]
+        return view_findings(books, [books.findings.change(finding_id, "review", status=status, reviews=reviews)])[0]
+
+
+def new_review(status: str, reason: str, reviewer: str | None) -> Review:
+    if status not in STATUSES:
+        raise AuditorError(f"a status is one of {', '.join(STATUSES)}")
+    if not reason.strip():
+        raise AuditorError("a review needs a reason")
+    return Review(status, reason, reviewer or operator(), now())
+
+
+def set_hold(books: Books, finding_id: str, reason: str | None) -> FindingView:
+    """A hold with no reason is a release."""
+    hold = None if reason is None else Hold(reason, operator(), now())
+    return view_findings(books, [books.findings.change(finding_id, "hold" if hold else "release", hold=hold)])[0]
+
+
+def view_findings(books: Books, findings: Sequence[Finding]) -> list[FindingView]:
+    """A few queries serve any number of findings."""
+    named, hashes = [match for f in findings for match in f.matches], {finding.sha256 for finding in findings}
+    buyers = {i: buyer.name for i, buyer in books.buyers.by_id(match.buyer_id for match in named).items()}
+    datasets = books.datasets.by_id(match.dataset_id for match in named)
+    keys = books.keys.by_id(match.key_id for match in named)
+    kept, sightings = books.vault.exhibits.present("lookup", hashes), sightings_of(books, hashes)
+    reports = defaultdict(list)
+    for report in Shelf(ReportEntry, books.vault.reports).among("finding_id", (finding.id for finding in findings)):
+        reports[report.finding_id].append(ReportRow(report.id, report.at, report.replaces))
+    return [
+        FindingView(
+            **{name: getattr(finding, name) for name in Sighted.__struct_fields__},
+            path=finding.custody.path,
+            matches=tuple(
+                NamingView(
+                    buyer=buyers.get(match.buyer_id, ERASED),
+                    dataset=datasets[match.dataset_id].name,
+                    after_disclosure=match.key_id in keys and keys[match.key_id].was_disclosed_before(finding.at),
+                    log10_p=match.log10_p,
+                    log10_p_single=match.log10_p_single,
+                    inverse=match.inverse,
+                )
+                for match in finding.matches
+            ),
+            exhibit_kept=finding.sha256 in kept,
+            sightings=tuple(sightings[finding.sha256].values()),
+            reports=tuple(reports[finding.id]),
+        )
+        for finding in findings
+    ]
+
+
+def sightings_of(books: Books, hashes: set[str]) -> dict[str | None, dict[str, Sighting]]:
+    """For each file, its first scan under each path."""
+    seen: dict[str | None, dict[str, Sighting]] = defaultdict(dict)
+    for scan in books.scans.among("lookup", hashes):
+        seen[scan.sha256].setdefault(scan.path, Sighting(scan.path, scan.at, scan.source))
+    return seen

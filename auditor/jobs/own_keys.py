@@ -1,0 +1,92 @@
+"""Marking and testing for a caller who keeps the keys and the plan. Nothing is recorded."""
+
+import json
+import secrets
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from auditor.engine.dataset import Dataset, canonical
+from auditor.engine.judge import Judge, Key, Verdict, check_alpha
+from auditor.engine.marking import Marker
+from auditor.errors import AuditorError
+from auditor.files import new_file
+from auditor.jobs.planning import Planned
+from auditor.tables import frames
+from auditor.tables.limits import Limits
+from auditor.tables.reference import pack_reference, unpack_reference
+from auditor.tables.survey import Surveyor
+from auditor.watermark.cost import Cost
+from auditor.watermark.keyed import SECRET_BYTES
+from auditor.watermark.model import Model
+from auditor.watermark.power import DEFAULT_ALPHA
+from auditor.watermark.prior import Sampler
+
+
+def new_key() -> bytes:
+    return secrets.token_bytes(SECRET_BYTES)
+
+
+def mark(
+    planned: Planned, frame: pd.DataFrame, key: bytes, p_w: float | None = None, seed: int | None = None
+) -> pd.DataFrame:
+    return mark_frame(_dataset(planned), frame, _checked(key), _strength(planned, p_w), seed)[0]
+
+
+def mark_frame(
+    dataset: Dataset, frame: pd.DataFrame, secret: bytes, p_w: float, seed: int | None = None
+) -> tuple[pd.DataFrame, Cost]:
+    table, marker = frames.as_table(frame), Marker(dataset)
+    cost, random = Cost(dataset.reference, len(table.names)), np.random.default_rng(seed)
+    changes = marker.changes(table, marker.match(table, p_w), (secret, p_w), cost, random)
+    return frames.changed(frame, changes), cost
+
+
+def key_test(
+    planned: Planned,
+    frame: pd.DataFrame,
+    keys: Mapping[str, bytes],
+    p_w: float | None = None,
+    alpha: float = DEFAULT_ALPHA,
+    sampler: Sampler | None = None,
+) -> Verdict:
+    """Each key's `buyer_id` is its name in `keys`."""
+    check_alpha(alpha)
+    dataset = _dataset(planned)
+    ring = [Key(name, name, dataset.id, _strength(planned, p_w), _checked(key)) for name, key in keys.items()]
+    survey = Surveyor([dataset], Limits()).survey_table(frames.as_table(frame))
+    return Judge([dataset], ring, sampler).judge(survey, alpha)
+
+
+def save_plan(planned: Planned, path: Path) -> None:
+    with new_file(path) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("counts.json", canonical(planned.model.to_json()))
+        archive.writestr("reference", pack_reference(planned.reference))
+
+
+def load_plan(path: Path) -> Planned:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            model = Model.from_json(json.loads(archive.read("counts.json")))
+            return Planned(unpack_reference(archive.read("reference")), model)
+    except (zipfile.BadZipFile, KeyError):
+        raise AuditorError(f"{path}: is not a saved plan, or is damaged") from None
+
+
+def _dataset(planned: Planned) -> Dataset:
+    return Dataset("", planned.reference, planned.model, "")
+
+
+def _strength(planned: Planned, p_w: float | None) -> float:
+    p_w = planned.model.plan.p_w if p_w is None else p_w
+    planned.model.plan.check_strength(p_w)
+    return p_w
+
+
+def _checked(key: bytes) -> bytes:
+    if not isinstance(key, bytes) or len(key) != SECRET_BYTES:
+        raise AuditorError(f"a key is {SECRET_BYTES} random bytes; make one with new_key()")
+    return key

@@ -1,0 +1,34 @@
+"""From a reference table to a plan, with its cost and reach. No vault is needed."""
+
+from dataclasses import dataclass, replace
+
+from auditor.engine.dataset import describe_plan
+from auditor.stored import Verbatim
+from auditor.tables.origin import TableSource
+from auditor.tables.reference import alike_labels, read_reference
+from auditor.watermark.errors import WatermarkError
+from auditor.watermark.model import Model
+from auditor.watermark.planning import Outlook, PlanRequest, make_model, outlook
+from auditor.watermark.reference import Reference
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    reference: Reference
+    model: Model
+
+    def outlook(self) -> Outlook:
+        expected = outlook(self.reference, self.model)
+        return replace(expected, advice=(*expected.advice, *alike_labels(self.reference)))
+
+    def describe(self) -> Verbatim:
+        return describe_plan(self.model.plan)
+
+
+def plan(source: TableSource, request: PlanRequest) -> Planned:
+    with source.table() as table:
+        reference = read_reference(table)
+    try:
+        return Planned(reference, make_model(reference, request))
+    except WatermarkError as error:
+        raise WatermarkError(f"{source.name}: {error}") from None

@@ -1,0 +1,91 @@
+"""Evidence reports, disclosure bundles and audits."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from auditor.documents import bundle, declaration
+from auditor.documents.audit import Audit, make_audit
+from auditor.documents.evidence import make_report
+from auditor.documents.stamping import Stamper
+from auditor.documents.statements import Evidence
+from auditor.errors import AuditorError
+from auditor.records.books import Books
+from auditor.records.matches import choose_buyer, match_of
+from auditor.signing import cms
+from auditor.signing.timestamps import Stamp
+from auditor.stored import from_json
+
+
+@dataclass(frozen=True)
+class WrittenReport:
+    id: str
+    buyer: str
+    replaces: str | None
+    stamp: Stamp | None
+    pdf: bytes
+    evidence: bytes  # the JSON that the PDF has attached
+    declaration: bytes
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Disclosed:
+    buyer: str
+    key: str
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class WrittenAudit:
+    facts: Audit
+    pdf: bytes
+    registers: dict[str, bytes]
+    warnings: list[str]
+
+
+def report(
+    books: Books, finding_id: str, buyer: str | None = None, *, reason: str | None = None, copy: bool = False
+) -> WrittenReport:
+    """A new report, which cites the one it replaces; or a `copy` of the latest."""
+    named, stamper = choose_buyer(books, books.findings.get(finding_id), buyer), Stamper(books)
+    if not copy:
+        made = make_report(books, finding_id, named, stamper, reason)
+    elif latest := books.reports.last(finding_id=finding_id, buyer_id=named.id):
+        made = latest
+    else:
+        raise AuditorError(f"finding {finding_id} has no report to copy")
+    return WrittenReport(
+        id=made.id,
+        buyer=named.name,
+        replaces=made.replaces,
+        stamp=made.stamp,
+        pdf=books.reports.blob(made),
+        evidence=cms.json_bytes(made.facts),
+        declaration=declaration.as_text(from_json(Evidence, made.facts)).encode(errors="backslashreplace"),
+        warnings=_unless_stamped(stamper.failure, "run `tabwitness stamp` later, then this command with --copy"),
+    )
+
+
+def disclosure_warning(books: Books, finding_id: str, buyer: str | None = None) -> str:
+    """What the user must accept before `disclose`."""
+    choose_buyer(books, books.findings.get(finding_id), buyer)
+    return bundle.WARNING
+
+
+def disclose(books: Books, finding_id: str, out: Path, buyer: str | None = None) -> Disclosed:
+    finding = books.findings.get(finding_id)
+    named = choose_buyer(books, finding, buyer)
+    warnings = _unless_stamped(bundle.disclose(books, finding, named, out), "the bundle has no time-stamp")
+    return Disclosed(named.name, match_of(books, finding, named).key_id, warnings)
+
+
+def audit(books: Books, first: date, last: date) -> WrittenAudit:
+    stamper = Stamper(books)
+    pdf, facts, registers = make_audit(books, first, last, stamper)
+    warnings = _unless_stamped(stamper.failure, "stamp the file later with `tabwitness stamp FILE`")
+    return WrittenAudit(facts, pdf, registers, [*warnings, *facts.problems])
+
+
+def _unless_stamped(failure: str | None, remedy: str) -> list[str]:
+    return [f"{failure}; {remedy}"] if failure else []

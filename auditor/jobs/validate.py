@@ -1,0 +1,31 @@
+"""Measuring false accusations and power on a data set, for later reports to cite."""
+
+from collections.abc import Callable
+
+from auditor.errors import AuditorError
+from auditor.records import datasets
+from auditor.records.books import Books
+from auditor.records.settings import Validated
+from auditor.stored import from_json
+from auditor.study.validation import Validation
+from auditor.version import METHOD
+from vault.log import now
+
+__all__ = ["Validated", "validate"]
+
+
+def validate(
+    books: Books, dataset: str | None, buyers: int, trials: int, seed: int, advance: Callable[[int, int], None]
+) -> dict[str, Validated]:
+    """One data set, or all, by name."""
+    entries = [books.datasets.require(dataset)] if dataset else books.datasets.all()
+    if not entries:
+        raise AuditorError("there are no data sets; see `tabwitness dataset add`")
+    results = {}
+    for entry in entries:
+        loaded = datasets.load(books, entry)
+        issued = [(datasets.for_testing(key).secret, key.p_w) for key in books.keys.all(dataset_id=entry.id)]
+        measured = Validation(loaded.reference, loaded.model, buyers, trials, seed).run(issued, advance)
+        results[entry.name] = from_json(Validated, {"at": now(), "method": METHOD, **measured})
+        books.validation(entry.id).set(results[entry.name])
+    return results

@@ -1,0 +1,58 @@
+"""Making, opening, checking and backing up the vault, and changing its secrets."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+from auditor.files import new_file, write_new
+from auditor.records.books import Books
+from auditor.records.settings import LastBackup
+from auditor.signing.certificates import new_identity
+from vault import backup, core
+from vault.check import CheckResult, check
+from vault.crypto import Cost
+from vault.log import now
+
+# For a front to call before it asks for a passphrase.
+refuse_existing, require_existing = core.refuse_existing, core.require_existing
+
+
+def create_vault(folder: Path, passphrase: str, organisation: str, cost: Cost | None = None) -> tuple[Books, str]:
+    """The open vault and its recovery key, which is given only now."""
+    identity = new_identity(organisation, datetime.now(UTC))
+    vault, recovery_key = core.Vault.create(folder, passphrase, cost, lambda new: Books(new).signing.set(identity))
+    return Books(vault), recovery_key
+
+
+def open_vault(folder: Path, passphrase: str) -> Books:
+    return Books(core.Vault.open(folder, passphrase))
+
+
+def check_vault(books: Books, head: str | None = None) -> CheckResult:
+    return check(books.vault, head)
+
+
+def root_sha256(books: Books) -> str:
+    return books.identity().root_sha256
+
+
+def write_certificate(books: Books, out: Path) -> None:
+    write_new(out, books.identity().trust_list)
+
+
+def back_up(books: Books, out: Path) -> None:
+    began = now()
+    with new_file(out, private=True) as stream:
+        backup.write_backup(books.vault, stream)
+    books.last_backup.set(LastBackup(began))
+
+
+def restore(file: Path, folder: Path, passphrase: str) -> CheckResult:
+    return backup.restore(file, folder, passphrase)
+
+
+def change_passphrase(books: Books, passphrase: str) -> None:
+    books.vault.change_passphrase(passphrase)
+
+
+def new_recovery_key(books: Books) -> str:
+    return books.vault.new_recovery_key()

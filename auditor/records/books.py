@@ -1,0 +1,64 @@
+"""An open vault, with a type for each of its records."""
+
+from typing import Self
+
+from auditor.errors import AuditorError
+from auditor.records.findings import Finding, Report
+from auditor.records.sales import Buyers, DatasetEntry, Delivery, Keys
+from auditor.records.scans import Scan
+from auditor.records.settings import AlertTargets, AuthorityChoice, LastBackup, Setting, Validated
+from auditor.records.shelf import Entry, NamedShelf, Shelf
+from auditor.records.watches import Alert, Run, Watch
+from auditor.signing.certificates import Identity
+from auditor.signing.timestamps import Authority, Token
+from vault import Vault
+
+
+class StampedHead(Entry, frozen=True, kw_only=True):
+    """An outside time-stamp on the log's head."""
+
+    seq: int
+    head: str
+    stamp: Token
+
+
+class Books:
+    def __init__(self, vault: Vault) -> None:
+        self.vault, self.folder, self.transaction, self.log = vault, vault.folder, vault.transaction, vault.log
+        self.datasets, self.buyers, self.keys = NamedShelf(DatasetEntry, vault.datasets), Buyers(vault), Keys(vault)
+        self.deliveries, self.scans = Shelf(Delivery, vault.deliveries), Shelf(Scan, vault.scans)
+        self.findings, self.reports = Shelf(Finding, vault.findings), Shelf(Report, vault.reports)
+        self.watches, self.runs = Shelf(Watch, vault.watches), Shelf(Run, vault.runs)
+        self.alerts, self.stamps = Shelf(Alert, vault.alerts), Shelf(StampedHead, vault.stamps)
+        self.signing = Setting(vault, "signing_identity", Identity)
+        self.clock = Setting(vault, "timestamp_authority", AuthorityChoice)
+        self.alert_targets = Setting(vault, "alerts", AlertTargets)
+        self.last_backup = Setting(vault, "backup", LastBackup)
+
+    def validation(self, dataset_id: str) -> Setting[Validated]:
+        return Setting(self.vault, f"validation {dataset_id}", Validated)
+
+    def identity(self) -> Identity:
+        identity = self.signing.get()
+        if identity is None:
+            raise AuditorError("this vault has no signing identity; run `tabwitness signing renew` to make one")
+        return identity
+
+    def authority(self) -> Authority | None:
+        chosen = self.clock.get()
+        return Authority(chosen.url, chosen.roots) if chosen and chosen.url else None
+
+    def active_watches(self) -> list[Watch]:
+        return [watch for watch in self.watches.all() if not watch.removed_at]
+
+    def keeps_exhibit(self, sha256: str) -> bool:
+        return bool(self.vault.exhibits.count(lookup=sha256))
+
+    def close(self) -> None:
+        self.vault.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

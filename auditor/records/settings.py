@@ -1,0 +1,69 @@
+"""The vault's settings, each with its type."""
+
+from typing import Generic, TypeVar
+
+from auditor.stored import Stored, from_json, to_json
+from vault import Vault
+
+S = TypeVar("S", bound=Stored)
+
+
+class AuthorityChoice(Stored, frozen=True):
+    version: int
+    url: str | None
+    roots: str | None
+
+
+class AlertTargets(Stored, frozen=True):
+    targets: dict[str, str]
+    heartbeat: str | None
+
+    def __repr__(self) -> str:
+        return "AlertTargets(...)"  # an address may hold a password
+
+
+class LastBackup(Stored, frozen=True):
+    at: str
+
+
+class WrongKeyRates(Stored, frozen=True):
+    kind: str
+    pairs: int
+    share_at_most: dict[str, float]
+    named: int
+
+
+class Power(Stored, frozen=True):
+    rows: int
+    trials: int
+    named: int
+
+
+class PriorRates(Stored, frozen=True):
+    false_positive_rate: float
+    flat_law_rate: float
+    peaked_law_rate: float
+    wrong_key_rate: float
+
+
+class Validated(Stored, frozen=True, kw_only=True):
+    at: str
+    method: int
+    buyers: int
+    seed: int
+    p_w: float
+    false_accusations: tuple[WrongKeyRates, ...]
+    power: tuple[Power, ...]
+    prior: PriorRates | None
+
+
+class Setting(Generic[S]):
+    def __init__(self, vault: Vault, name: str, kind: type[S]) -> None:
+        self._settings, self._name, self._kind = vault.settings, name, kind
+
+    def get(self) -> S | None:
+        stored = self._settings.get(self._name)
+        return None if stored is None else from_json(self._kind, stored)
+
+    def set(self, value: S) -> None:
+        self._settings.set(self._name, to_json(value))

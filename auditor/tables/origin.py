@@ -1,0 +1,109 @@
+"""Where the vendor's own table comes from, and where its copy goes. `frames` has the same pair for DataFrames."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Protocol
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from auditor.errors import AuditorError
+from auditor.files import new_file, refuse_existing
+from auditor.tables.limits import Limits
+from auditor.tables.source import Source, own_file
+from auditor.tables.table import Table
+from auditor.tables.write import Change, output_format, write_copy
+
+
+class TableSource(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def limits(self) -> Limits: ...
+
+    def table(self) -> AbstractContextManager[Table]:
+        """Each call reads the table afresh."""
+
+    def sha256(self) -> str: ...
+
+    def has_changed(self) -> bool: ...
+
+
+class Destination(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def check(self, source: TableSource) -> None:
+        """Refuse what can be foreseen, before a key is issued or a row is read."""
+
+    def draft(self, table: Table, changes: Iterable[Change]) -> AbstractContextManager[TableSource]:
+        """The copy, to be read back. It appears only if the block ends without an error."""
+
+
+@dataclass(frozen=True)
+class FileSource:
+    name: str
+    file: Source
+    limits: Limits
+    member: str | None = None
+
+    def table(self) -> AbstractContextManager[Table]:
+        return self.file.table(self.member)
+
+    def sha256(self) -> str:
+        return self._sha256
+
+    def has_changed(self) -> bool:
+        return self.file.has_changed()
+
+    @cached_property
+    def _sha256(self) -> str:
+        return self.file.sha256()
+
+
+@contextmanager
+def from_file(path: Path, member: str | None = None, limits: Limits | None = None) -> Iterator[TableSource]:
+    """Errors in reading it name the file."""
+    limits = limits or Limits()
+    with own_file(path, limits) as file:
+        yield FileSource(str(path), file, limits, member)
+
+
+@dataclass(frozen=True)
+class FileDestination:
+    path: Path
+    overwrite: bool = False
+
+    @property
+    def name(self) -> str:
+        return os.path.abspath(self.path)
+
+    def check(self, source: TableSource) -> None:
+        output_format(self.path)
+        if self.path.exists() and os.path.exists(source.name) and self.path.samefile(source.name):
+            raise AuditorError(f"{self.path}: is the table to mark; the unmarked table must be kept")
+        if not self.overwrite:
+            refuse_existing(self.path)
+
+    @contextmanager
+    def draft(self, table: Table, changes: Iterable[Change]) -> Iterator[TableSource]:
+        with new_file(self.path, overwrite=self.overwrite) as stream:
+            write_copy(table, changes, stream, self.path)
+            stream.flush()
+            limits = replace(table.limits, ratio=10**6)
+            with Source(Path(stream.name), limits, follow=True) as file:
+                yield FileSource(self.name, file, limits)
+
+
+def content_sha256(table: Table) -> str | None:
+    """The same for a small table's cells in any format and order of rows. None for a large table."""
+    if not table.is_all_head:
+        return None
+    rows = pc.binary_join_element_wise(*(column.cast(pa.string()) for column in table.head), "\x1f")
+    return hashlib.sha256("\x1e".join(rows.sort().to_pylist()).encode()).hexdigest()
