@@ -143,6 +143,9 @@ class Shop:
         frame.to_csv(self / name, index=False, **options)
         return self / name
 
+    def read(self, name, **options):
+        return pd.read_csv(self / name, dtype=str, keep_default_na=False, **options)
+
     def copy_to(self, folder):
         shutil.copytree(self.folder, folder, dirs_exist_ok=True)
         return Shop(folder)

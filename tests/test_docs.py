@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 import auditor
-from auditor.cli.main import cli
 from auditor.tables.limits import Limits
 from tests import oracle
+from tests.contract import leaves
 from tests.support import Shop
 from vault.commitment import PARTS, commit
 
@@ -29,14 +29,6 @@ def blocks(page, language):
 def rows(page):
     lines = (line for line in PAGES[page].read_text().splitlines() if line.startswith("|"))
     return [[cell.strip() for cell in line.strip("|").split("|")] for line in lines]
-
-
-def leaves(command=cli, words=()):
-    if not isinstance(command, click.Group):
-        yield words, command
-        return
-    for name in command.list_commands(None):
-        yield from leaves(command.get_command(None, name), (*words, name))
 
 
 def follow(shop, page):

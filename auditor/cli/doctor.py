@@ -4,22 +4,18 @@ import click
 
 from auditor.cli import options, unlock
 from auditor.cli.output import emit, warn
+from auditor.jobs import vaults
 from auditor.jobs.doctor import examine
-from auditor.jobs.vaults import require_existing
-from vault.errors import VaultError
 
 
 @click.command()
 @options.common
 def command() -> int:
     """Check this installation, and the vault if there is one. Exits with 1 if a check fails."""
-    try:
-        require_existing(unlock.vault_folder())
-    except VaultError as error:
-        warn(f"permissions and certificates were not checked: {error}")
-        checks = examine(None)
-    else:
-        checks = examine(unlock.open_vault())
+    folder = unlock.vault_folder()
+    if not vaults.exists(folder):
+        warn(f"permissions and certificates were not checked: {folder}: holds no vault")
+    checks = examine(unlock.open_vault() if vaults.exists(folder) else None)
     ok = all(check.ok for check in checks)
     emit({"ok": ok, "checks": checks}, (f"{'ok' if c.ok else 'FAILED':6} {c.name}: {c.detail}" for c in checks))
     return int(not ok)

@@ -10,6 +10,7 @@ from auditor.signing.certificates import new_identity
 from vault import backup, core
 from vault.check import CheckResult, check
 from vault.crypto import Cost
+from vault.database import FILE_NAME
 from vault.log import now
 
 # For a front to call before it asks for a passphrase.
@@ -21,6 +22,10 @@ def create_vault(folder: Path, passphrase: str, organisation: str, cost: Cost | 
     identity = new_identity(organisation, datetime.now(UTC))
     vault, recovery_key = core.Vault.create(folder, passphrase, cost, lambda new: Books(new).signing.set(identity))
     return Books(vault), recovery_key
+
+
+def exists(folder: Path) -> bool:
+    return (folder / FILE_NAME).is_file()
 
 
 def open_vault(folder: Path, passphrase: str) -> Books:

@@ -3,7 +3,7 @@
 import hashlib
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -42,8 +42,12 @@ class FrameSource:
         as_table(frame)
         self.frame = frame
 
-    def table(self) -> AbstractContextManager[Table]:
-        return nullcontext(as_table(self.frame))
+    @contextmanager
+    def table(self) -> Iterator[Table]:
+        try:
+            yield as_table(self.frame)
+        except TableError as error:
+            raise TableError(f"{self.name}: {error}") from None
 
     def sha256(self) -> str:
         return hashlib.sha256(self._csv()).hexdigest()

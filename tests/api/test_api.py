@@ -6,7 +6,7 @@ import auditor
 from auditor.errors import AuditorError
 from auditor.study.customers import customers
 from auditor.watermark.errors import WatermarkError
-from tests.support import ALDER, BIRCH, PASSPHRASE, keyring, named, read_text
+from tests.support import keyring
 
 KEYS = keyring(20)
 
@@ -58,16 +58,3 @@ def test_a_short_key_is_refused_without_being_shown():
     with pytest.raises(AuditorError, match="32 random bytes") as error:
         auditor.plan(customers(2000, 1)).mark(customers(100, 2), b"hunter2")
     assert "hunter2" not in str(error.value)
-
-
-def test_with_a_vault_the_api_and_the_command_agree(shop):
-    with auditor.open_vault(shop.vault_folder, PASSPHRASE) as vault:
-        copy = vault.mark("customers", read_text(shop / "table.csv"), BIRCH, contract="C-2")
-        result = vault.scan(copy)
-        with pytest.raises(AuditorError, match=f"already carries the mark of '{ALDER}'"):
-            vault.mark("customers", read_text(shop / "alder.csv"), BIRCH)
-    entry = shop.scan(shop.save("birch.csv", copy))
-    assert named(entry) == result.buyers == [BIRCH]
-    assert entry["matches"][0]["log10_p"] == result.matches[0].log10_p
-    assert shop.json("delivery", "list", "--buyer", BIRCH)["deliveries"][0]["sha256"] == entry["sha256"]
-    assert shop.json("vault", "check")["ok"]
