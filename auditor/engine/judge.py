@@ -118,12 +118,15 @@ class Judge:
         if not self.datasets:
             return Verdict("inconclusive", "no data set is registered, so there was nothing to test it against")
         if not table.readings:
+            if table.strays:
+                return Verdict("inconclusive", table.strays)
             return Verdict("unreadable", table.doubt) if table.doubt else Verdict("unrelated", None)
         names = [self.datasets[reading.dataset_id].name for reading in table.readings]
         result = Verdict("attributed", None, names, alpha, self._test(table, with_inverse=True))
         if result.matches:
             return result
         reason = table.doubt or self._why_not_clean(table.readings, math.log10(alpha / max(result.tests, 1)))
+        reason = reason or table.strays
         return Verdict("inconclusive" if reason else "no_mark", reason, names, alpha, result.tested)
 
     def _test(self, table: TableSurvey, *, with_inverse: bool) -> list[_Tested]:

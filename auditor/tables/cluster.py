@@ -1,18 +1,20 @@
 """Reading files on Dask workers that share our file system. They get references and plans, and never a key."""
 
 import logging
+import multiprocessing
 import os
 import pickle
+import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 from auditor.errors import AuditorError
 from auditor.tables.limits import Limits, usable_cores
-from auditor.tables.survey import FileSurvey, Surveyor, Target
+from auditor.tables.survey import FileSurvey, Target
+from auditor.tables.workers import Readers
 from auditor.version import METHOD, VERSION
 
 # Dask makes its workers hand freed memory back at once, and faulting it in again slows reading by a third.
@@ -86,12 +88,18 @@ def _outcome(client: Any, path: str, future: Any) -> FileSurvey:
             raise AuditorError(f"the cluster failed ({type(error).__name__}); is tabwitness on its workers?") from error
 
 
-@lru_cache(maxsize=1)
-def _surveyor(job: bytes) -> Surveyor:
-    return Surveyor(*pickle.loads(job))
+_guarded = threading.local()
 
 
 def _survey(job: bytes, path: str, release: tuple[str, int]) -> FileSurvey:
+    """Each of a worker's threads reads in a process of its own, under the guards of a plain scan."""
     if release != (VERSION, METHOD):
         raise AuditorError(f"a worker runs tabwitness {VERSION}, and this machine {release[0]}")
-    return _surveyor(job).survey(path)
+    if getattr(_guarded, "job", None) != job:
+        if hasattr(_guarded, "readers"):
+            _guarded.readers.close()
+        multiprocessing.current_process().daemon = False  # Dask's are daemons, which may start no process.
+        targets, limits = pickle.loads(job)
+        _guarded.job, _guarded.readers = job, Readers(targets, limits, 1)
+    survey: FileSurvey = _guarded.readers.start(path)()
+    return survey

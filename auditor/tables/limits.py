@@ -1,6 +1,8 @@
 """How much of a file is read before it is refused, and on how many cores."""
 
 import os
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from auditor.errors import AuditorError
@@ -33,6 +35,16 @@ class Limits:
     def passed(self, name: str, what: str) -> LimitError:
         flag = f"--max-{name.replace('_', '-')}"
         return LimitError(f"past the limit of {getattr(self, name):,} {what} ({flag})")
+
+    def clock(self) -> Callable[[], None]:
+        """A check to call now and then. It fails once the time for one file is up."""
+        deadline = time.monotonic() + self.seconds
+
+        def tick() -> None:
+            if time.monotonic() > deadline:
+                raise self.passed("seconds", "seconds for one file")
+
+        return tick
 
 
 class Budget:

@@ -1,15 +1,16 @@
 """A file on disk, held open so that its hash is of the very bytes that were read."""
 
 import hashlib
+import io
 import os
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Self
+from typing import IO, Self, cast
 
 from auditor.tables.content import Content
-from auditor.tables.limits import MIB, Budget, Limits, TableError
+from auditor.tables.limits import MIB, Budget, LimitError, Limits, TableError
 from auditor.tables.table import Table, Unreadable
 from auditor.tables.unpack import Found, cause_of, is_parser_failure, unpack
 
@@ -43,21 +44,22 @@ class Source:
         now, then = os.fstat(self._descriptor), self._state
         return (now.st_size, now.st_mtime_ns, now.st_ctime_ns) != (then.st_size, then.st_mtime_ns, then.st_ctime_ns)
 
-    def tables(self) -> Found:
+    def tables(self, *, leftovers: bool = False) -> Found:
+        """With `leftovers`, also the text around a document's tables."""
         budget = Budget(self._limits)
 
         def count(size: int) -> None:
             budget.stored = min(budget.stored + size, self.size)
 
-        with open(self._descriptor, "rb", closefd=False) as stream:
-            stream.seek(0)
-            yield from unpack(Content(stream, count, self.size), budget)
+        stream = cast(IO[bytes], _Reader(self._descriptor, self.size))
+        with closing(unpack(Content(stream, count, self.size), budget)) as entries:
+            yield from (e for e in entries if leftovers or not (isinstance(e, Table) and e.is_leftover))
 
     @contextmanager
     def table(self, member: str | None = None) -> Iterator[Table]:
         """The file's one table, or the one called `member`."""
         entries = self.tables()
-        first = next(entries)
+        first = next(entries, Unreadable(None, "the file holds no table"))
         if isinstance(first, Table) and first.member is None and member is None:
             yield first
             return
@@ -72,6 +74,62 @@ class Source:
 
     def __exit__(self, *_: object) -> None:
         os.close(self._descriptor)
+
+
+class SecondReading:
+    """A file's tables once more, while the first reading goes on. Nothing is read until one is asked for."""
+
+    def __init__(self, source: Source) -> None:
+        self._entries = source.tables(leftovers=True)
+        self._numbered = enumerate(self._entries)
+
+    def at(self, place: int) -> Table:
+        """Places must rise from call to call."""
+        entry = next((entry for number, entry in self._numbered if number == place), None)
+        if not isinstance(entry, Table):
+            raise TableError("it could not be read a second time")
+        return entry
+
+    def close(self) -> None:
+        self._entries.close()
+
+
+class Attempt:
+    """Ends its block at a parser's failure, and keeps the cause."""
+
+    cause: str | None = None
+    is_limit = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> bool:
+        if error and is_parser_failure(error):
+            self.cause, self.is_limit = cause_of(error), isinstance(error, LimitError)
+        return self.cause is not None
+
+
+class _Reader(io.RawIOBase):
+    """A position of its own on a shared descriptor, so that two readings do not disturb each other."""
+
+    def __init__(self, descriptor: int, size: int) -> None:
+        self._descriptor, self._size, self._at = descriptor, size, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._at = max(offset + (0, self._at, self._size)[whence], 0)
+        return self._at
+
+    def read(self, size: int | None = -1) -> bytes:
+        left = max(self._size - self._at, 0)
+        data = os.pread(self._descriptor, left if size is None or size < 0 else min(size, left), self._at)
+        self._at += len(data)
+        return data
 
 
 @contextmanager

@@ -1,21 +1,23 @@
 """From a file to summaries of its tables. This is all that a worker does, and it holds no key."""
 
-import time
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from auditor.tables.limits import MIB, LimitError, Limits
+from auditor.tables.examiner import RESHAPED, Examiner
+from auditor.tables.limits import MIB, Limits
 from auditor.tables.matching import Matcher, Matching
-from auditor.tables.source import Source
+from auditor.tables.source import Attempt, SecondReading, Source
+from auditor.tables.strays.lexicon import Signs
 from auditor.tables.table import HEAD_ROWS, Chunk, Table, Unreadable, in_threads
-from auditor.tables.unpack import cause_of, is_parser_failure
+from auditor.tables.unpack import cause_of
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Reference, Rows, row_count, take_rows
 from auditor.watermark.repeats import Repeats
@@ -56,6 +58,9 @@ class TableSurvey:
     doubt: str | None = None
     readings: Sequence[Reading] = ()
     parts: Sequence[str] = ()
+    strays: str | None = None  # why it cannot be called clean, though it could be read
+    may_reshape: bool = False
+    signs: Sequence[Signs] = ()  # of each data set, if the table is unrelated
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +101,7 @@ class Surveyor:
         self._targets, self._limits = targets, limits
         self._matchers = {target.id: Matcher(target.reference) for target in targets}
         self._repeats = {target.id: Repeats(target.reference) for target in targets}
+        self._examiner = Examiner({t.id: (t.reference, t.model.plan.columns, self._matchers[t.id]) for t in targets})
 
     def survey(self, path: str) -> FileSurvey:
         try:
@@ -107,41 +113,58 @@ class Surveyor:
     def survey_source(self, path: str, source: Source) -> FileSurvey:
         with ThreadPoolExecutor(1) as pool:
             sha256 = pool.submit(source.sha256).result if source.size > _HASH_ALONGSIDE_FROM else source.sha256
-            tables = self._tables(source)
+            tables = self._tables(source, os.path.abspath(path))
             result = FileSurvey(path, sha256(), source.size, tables)
         return FileSurvey.failed(path, "it changed while it was being read") if source.has_changed() else result
 
     def survey_table(self, table: Table) -> TableSurvey:
-        return self._table(table, time.monotonic() + self._limits.seconds)[0]
+        return self._table(table, self._limits.clock(), "")[0]
 
-    def _tables(self, source: Source) -> list[TableSurvey]:
-        deadline = time.monotonic() + self._limits.seconds
+    def _tables(self, source: Source, path: str) -> list[TableSurvey]:
         surveys: list[TableSurvey] = []
         wholes: dict[tuple[str, ...], tuple[list[TableSurvey], dict[str, _Tally]]] = {}
-        with closing(source.tables()) as entries:
-            for entry in entries:
-                if isinstance(entry, Unreadable):
-                    surveys.append(TableSurvey(entry.member, entry.reason))
-                    continue
-                try:
-                    survey, tallies = self._table(entry, deadline)
-                except BaseException as error:
-                    if not is_parser_failure(error):
-                        raise
-                    if isinstance(error, LimitError):
-                        surveys.append(TableSurvey(None, cause_of(error)))
-                        break
-                    survey, tallies = TableSurvey(entry.member, cause_of(error)), []
-                surveys.append(survey)
-                if tallies and entry.member is not None:
-                    parts, joined = wholes.setdefault(tuple(t.target.id for t in tallies), ([], {}))
-                    parts.append(survey)
-                    for tally in tallies:
-                        assert tally.summary
-                        whole = joined.setdefault(tally.target.id, _Tally(tally.target))
-                        whole.add(tally.summary, tally.sample())
-                        whole.matchings += tally.matchings
+        for survey, tallies in self._each(source, path):
+            surveys.append(survey)
+            if tallies and survey.member is not None:
+                parts, joined = wholes.setdefault(tuple(t.target.id for t in tallies), ([], {}))
+                parts.append(survey)
+                for tally in tallies:
+                    assert tally.summary
+                    whole = joined.setdefault(tally.target.id, _Tally(tally.target))
+                    whole.add(tally.summary, tally.sample())
+                    whole.matchings += tally.matchings
+        if strays := self._examiner.across([survey.signs for survey in surveys if survey.signs]):
+            surveys.append(TableSurvey(None, strays=strays))
         return surveys + [self._whole(parts, joined) for parts, joined in wholes.values() if len(parts) > 1]
+
+    def _each(self, source: Source, path: str) -> Iterator[tuple[TableSurvey, list[_Tally]]]:
+        """Each table as it was saved or, if our labels lie astray in it, in the shape that reads best."""
+        tick, given = self._limits.clock(), False
+        with closing(source.tables(leftovers=True)) as entries, closing(SecondReading(source)) as again:
+            for place, entry in enumerate(entries):
+                if isinstance(entry, Unreadable):
+                    given = True
+                    yield TableSurvey(entry.member, entry.reason), []
+                    continue
+                where = f"{path}/{entry.member}" if entry.member else path
+                with Attempt() as first:
+                    found = [self._table(self._examiner.with_path_columns(entry, where), tick, where)]
+                if first.cause:
+                    found = [(TableSurvey(None if first.is_limit else entry.member, first.cause), [])]
+                # A page of records in one cell may be past the limit on cells, and still unfold.
+                if found[0][0].may_reshape or (first.is_limit and entry.format.startswith("json")):
+                    with Attempt() as second:
+                        shapes = self._examiner.reshape(self._examiner.with_path_columns(again.at(place), where), tick)
+                        if better := [self._table(table, tick, where) for table in shapes]:
+                            found, first = [(replace(s, strays=RESHAPED), tallies) for s, tallies in better], second
+                    if second.cause and found[0][0].strays:
+                        found = [(replace(found[0][0], strays=f"{found[0][0].strays}; {second.cause}"), found[0][1])]
+                survey = found[0][0]
+                if not entry.is_leftover or not given or survey.strays or survey.unreadable or survey.doubt:
+                    given = True
+                    yield from found
+                if first.is_limit:
+                    return
 
     def _whole(self, parts: list[TableSurvey], joined: dict[str, _Tally]) -> TableSurvey:
         return TableSurvey(
@@ -152,26 +175,27 @@ class Surveyor:
             doubt=next((part.doubt for part in parts if part.doubt), None),
             readings=[self._reading(tally) for tally in joined.values()],
             parts=[part.member or "" for part in parts],
+            strays=next((part.strays for part in parts if part.strays), None),
         )
 
-    def _table(self, table: Table, deadline: float) -> tuple[TableSurvey, list[_Tally]]:
-        def check_time() -> None:
-            if time.monotonic() > deadline:
-                raise self._limits.passed("seconds", "seconds for one file")
-
+    def _table(self, table: Table, tick: Callable[[], None], path: str) -> tuple[TableSurvey, list[_Tally]]:
         tallies = [
             _Tally(target, matchings=[matching])
-            for target in self._targets
+            for target in ([] if table.is_leftover else self._targets)
             if (matching := self._matchers[target.id].match(table.names, table.has_header, table.head))
         ]
-        counted = count_rows(
-            table, [(t.target.model, t.matchings[0]) for t in tallies], [t.add for t in tallies], check_time
-        )
-        readings = [self._reading(tally) for tally in tallies]
-        remarks = table.remarks
-        return TableSurvey(
-            table.member, None, table.format, counted, sorted(remarks.notes), remarks.doubt, readings
-        ), tallies
+        matchings = {tally.target.id: tally.matchings[0] for tally in tallies}
+        sweep, counted = self._examiner.sweep(table, matchings), None
+        if table.is_leftover:
+            sweep.look_at_text(tick)
+        else:
+            pairs = [(t.target.model, t.matchings[0]) for t in tallies]
+            counted = count_rows(table, pairs, [t.add for t in tallies], tick, sweep.look)
+        readings, remarks = [self._reading(tally) for tally in tallies], table.remarks
+        survey = TableSurvey(table.member, None, table.format, counted, sorted(remarks.notes), remarks.doubt, readings)
+        strays = sweep.reason() or self._examiner.in_path(path, matchings)
+        signs = () if strays or tallies else sweep.signs
+        return replace(survey, strays=strays, may_reshape=sweep.suggests_a_shape, signs=signs), tallies
 
     def _reading(self, tally: _Tally) -> Reading:
         assert tally.summary
@@ -195,6 +219,7 @@ def count_rows(
     readings: Sequence[tuple[Model, Matching]],
     sinks: Sequence[Callable[[Summary, Rows], None]],
     between_chunks: Callable[[], None] = lambda: None,
+    look: Callable[[Chunk | None, Mapping[int, pa.Array], Sequence[Rows]], None] = lambda *_: None,
 ) -> int:
     """Read the table once for all `readings`. Past the head, only planned columns are parsed."""
     wanted = [
@@ -203,20 +228,21 @@ def count_rows(
     ]
     indices = sorted({i for sources in wanted for i in sources.values()}) or [0]
 
-    def summarise(arrays: dict[int, pa.Array]) -> tuple[int, list[tuple[Summary, Rows]]]:
+    def summarise(chunk: Chunk | None, arrays: dict[int, pa.Array]) -> tuple[int, list[tuple[Summary, Rows]]]:
         coded = [
             {column: matching.encode(column, arrays[i]) for column, i in sources.items()}
             for (_, matching), sources in zip(readings, wanted, strict=True)
         ]
+        look(chunk, arrays, coded)
         return len(arrays[indices[0]]), [
             (Summary.of(m, rows), rows) for (m, _), rows in zip(readings, coded, strict=True)
         ]
 
     def of_chunk(chunk: Chunk) -> tuple[int, list[tuple[Summary, Rows]]]:
-        return summarise(dict(zip(indices, table.labels(chunk, indices), strict=True)))
+        return summarise(chunk, dict(zip(indices, table.labels(chunk, indices), strict=True)))
 
     total = 0
-    for batches in ([summarise(dict(enumerate(table.head)))], in_threads(of_chunk, table.rest())):
+    for batches in ([summarise(None, dict(enumerate(table.head)))], in_threads(of_chunk, table.rest())):
         for size, results in batches:
             between_chunks()
             total += size

@@ -12,14 +12,17 @@ from typing import Any, TypeVar
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from auditor.tables.cells import labels_from_array, labels_from_cells, text_array
+from auditor.tables.cells import as_lines, labels_from_array, labels_from_cells, text_array
 from auditor.tables.limits import Limits, usable_cores
 
 HEAD_ROWS = 100_000
 HEAD_CELLS = 5_000_000
 HEAD_CHUNKS = 16
 ROWS_PER_CHUNK = 50_000
+OTHER_TEXT = "(other text)"
+_LEFTOVER_CHUNK = 1 << 22
 _MOST_THREADS = 8
+_TEXT_TYPES = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -28,6 +31,8 @@ B = TypeVar("B")
 class Chunk(ABC):
     """Some consecutive rows. Nothing is parsed until it is asked for."""
 
+    skipped = b""  # what parsing found among the rows, and took for no part of them
+
     @abstractmethod
     def parse(self, columns: Sequence[int]) -> list[pa.Array]:
         """Labels, as string or dictionary arrays without nulls."""
@@ -35,6 +40,10 @@ class Chunk(ABC):
     @abstractmethod
     def cells(self) -> list[Any]:
         """Every column in its own type, as an Arrow array or a list."""
+
+    def text(self, columns: Sequence[int]) -> bytes:
+        """All the words in these columns, to be searched."""
+        return as_lines(self.parse(columns))
 
 
 class CellChunk(Chunk):
@@ -58,6 +67,10 @@ class ArrowChunk(Chunk):
     def cells(self) -> list[Any]:
         return list(self._batch.columns)
 
+    def text(self, columns: Sequence[int]) -> bytes:
+        arrays = [array for array in map(self._batch.column, columns) if not pa.types.is_primitive(array.type)]
+        return as_lines([array if array.type in _TEXT_TYPES else labels_from_array(array) for array in arrays])
+
 
 def cell_chunks(rows: Iterable[Sequence[Any]], width: int) -> Iterator[Chunk]:
     rows = iter(rows)
@@ -71,6 +84,7 @@ class Remarks:
 
     notes: dict[str, None] = field(default_factory=dict)
     doubt: str | None = None
+    skipped: list[str] = field(default_factory=list)  # titles, footers and the like, which a scan still searches
 
     def note(self, text: str) -> None:
         self.notes[text] = None
@@ -90,6 +104,7 @@ class Table:
     remarks: Remarks = field(default_factory=Remarks)
     layout: Any = None  # what a writer needs to keep the format's own details
     member: str | None = None
+    is_leftover: bool = False  # the text around a document's tables, as one column; only a scan wants it
 
     def __post_init__(self) -> None:
         if len(self.names) > self.limits.columns:
@@ -119,13 +134,17 @@ class Table:
     def is_all_head(self) -> bool:
         return self._start[2]
 
+    @property
+    def head_chunks(self) -> list[Chunk]:
+        return self._start[0]
+
     def rest(self) -> Iterator[Chunk]:
         """The chunks after the head. They can be gone through once."""
         _ = self._start
         return self.source
 
     def chunks(self) -> Iterator[Chunk]:
-        return chain(self._start[0], self.rest())
+        return chain(self.head_chunks, self.rest())
 
     def labels(self, chunk: Chunk, columns: Sequence[int]) -> list[pa.Array]:
         arrays = chunk.parse(columns)
@@ -138,6 +157,37 @@ class Table:
 
 def stand_in_name(index: int) -> str:
     return f"column_{index + 1}"
+
+
+def leftover(texts: Iterable[str], kind: str, limits: Limits) -> Table:
+    """What a document holds besides its tables. It is searched for our labels, and may be given another shape."""
+    chunks = (_Lines(text) for text in _gathered(texts))
+    return Table(kind, [""], False, chunks, limits, member=OTHER_TEXT, is_leftover=True)
+
+
+def _gathered(texts: Iterable[str]) -> Iterator[str]:
+    some: list[str] = []
+    size = 0
+    for text in texts:
+        some.append(text)
+        if (size := size + len(text)) > _LEFTOVER_CHUNK:
+            yield "\n".join(some)
+            some, size = [], 0
+    yield "\n".join(some)
+
+
+class _Lines(Chunk):
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    def parse(self, columns: Sequence[int]) -> list[pa.Array]:
+        return [labels_from_cells(self._text.split("\n"))]
+
+    def cells(self) -> list[Any]:
+        return self.parse([0])
+
+    def text(self, columns: Sequence[int]) -> bytes:
+        return self._text.encode(errors="replace")
 
 
 @dataclass(frozen=True)

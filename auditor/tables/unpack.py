@@ -1,8 +1,5 @@
 """From bytes to tables. The content decides the format; no name or extension is consulted."""
 
-import bz2
-import gzip
-import lzma
 import re
 import stat
 import tarfile
@@ -11,8 +8,9 @@ from collections.abc import Callable, Generator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import IO, Any, cast
+from typing import IO, cast
 
+from auditor.tables.containers.compressions import decompressor
 from auditor.tables.content import Content
 from auditor.tables.formats.delimited import read_delimited
 from auditor.tables.formats.documents import read_json
@@ -20,7 +18,7 @@ from auditor.tables.formats.encoding import Decoder
 from auditor.tables.formats.sheets import read_workbook
 from auditor.tables.formats.stores import read_parquet, read_sqlite
 from auditor.tables.limits import Budget, LimitError, TableError
-from auditor.tables.table import Remarks, Table, Unreadable
+from auditor.tables.table import Remarks, Table, Unreadable, leftover
 
 Found = Generator[Table | Unreadable, None, None]
 
@@ -38,6 +36,13 @@ _TEXT_NOT_READ = {
 }
 _JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[{]|\]\s*$))')
 _WORKBOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb"}
+# Comments, text boxes and pivot caches. The parser of sheets passes them by.
+_ASIDES = re.compile(r"(?i)(?!xl/(worksheets|theme)/|xl/(sharedStrings|styles|workbook)\.)(xl|customXml)/.*\.xml")
+_OFFICE_PARTS = re.compile(
+    r"(?i)(?!xl/embeddings/)(xl|docProps|docMetadata|customXml|customUI|_rels|_xmlsignatures|\[trash\]|META-INF|Thumbnails"
+    r"|Pictures|Configurations2|Object[^/]*|Basic|Fonts)/.*|\[Content_Types\]\.xml|mimetype|(content|styles|meta|settings)\.xml|manifest\.rdf"
+)
+_ZIP_HEADERS, _ZIP_END, _OFFICE_PADDING = 160, 256, 8192  # generous, since writers add fields of their own
 _FINDER_DEBRIS = re.compile(r"(^|/)(__MACOSX/|\._[^/]*$|\.DS_Store$)")
 _FINDER_MAGIC = (b"\x00\x05\x16\x07", b"\x00\x00\x00\x01Bud1")
 
@@ -79,7 +84,7 @@ def _by_kind(content: Content, budget: Budget, depth: int) -> Found:
     start = content.start
     if not start:
         raise TableError("the file is empty")
-    if decompress := _decompressor(start):
+    if decompress := decompressor(start):
         yield from unpack(Content(decompress(content), budget.expand), budget, _deeper(depth, budget))
     elif start.startswith((b"PK\3\4", b"PK\5\6")):
         yield from _zip(content, budget, depth)
@@ -108,21 +113,6 @@ def _deeper(depth: int, budget: Budget) -> int:
     return depth + 1
 
 
-def _decompressor(start: bytes) -> Callable[[Any], Any] | None:
-    if start.startswith(b"\x1f\x8b"):
-        return gzip.open
-    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P)", start):
-        return bz2.open
-    if start.startswith(b"\xfd7zXZ\0"):
-        return lzma.open
-    if re.match(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", start):
-        import pyarrow as pa
-
-        # Arrow's reader goes across frames and notices a cut stream.
-        return partial(pa.CompressedInputStream, compression="zstd")
-    return None
-
-
 def _text(content: Content, budget: Budget) -> Found:
     remarks = Remarks()
     decoder = Decoder(budget.limits.encoding, remarks)
@@ -141,15 +131,17 @@ def _zip(content: Content, budget: Budget, depth: int) -> Found:
         members = [member for member in archive.infolist() if not member.filename.endswith("/")]
         budget.add_members(len(members))
         budget.foresee(sum(member.file_size for member in members), size)
+        texts, unlisted = [archive.comment.decode(errors="replace")], _unlisted_bytes(archive, size)
         if kind := _workbook_kind(archive):
             budget.load(max(size, sum(member.file_size for member in members)))
             for member in members:  # The workbook parser would not notice sizes that lie.
-                for _ in _open_member(archive, member, budget).pieces():
-                    pass
+                for piece in _open_member(archive, member, budget).pieces():
+                    if _ASIDES.fullmatch(member.filename):
+                        texts.append(piece.decode(errors="replace"))
             stream.seek(0)
             yield from read_workbook(stream.read(), kind, budget)
-            return
-        depth = _deeper(depth, budget)
+            members = [member for member in members if not _OFFICE_PARTS.fullmatch(member.filename.replace("\\", "/"))]
+        depth = _deeper(depth, budget) if members else depth
         for member in members:
             if stat.S_ISLNK(member.external_attr >> 16):
                 yield Unreadable(member.filename, "a link, which is not followed")
@@ -157,6 +149,23 @@ def _zip(content: Content, budget: Budget, depth: int) -> Found:
                 yield Unreadable(member.filename, "encrypted with a password")
             else:
                 yield from _member(member.filename, partial(_open_member, archive, member, budget), budget, depth)
+        if any(texts):
+            yield leftover(texts, kind or "zip", budget.limits)
+        if unlisted > (_OFFICE_PADDING if kind else 0):
+            yield Unreadable(None, f"about {unlisted:,} bytes belong to no member, as when archives are joined")
+
+
+def _unlisted_bytes(archive: zipfile.ZipFile, size: int) -> int:
+    """zipfile reads only what the last directory lists."""
+    return (
+        size
+        - len(archive.comment)
+        - _ZIP_END
+        - sum(
+            member.compress_size + 2 * (len(member.filename.encode()) + len(member.extra)) + _ZIP_HEADERS
+            for member in archive.infolist()
+        )
+    )
 
 
 def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, budget: Budget) -> Content:

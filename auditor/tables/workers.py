@@ -5,7 +5,9 @@ import multiprocessing.forkserver
 import os
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from auditor.tables.limits import MIB, Limits, usable_cores
@@ -36,27 +38,39 @@ def warm_up() -> None:
         os.environ.update(ours)
 
 
+class Readers:
+    """Processes that read one file at a time, with a deadline and a cap on memory."""
+
+    def __init__(self, targets: Sequence["Target"], limits: Limits, count: int) -> None:
+        from pebble import ProcessPool
+
+        warm_up()
+        context: Any = multiprocessing.get_context("forkserver")
+        self._limits, self._pool = limits, ProcessPool(count, 0, _start, [targets, limits], context)
+
+    def start(self, path: str) -> Callable[[], "FileSurvey"]:
+        """Call what it gives to wait for the result."""
+        future = self._pool.schedule(_survey, [path], timeout=self._limits.seconds + _GRACE_SECONDS)
+        return partial(_outcome, path, future, self._limits)
+
+    def close(self) -> None:
+        self._pool.stop()
+        # Its threads poll slowly, and nothing here needs to wait for them.
+        threading.Thread(target=self._pool.join, daemon=True).start()
+
+
 def survey_all(paths: Sequence[str], targets: Sequence["Target"], limits: Limits) -> Iterator["FileSurvey"]:
     """In the order of `paths`."""
-    from pebble import ProcessPool
-
     if not paths:
         return
-    warm_up()
-    context: Any = multiprocessing.get_context("forkserver")
-    pool = ProcessPool(min(usable_cores(), len(paths)), 0, _start, [targets, limits], context)
-    pending: deque[tuple[str, Any]] = deque()
-    try:
+    pending: deque[Callable[[], FileSurvey]] = deque()
+    with closing(Readers(targets, limits, min(usable_cores(), len(paths)))) as readers:
         for path in paths:
-            pending.append((path, pool.schedule(_survey, [path], timeout=limits.seconds + _GRACE_SECONDS)))
+            pending.append(readers.start(path))
             if len(pending) > _FILES_AHEAD:
-                yield _outcome(*pending.popleft(), limits)
+                yield pending.popleft()()
         while pending:
-            yield _outcome(*pending.popleft(), limits)
-    finally:
-        pool.stop()
-        # Its threads poll slowly, and nothing here needs to wait for them.
-        threading.Thread(target=pool.join, daemon=True).start()
+            yield pending.popleft()()
 
 
 def _outcome(path: str, future: Any, limits: Limits) -> "FileSurvey":

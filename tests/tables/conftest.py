@@ -1,3 +1,6 @@
+from contextlib import suppress
+
+import psutil
 import pytest
 
 import auditor
@@ -23,8 +26,11 @@ class Bench:
         self.path.write_bytes(data)
         return Surveyor([self.dataset], Limits(**limits)).survey(str(self.path)).tables
 
+    def judge(self, table):
+        return self._judge.judge(table, 1e-6)
+
     def verdicts(self, data, **limits):
-        return [self._judge.judge(table, 1e-6) for table in self.survey(data, **limits)]
+        return list(map(self.judge, self.survey(data, **limits)))
 
     def scores(self, data):
         return [(m.key.id, m.log10_p_single) for verdict in self.verdicts(data) for m in verdict.matches]
@@ -36,6 +42,15 @@ class Bench:
         """What the matching records of one reference column."""
         columns = self.survey(data)[0].readings[0].matchings[0]["columns"]
         return next(column for column in columns if column["reference"] == name)
+
+
+def reader_of(name):
+    """Our child that has this file open."""
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error, OSError):
+            if any(file.path.endswith(name) for file in process.open_files()):
+                return process
+    return None
 
 
 @pytest.fixture(scope="session")

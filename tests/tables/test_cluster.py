@@ -1,11 +1,15 @@
 import os
 import signal
+import threading
 
+import psutil
 from distributed import LocalCluster
 
 from auditor.records.datasets import load_judge
 from auditor.tables.cluster import survey_on_cluster
 from auditor.tables.limits import Limits
+from tests.support import wait_for
+from tests.tables.conftest import reader_of
 
 
 def test_a_local_cluster_gives_the_local_result(shop):
@@ -26,3 +30,24 @@ def test_results_survive_a_killed_worker(shop):
                 os.kill(cluster.workers[0].pid, signal.SIGKILL)
     expected = shop.scan("alder.csv")["matches"][0]["log10_p"]
     assert scores == [[expected], []] * 40
+
+
+def test_a_reader_that_hangs_on_a_cluster_costs_one_file(shop):
+    header, body = (shop / "table.csv").read_bytes().split(b"\n", 1)
+    (shop / "a-large.csv").write_bytes(header + b"\n" + body * 200)
+    memory = []
+
+    def freeze():
+        reader = wait_for(lambda: reader_of("a-large.csv"))
+        reader.suspend()
+        memory.append(reader.rlimit(psutil.RLIMIT_DATA)[0])
+
+    freezer = threading.Thread(target=freeze)
+    freezer.start()
+    hung, other = shop.json("scan", "a-large.csv", "alder.csv", "--cluster", "local", "--max-seconds", 2, code=3)[
+        "tables"
+    ]
+    freezer.join()
+    assert (hung["verdict"], other["verdict"]) == ("unreadable", "attributed")
+    assert "--max-seconds" in hung["reason"]
+    assert memory != [psutil.RLIM_INFINITY]

@@ -1,15 +1,14 @@
 import gzip
 import os
 import threading
-from contextlib import suppress
 
-import psutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import ALDER, named, wait_for
 from tests.tables import savers
+from tests.tables.conftest import reader_of
 
 
 def nested(data, depth):
@@ -70,14 +69,7 @@ def test_a_reader_that_dies_costs_one_file(shop):
     header, body = (shop / "table.csv").read_bytes().split(b"\n", 1)
     (shop / "a-large.csv").write_bytes(header + b"\n" + body * 200)
 
-    def reader():
-        for process in psutil.Process().children(recursive=True):
-            with suppress(psutil.Error, OSError):
-                if any(file.path.endswith("a-large.csv") for file in process.open_files()):
-                    return process
-        return None
-
-    killer = threading.Thread(target=lambda: wait_for(reader).kill())
+    killer = threading.Thread(target=lambda: wait_for(lambda: reader_of("a-large.csv")).kill())
     killer.start()
     crashed, other = shop.json("scan", "a-large.csv", "alder.csv", code=3)["tables"]
     killer.join()

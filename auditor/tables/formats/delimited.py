@@ -54,6 +54,7 @@ def read_delimited(pieces: Iterator[bytes], decoder: Decoder, remarks: Remarks, 
     has_header = is_header(rows[top], below)
     if any(map(filled, rows[:top])):
         remarks.note(f"{top} line(s) above the table were passed over")
+        remarks.skipped.append(first[: bounds[min(top, len(bounds) - 1)]].decode())
     width = _width(rows[top], below)
     names = [*rows[top], *[""] * width][:width] if has_header else [""] * width
     cut = bounds[min(top + has_header, len(bounds) - 1)]
@@ -101,26 +102,33 @@ class TextChunk(Chunk):
     def cells(self) -> list[Any]:
         return [array.cast(pa.string()) for array in self.parse(range(self.layout.width))]
 
+    def text(self, columns: Sequence[int]) -> bytes:
+        return self.block if len(columns) == self.layout.width else super().text(columns)
+
     def records(self) -> list[list[str] | None]:
         """One entry for each record, with None for those that are no rows: blanks, footers, repeated headers."""
         layout, width = self.layout, self.layout.width
         records: list[list[str] | None] = []
+        skipped: list[str] = []
         for row in layout.dialect.rows(self.block.decode()):
             if len(row) != width or not row[-1].strip():
                 size = filled(row)
                 if size == 0 or (size == 1 and len(row) == 1 and width > 2):
                     if size:
                         layout.remarks.note("lines of a single cell were passed over")
+                        skipped += row
                     records.append(None)
                     continue
                 if filled(row[width:]):
                     layout.remarks.doubt_about(f"some rows have more cells than the header's {width}")
+                    skipped.append("\t".join(row))
                 elif len(row) < width:
                     layout.remarks.note("short rows were filled up with blanks")
                 row = [*row, *[""] * width][:width]
             records.append(None if row == layout.header else row)
         if len(self.block) > layout.limits.cell_bytes < max((len(c) for r in records if r for c in r), default=0):
             raise layout.limits.passed("cell_bytes", "bytes in a cell")
+        self.skipped = "\n".join(skipped).encode()
         return records
 
     def _parse_fast(self, columns: Sequence[int]) -> list[pa.Array] | None:

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any
 
+from auditor.tables.cells import label_of
 from auditor.tables.formats.sheets import table_from_rows
 from auditor.tables.limits import Budget, Limits, TableError
-from auditor.tables.table import HEAD_ROWS, Remarks, Table, cell_chunks
+from auditor.tables.table import HEAD_ROWS, Remarks, Table, cell_chunks, leftover
 
-_DEEPEST_TABLE = 4
+_DEEPEST_TABLE = 32
 # Parsed JSON takes several times the room of its text.
 _LOAD_FACTOR = 4
 # An escaped backslash, a surrogate pair, or (captured) half of one.
@@ -29,24 +30,37 @@ def read_json(pieces: Iterator[bytes], remarks: Remarks, budget: Budget) -> Iter
     for piece in pieces:
         text += piece
         budget.load(_LOAD_FACTOR * len(text))
+    rest: list[Any] = []  # all that goes into no table
+
+    def keep_repeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        record = dict(pairs)
+        if len(record) < len(pairs):
+            rest.extend(value for name, value in pairs if record[name] is not value)
+        return record
+
     try:
-        document = _parse(text)
+        document = _parse(text, object_pairs_hook=keep_repeated)
     except ValueError as error:
         raise TableError(f"not valid JSON: {error}") from None
-    tables = list(_tables(document, (), budget))
+    repeated = len(rest)
+    tables = list(_tables(document, (), budget, rest))
     if not tables and isinstance(document, dict):
+        del rest[repeated:]
         tables = list(filter(None, [_from_records(iter([document]), "json", remarks, budget.limits, None)]))
     for table in tables:
         table.remarks.notes.update(remarks.notes)
         table.remarks.doubt = table.remarks.doubt or remarks.doubt
         yield table
+    if tables and rest:
+        texts = (value if isinstance(value, str) else json.dumps(value, ensure_ascii=False) for value in rest)
+        yield leftover(texts, "json", budget.limits)
 
 
-def _parse(data: bytes | bytearray) -> Any:
+def _parse(data: bytes | bytearray, **options: Any) -> Any:
     """JSON allows half a surrogate pair, which no other format can hold. It is read as the text of its escape."""
     if b"\\u" in data:
         data = _ESCAPE.sub(lambda found: b"\\" * bool(found[1]) + found[0], data)
-    return json.loads(data)
+    return json.loads(data, **options)
 
 
 def _is_json(line: bytes) -> bool:
@@ -71,17 +85,20 @@ def _records(pieces: Iterable[bytes], remarks: Remarks, budget: Budget) -> Itera
                 remarks.note("lines that are not valid JSON were passed over")
 
 
-def _tables(value: Any, path: tuple[str, ...], budget: Budget) -> Iterator[Table]:
-    table = _as_table(value, "/".join(path) or None, budget.limits)
+def _tables(value: Any, path: tuple[str, ...], budget: Budget, rest: list[Any]) -> Iterator[Table]:
+    table = _as_table(value, "/".join(path) or None, budget.limits, rest)
     if table:
         budget.add_members(1)
         yield table
     elif isinstance(value, dict) and len(path) < _DEEPEST_TABLE:
         for name, inner in value.items():
-            yield from _tables(inner, (*path, name), budget)
+            rest.append(name)
+            yield from _tables(inner, (*path, name), budget, rest)
+    else:
+        rest.append(value)
 
 
-def _as_table(value: Any, member: str | None, limits: Limits) -> Table | None:
+def _as_table(value: Any, member: str | None, limits: Limits, rest: list[Any]) -> Table | None:
     records: Iterable[Any] = ()
     if isinstance(value, list) and value and isinstance(value[0], dict | list):
         records = value
@@ -89,14 +106,19 @@ def _as_table(value: Any, member: str | None, limits: Limits) -> Table | None:
         parts, names, data = list(value.values()), value.get("columns"), value.get("data", value.get("rows"))
         if isinstance(names, list) and isinstance(data, list) and all(isinstance(row, list) for row in data):
             records = (dict(zip(map(str, names), row, strict=False)) for row in data)
+            rest += [part for part in parts if part is not data and part is not names]
+            rest += [row for row in data if len(row) > len(names) or len(set(map(str, names))) < len(names)]
         elif "schema" in value and isinstance(data, list):
             records = data
+            rest += [part for name, part in value.items() if part is not data and name != "schema"]
         elif all(isinstance(part, list) and len(part) == len(parts[0]) and _is_flat(part) for part in parts):
             records = (dict(zip(value, row, strict=True)) for row in zip(*parts, strict=True))
         elif all(isinstance(part, dict) and _is_flat(part.values()) for part in parts):
             by_column = len(parts[0]) > len(parts) or (
                 all(map(str.isdigit, parts[0])) and not all(map(str.isdigit, value))
             )
+            rest += [part for part in parts if not part.keys() <= parts[0].keys()] if by_column else []
+            rest += parts[0] if by_column else value
             records = (
                 ({name: part.get(row) for name, part in value.items()} for row in parts[0]) if by_column else parts
             )
@@ -112,9 +134,7 @@ def _from_records(
 ) -> Table | None:
     head = list(islice(records, HEAD_ROWS))
     if head and isinstance(head[0], list):
-        return _from_lists(
-            [row for row in chain(head, records) if isinstance(row, list)], kind, remarks, limits, member
-        )
+        return _from_lists([*head, *records], kind, remarks, limits, member)
     flat = [_flatten(record) for record in head]
     names = list(dict.fromkeys(name for record in flat for name in record))
     if not names:
@@ -130,15 +150,15 @@ def _from_records(
     return Table(kind, names, True, cell_chunks(rows(), len(names)), limits, remarks, member=member)
 
 
-def _from_lists(
-    rows: Sequence[list[Any]], kind: str, remarks: Remarks, limits: Limits, member: str | None
-) -> Table | None:
+def _from_lists(values: Sequence[Any], kind: str, remarks: Remarks, limits: Limits, member: str | None) -> Table | None:
+    rows = [value for value in values if isinstance(value, list)]
     width = max(map(len, rows))
     if width > limits.columns:
         raise limits.passed("columns", "columns")
     table = table_from_rows([row + [None] * (width - len(row)) for row in rows], kind, limits, None)
     if table:
         table.member, table.remarks.doubt = member, remarks.doubt
+        table.remarks.skipped += [label_of(value) for value in values if not isinstance(value, list)]
     return table
 
 

@@ -50,6 +50,7 @@ def table_from_rows(rows: Sequence[Sequence[Any]], kind: str, limits: Limits, na
     end = _start_of_footer(rows, places) if filled(sample[top]) > 2 else len(rows)
     if end < len(rows):
         remarks.note("rows of a single cell below the table were passed over")
+    remarks.skipped += ["\t".join(map(label_of, row)) for row in (*rows[:top], *rows[end:])]
     body = [row for row in rows[top + has_header : end] if not has_header or row != rows[top]]
     # A title may reach into columns that the table does not use.
     used = [i for i, cell in enumerate(sample[top]) if cell or any(row[i] not in ("", None) for row in body)]

@@ -7,7 +7,7 @@ from typing import IO
 
 from auditor.tables.cells import label_of
 from auditor.tables.limits import Budget, TableError
-from auditor.tables.table import ArrowChunk, Table, Unreadable, cell_chunks
+from auditor.tables.table import ArrowChunk, Remarks, Table, Unreadable, cell_chunks, leftover
 
 _CELLS_PER_CHUNK = 1_000_000
 
@@ -22,7 +22,18 @@ def read_parquet(stream: IO[bytes], size: int, budget: Budget) -> Table:
     expanded = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
     budget.foresee(max(expanded, about.num_rows * about.num_columns), size)
     batches = file.iter_batches(max(_CELLS_PER_CHUNK // len(schema.names), 1), use_threads=False)
-    return Table("parquet", schema.names, True, map(ArrowChunk, batches), budget.limits, layout=schema)
+    remarks = Remarks(skipped=list(map(label_of, (about.metadata or {}).values())))
+    chunks = [about.row_group(i).column(j) for i in range(about.num_row_groups) for j in range(about.num_columns)]
+    # Two files joined end to end can pass for the second alone. Indexes also lie between the pages and the footer.
+    listed = sum(chunk.total_compressed_size for chunk in chunks) + about.serialized_size
+    if size > 1.01 * listed + 12 and _is_joined(stream):
+        remarks.doubt_about("several Parquet files are joined end to end")
+    return Table("parquet", schema.names, True, map(ArrowChunk, batches), budget.limits, remarks, schema)
+
+
+def _is_joined(stream: IO[bytes]) -> bool:
+    stream.seek(0)
+    return any(b"PAR1PAR1" in piece for piece in iter(lambda: stream.read(1 << 22), b""))
 
 
 def read_sqlite(data: bytes, budget: Budget) -> Iterator[Table | Unreadable]:
@@ -42,3 +53,8 @@ def read_sqlite(data: bytes, budget: Budget) -> Iterator[Table | Unreadable]:
             cursor = database.execute('SELECT * FROM "{}"'.format(name.replace('"', '""')))
             names = [column[0] for column in cursor.description]
             yield Table("sqlite", names, True, cell_chunks(cursor, len(names)), budget.limits, member=name)
+        pages, page_size = (database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("page_count", "page_size"))
+        code = database.execute("SELECT sql FROM sqlite_master WHERE type IN ('view', 'trigger')").fetchall()
+        yield leftover(
+            [*(label_of(sql) for (sql,) in code), label_of(data[pages * page_size :])], "sqlite", budget.limits
+        )

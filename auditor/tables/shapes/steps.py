@@ -1,0 +1,92 @@
+"""The shapes that can be undone, and the steps that name what came of them.
+
+A shape looks at nothing but its grid. It gives one or more ways to undo itself, and each way one or more tables. A
+reshaped table's member lists its steps, as in `Sheet1#separator.2#one-hot`, so that `verify` can take them again.
+Bundles hold these names: a released shape must go on giving the same ways and tables, in the same order.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from auditor.tables.limits import Limits, TableError
+from auditor.tables.shapes import lines, nested, partitions, pivots
+from auditor.tables.shapes.grid import Grid
+from auditor.tables.source import Source
+from auditor.tables.table import Remarks, Table
+
+
+@dataclass(frozen=True)
+class Shape:
+    ways: Callable[[Grid, Limits], Iterator[list[Grid]]]
+    note: str
+
+
+SHAPES = {
+    "one-hot": Shape(pivots.one_hot, "one-hot columns were folded into labels"),
+    "nested": Shape(nested.in_cells, "records nested in cells were made rows"),
+    "embedded": Shape(nested.in_text, "records inside other text were made rows"),
+    "stacked": Shape(pivots.stacked, "it is one of several tables that lie below one another"),
+    "long": Shape(pivots.long_form, "rows of field and value were joined into records"),
+    "transposed": Shape(pivots.transposed, "rows and columns were exchanged"),
+    "separator": Shape(lines.by_separator, "lines were cut at a separator anew, and those of one width kept"),
+    "spaces": Shape(lines.by_spaces, "lines were cut at their spaces, and those of one width kept"),
+}
+_STEP = re.compile(rf"({'|'.join(SHAPES)})(?:-([1-9]\d*))?(?:\.([1-9]\d*))?")
+
+
+def step_name(shape: str, way: int, part: int) -> str:
+    return shape + (f"-{way + 1}" if way else "") + (f".{part + 1}" if part else "")
+
+
+def reshaped(origin: Table, grid: Grid, steps: Sequence[str]) -> Table:
+    remarks = Remarks(dict(origin.remarks.notes))
+    for step in steps:
+        remarks.note(f"reshaped: {SHAPES[_parse(step)[0]].note}")
+    return grid.table(origin.format, "#".join([origin.member or "", *steps]), origin.limits, remarks)
+
+
+def tables_called(source: Source, members: Sequence[str | None]) -> Iterator[Table]:
+    """The tables that a scan gave these members, which must be in the file's order."""
+    pending = list(members)
+    for table in source.tables(leftovers=True):
+        if not isinstance(table, Table):
+            continue
+        if (steps := _steps(table, pending[0])) and "=" in steps[0]:
+            table = partitions.with_columns(table, steps[0])
+        if table.member == pending[0]:
+            pending.pop(0)
+            yield table
+        elif _steps(table, pending[0]):
+            whole = Grid.of_table(table)
+            while pending and (steps := _steps(table, pending[0])):
+                pending.pop(0)
+                yield reshaped(table, _follow(whole, steps, table.limits), steps)
+        if not pending:
+            return
+    raise TableError(f"holds no readable table {pending[0]!r}")
+
+
+def _steps(table: Table, member: str | None) -> list[str]:
+    """The steps from this table to that member. Empty if none lead there."""
+    start = f"{table.member or ''}#"
+    steps = member.removeprefix(start).split("#") if member and member.startswith(start) else []
+    return steps if all(_STEP.fullmatch(step) or (i == 0 and "=" in step) for i, step in enumerate(steps)) else []
+
+
+def _parse(step: str) -> tuple[str, int, int]:
+    found = _STEP.fullmatch(step)
+    if not found:
+        raise TableError(f"{step!r} is no step that this release knows")
+    return found[1], int(found[2] or 1) - 1, int(found[3] or 1) - 1
+
+
+def _follow(grid: Grid, steps: Sequence[str], limits: Limits) -> Grid:
+    for step in steps:
+        shape, way, part = _parse(step)
+        parts = next(islice(SHAPES[shape].ways(grid, limits), way, None), [])
+        if part >= len(parts):
+            raise TableError(f"cannot be reshaped by {step!r}")
+        grid = parts[part]
+    return grid
