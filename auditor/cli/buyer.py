@@ -10,6 +10,7 @@ from auditor.cli.key import key_table
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
 from auditor.jobs import buyers
+from auditor.tables.limits import Limits
 
 
 @click.group()
@@ -29,10 +30,11 @@ def add(names: tuple[str, ...]) -> None:
 @click.argument("file", type=options.PATH)
 @click.option("--column", help="The column of names, if its heading does not show it.")
 @options.member
+@options.encoding
 @options.common
-def import_(file: Path, column: str | None, member: str | None) -> None:
+def import_(file: Path, column: str | None, member: str | None, encoding: str | None) -> None:
     """Add the buyers in a CSV file or workbook. Its other columns are kept as details."""
-    _emit_added(buyers.import_buyers(open_vault(), file, column, member))
+    _emit_added(buyers.import_buyers(open_vault(), file, column, member, Limits(encoding=encoding)))
 
 
 @command.command("list")

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import click
 
-from auditor.tables.limits import Limits
+from auditor.tables.limits import Limits, TableError
 
 Command = TypeVar("Command", bound=Callable[..., object])
 PATH = click.Path(path_type=Path, readable=False)
@@ -39,13 +39,14 @@ def common(command: Command) -> Command:
 
 
 def limits(command: Callable[..., object]) -> Callable[..., object]:
-    """Add a `--max-...` option for each limit. The command gets them as one `limits` argument."""
+    """Add a `--max-...` option for each limit, and `--encoding`. The command gets them as one `limits` argument."""
 
     @functools.wraps(command)
     def gathered(**given: Any) -> object:
-        return command(limits=Limits(**{name: given.pop(f"max_{name}") for name in _LIMITS}), **given)
+        chosen = {name: given.pop(f"max_{name}") for name in _LIMITS}
+        return command(limits=Limits(**chosen, encoding=given.pop("encoding")), **given)
 
-    decorated: Callable[..., object] = gathered
+    decorated: Callable[..., object] = encoding(gathered)
     for name, meaning in reversed(_LIMITS.items()):
         flag, default = f"--max-{name.replace('_', '-')}", getattr(Limits, name)
         whole_number = click.IntRange(1, 10**9)
@@ -55,6 +56,18 @@ def limits(command: Callable[..., object]) -> Callable[..., object]:
     return decorated
 
 
+def _encoding(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
+    if name is None:
+        return None
+    from auditor.tables.formats.encoding import text_encoding  # it brings pyarrow, which --help can do without
+
+    try:
+        return text_encoding(name)
+    except TableError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+encoding = click.option("--encoding", metavar="NAME", callback=_encoding, help="Of text files, such as cp1250.")
 alpha = click.option(
     "--alpha", type=float, default=1e-6, show_default=True, help="The most that chance may name anyone, per table."
 )

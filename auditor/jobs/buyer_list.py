@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from auditor.tables.formats.encoding import guess_warnings
 from auditor.tables.limits import Limits, TableError
 from auditor.tables.source import own_file, reading
 from vault.named import name_key
@@ -21,8 +22,8 @@ _FOOTER = re.compile(r"(grand |sub)?totals?:?")
 
 def read_buyers(
     path: Path, column: str | None, member: str | None, limits: Limits | None
-) -> tuple[dict[str, dict[str, str]], int]:
-    """Each name with the rest of its row, and the number of rows that held no name."""
+) -> tuple[dict[str, dict[str, str]], list[str]]:
+    """Each name with the rest of its row, and warnings."""
     with own_file(path, limits) as source, source.table(member) as table, reading():
         rows: list[Sequence[str]] = [table.names] if table.has_header else []
         for chunk in table.chunks():
@@ -48,7 +49,8 @@ def read_buyers(
         buyers.setdefault(name, details)
     if not buyers:
         raise TableError(f"{path}: holds no buyers")
-    return buyers, nameless
+    left_out = [f"{nameless} row(s) hold no buyer's name, and were left out"] if nameless else []
+    return buyers, [f"{path}: {warning}" for warning in (*left_out, *guess_warnings(table))]
 
 
 def _find_names(rows: Sequence[Sequence[str]], wanted: str | None) -> tuple[int, int]:

@@ -43,9 +43,7 @@ def import_buyers(
 ) -> Added:
     from auditor.jobs.buyer_list import read_buyers  # only importing needs the readers
 
-    details, nameless = read_buyers(path, column, member, limits)
-    warnings = [f"{path}: {nameless} row(s) hold no buyer's name, and were left out"] if nameless else []
-    return _add(books, details, warnings)
+    return _add(books, *read_buyers(path, column, member, limits))
 
 
 def list_buyers(books: Books) -> list[BuyerRow]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from auditor.engine.dataset import describe_plan
 from auditor.stored import Verbatim
+from auditor.tables.formats.encoding import guess_warnings
 from auditor.tables.origin import TableSource
 from auditor.tables.reference import alike_labels, read_reference
 from auditor.watermark.errors import WatermarkError
@@ -16,10 +17,11 @@ from auditor.watermark.reference import Reference
 class Planned:
     reference: Reference
     model: Model
+    warnings: tuple[str, ...] = ()
 
     def outlook(self) -> Outlook:
         expected = outlook(self.reference, self.model)
-        return replace(expected, advice=(*expected.advice, *alike_labels(self.reference)))
+        return replace(expected, advice=(*expected.advice, *alike_labels(self.reference), *self.warnings))
 
     def describe(self) -> Verbatim:
         return describe_plan(self.model.plan)
@@ -29,6 +31,6 @@ def plan(source: TableSource, request: PlanRequest) -> Planned:
     with source.table() as table:
         reference = read_reference(table)
     try:
-        return Planned(reference, make_model(reference, request))
+        return Planned(reference, make_model(reference, request), tuple(guess_warnings(table)))
     except WatermarkError as error:
         raise WatermarkError(f"{source.name}: {error}") from None

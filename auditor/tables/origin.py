@@ -96,7 +96,9 @@ class FileDestination:
         with new_file(self.path, overwrite=self.overwrite) as stream:
             write_copy(table, changes, stream, self.path)
             stream.flush()
-            limits = replace(table.limits, ratio=10**6)
+            # Only text that is written in its own format keeps its encoding.
+            encoding = table.limits.encoding if output_format(self.path)[0] == table.format else None
+            limits = replace(table.limits, ratio=10**6, encoding=encoding)
             with Source(Path(stream.name), limits, follow=True) as file:
                 yield FileSource(self.name, file, limits)
 

@@ -76,6 +76,7 @@ def _unsigned(path: Path, archive: zipfile.ZipFile, files: Mapping[str, Any]) ->
 
 def _recheck(archive: zipfile.ZipFile, files: Mapping[str, Any], report: Mapping[str, Any]) -> Iterator[Check]:
     """The vendor signs the manifest, so it could sign anything. These checks hold the vendor to its commitment."""
+    from auditor.tables.formats.encoding import noted_encoding
     from auditor.verify.recompute import differences, recompute
 
     key = json.loads(archive.read(KEY))
@@ -97,6 +98,9 @@ def _recheck(archive: zipfile.ZipFile, files: Mapping[str, Any], report: Mapping
         with archive.open(EXHIBIT) as source, exhibit.open("wb") as target:
             shutil.copyfileobj(source, target)
         counts, reading = json.loads(archive.read(COUNTS)), json.loads(archive.read(READING))
+        # Another release may guess another encoding, so the one in the signed report is used.
+        if len(reading["members"]) == 1 and (encoding := noted_encoding(report["exhibit"]["notes"])):
+            reading["limits"]["encoding"] = encoding
         try:
             figures = recompute(exhibit, counts, reading, secret, key["p_w"], report["result"]["tests"])
         except (AuditorError, WatermarkError) as error:

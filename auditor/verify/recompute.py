@@ -7,13 +7,12 @@ from typing import Any
 
 from auditor.engine import figures as explain
 from auditor.engine.judge import upward
-from auditor.errors import AuditorError
 from auditor.stored import to_json
 from auditor.tables.limits import Limits
 from auditor.tables.matching import replay
+from auditor.tables.shapes.steps import tables_called
 from auditor.tables.source import Source, reading
 from auditor.tables.survey import count_rows
-from auditor.tables.table import Table
 from auditor.watermark.model import Model
 from auditor.watermark.summary import Summary
 
@@ -34,21 +33,16 @@ def differences(recomputed: Mapping[str, Any], reported: Mapping[str, Any]) -> l
 
 
 def _summary(exhibit: Path, model: Model, how: Mapping[str, Any]) -> Summary:
-    pending = list(zip(how["members"], how["matchings"], strict=True))
     total: list[Summary] = []
 
     def add(summary: Summary, _: object) -> None:
         total[:] = [total[0].merge(summary) if total else summary]
 
     with reading(), Source(exhibit, Limits(**how["limits"])) as source:
-        for table in source.tables():
-            if isinstance(table, Table) and table.member == pending[0][0]:
-                record = pending.pop(0)[1]
-                planned = [column for column in record["columns"] if column["reference"] in model.labels]
-                count_rows(table, [(model, replay({**record, "columns": planned}, model.labels))], [add])
-                if not pending:
-                    return total[0]
-    raise AuditorError(f"the exhibit holds no readable table {pending[0][0]!r}")
+        for table, record in zip(tables_called(source, how["members"]), how["matchings"], strict=True):
+            planned = [column for column in record["columns"] if column["reference"] in model.labels]
+            count_rows(table, [(model, replay({**record, "columns": planned}, model.labels))], [add])
+    return total[0]
 
 
 def _agree(ours: Any, theirs: Any) -> bool:

@@ -10,6 +10,7 @@ from auditor.tables.formats.encoding import text_encoding
 from auditor.tables.limits import Limits, TableError
 from auditor.tables.source import own_file
 from auditor.tables.write import Change, write_copy
+from tests.support import ALDER
 from tests.tables.savers import text
 
 CITIES = {
@@ -75,3 +76,25 @@ def test_bytes_that_the_named_encoding_lacks_are_a_doubt(tmp_path):
 def test_what_is_no_text_encoding_is_refused(name):
     with pytest.raises(TableError, match="not a text encoding"):
         text_encoding(name)
+
+
+def test_a_named_encoding_reaches_every_command(shop):
+    def save(name, table):
+        (shop / name).write_bytes(text(table, "cp1250"))
+        return name
+
+    told = ("--encoding", "windows-1250")
+    buyers = save("buyers.csv", pd.DataFrame({"buyer": ["Łoś sp. z o.o."], "seats": [2]}))
+    assert shop.json("buyer", "import", buyers, *told)["added"] == ["Łoś sp. z o.o."]
+    plan = (save("r.csv", cities("cp1250", 3000, 1)), "--x", "shop,size", "--y", "city", "--scheme", "marginal")
+    assert "give --encoding" in str(shop.json("dataset", "plan", *plan))
+    assert "give --encoding" not in str(shop.json("dataset", "add", "pl", *plan, "--p-w", 0.3, *told))
+    save("t.csv", cities("cp1250", 2000, 2))
+    for out, encoding in (("c.csv", "cp1250"), ("c.tsv", "utf-8")):
+        assert shop.json("mark", "pl", "t.csv", "--buyer", ALDER, "--out", out, *told)["deliveries"][0]["traceable"]
+        assert set(pd.read_csv(shop / out, sep=None, engine="python", encoding=encoding)["city"]) == set(
+            CITIES["cp1250"]
+        )
+    (found,) = shop.json("scan", "c.csv", *told, code=3)["tables"]
+    assert found["notes"] == ["not UTF-8; read as cp1250"]
+    assert shop.json("watch", "add", ".", "--every", "1h", *told)["limits"]["encoding"] == "cp1250"

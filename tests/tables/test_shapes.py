@@ -6,8 +6,9 @@ from auditor.tables.matching import replay
 from auditor.tables.shapes.steps import tables_called
 from auditor.tables.source import Source, own_file
 from auditor.tables.survey import Surveyor, count_rows
+from tests.support import read_text
 from tests.tables.disguises import SHAPES, melted
-from tests.tables.savers import text
+from tests.tables.savers import text, zipped
 
 
 def rows_again(bench, path, survey):
@@ -66,3 +67,13 @@ def test_steps_that_lead_nowhere_are_refused(bench, tmp_path, member):
     (tmp_path / "t").write_bytes(text(melted(bench.table[:50])))
     with Source(tmp_path / "t", Limits()) as source, pytest.raises(TableError):
         list(tables_called(source, [member]))
+
+
+def test_a_bundle_of_reshaped_parts_recomputes(shop):
+    leak = read_text(shop / "alder.csv")
+    parts = {"a": SHAPES["one-hot"](leak[:1500]), "b": SHAPES["partitioned, in a zip"](leak[1500:])}
+    (shop / "leak.zip").write_bytes(zipped(parts))
+    whole = shop.json("scan", "leak.zip", code=3)["tables"][-1]
+    assert (whole["parts"][0], whole["rows"]) == ("a#one-hot", len(leak))
+    shop.json("disclose", whole["finding"], "--out", "bundle.zip", "--yes")
+    assert shop.json("verify", "bundle.zip", "--trust", "root.pem")["recomputed"]

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from auditor.tables.limits import TableError
-from auditor.tables.table import Remarks
+from auditor.tables.table import Remarks, Table
 
-READ_AS = "not UTF-8; read as "
+_READ_AS = "not UTF-8; read as "
 # With more on offer, the few accents of a Western table are often taken for another code page's.
 _CANDIDATES = (
     *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "iso8859-1"),
@@ -23,6 +23,16 @@ def text_encoding(name: str) -> str:
     except (LookupError, ValueError):
         raise TableError(f"{name!r} is not a text encoding; give one such as utf-8, cp1250 or shift_jis") from None
     return codecs.lookup(name).name
+
+
+def noted_encoding(notes: Iterable[str]) -> str | None:
+    return next((note.removeprefix(_READ_AS) for note in notes if note.startswith(_READ_AS)), None)
+
+
+def guess_warnings(table: Table) -> list[str]:
+    """For a table whose words will be kept, once all of it is read."""
+    guess = None if table.limits.encoding else noted_encoding(table.remarks.notes)
+    return [f"The text is not UTF-8 and was read as {guess}. If it looks garbled, give --encoding."] if guess else []
 
 
 class Decoder:
@@ -53,7 +63,7 @@ class Decoder:
         if piece.startswith(mark := "\ufeff".encode(self.encoding, "ignore")):
             self.mark = mark
         if not self.encoding.startswith("utf-"):
-            self._remarks.note(READ_AS + self.encoding)
+            self._remarks.note(_READ_AS + self.encoding)
 
     def _decoded(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self.encoding)("replace")
