@@ -1,5 +1,6 @@
 """The one place where stored JSON becomes typed values, and back."""
 
+import json
 import os
 from datetime import datetime
 from typing import Any, TypeVar
@@ -13,7 +14,7 @@ T = TypeVar("T")
 Verbatim = dict[str, Any]
 
 
-class Stored(msgspec.Struct, frozen=True, omit_defaults=True):
+class Stored(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """A value whose fields are its JSON's.
 
     A field with a default may be absent from the JSON, and is left out while it holds that default. So a field
@@ -28,6 +29,14 @@ def from_json(kind: type[T], document: object) -> T:
         # The library's text may quote a value, and a value may be a secret.
         place = str(error).partition(" - at ")[2] or "its top level"
         raise AuditorError(f"a stored {kind.__name__} is malformed at {place}") from None
+
+
+def parse(kind: type[T], data: bytes) -> T:
+    """Straight from bytes, which skips the fields that the type lacks at almost no cost."""
+    try:
+        return msgspec.json.decode(data, type=kind)
+    except msgspec.DecodeError:  # It refuses the half surrogates that stand for odd bytes in a file's name.
+        return from_json(kind, json.loads(data))
 
 
 def to_json(value: object) -> dict[str, Any]:

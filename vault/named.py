@@ -38,7 +38,7 @@ class Named(Store):
     def ensure(self, documents: Mapping[str, Mapping[str, Any]]) -> list[Record]:
         """Add the names that are new, and return those records."""
         with self._database.transaction():
-            known, drafts = {row["lookup"] for row in self.rows()}, []
+            known, drafts = {row["lookup"] for row in self.clear_rows()}, []
             for name, document in documents.items():
                 draft = self.draft_named(name, document)
                 if draft["lookup"] not in known:

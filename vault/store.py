@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import msgspec
 from sqlalchemy import ColumnElement, delete, func, insert, literal_column, select, update
 
 from vault.crypto import Keychain, Tampered
@@ -102,7 +103,7 @@ class Store:
 
     def all(self, **columns: Any) -> list[Record]:
         """Oldest first."""
-        return [self.open(row) for row in self.rows(*self._matching(columns))]
+        return list(map(self.open, self.rows_with(**columns)))
 
     def between(self, start: str, end: str) -> Iterator[Record]:
         return map(self.open, self.rows(self._table.c.at >= start, self._table.c.at < end))
@@ -121,15 +122,30 @@ class Store:
             yield from page
             page = self._database.read(query.where(page[-1]["place"] < _ORDER)) if len(page) == _PAGE else []
 
+    def rows_with(self, **columns: Any) -> Iterator[Mapping[Any, Any]]:
+        return self.rows(*self._matching(columns))
+
     def rows_among(self, column: str, values: Iterable[str]) -> Iterator[Mapping[Any, Any]]:
         wanted = [self.indexed({column: value})[column] for value in set(values)]
-        for start in range(0, len(wanted), _PAGE):
-            yield from self.rows(self._table.c[column].in_(wanted[start : start + _PAGE]))
+        listed = func.json_each(json.dumps(wanted)).table_valued("value")  # one parameter for any number of values
+        query = select(self._table).where(self._table.c[column].in_(select(listed))).order_by(_ORDER)
+        return iter(self._database.read(query))
+
+    def clear_rows(self) -> Sequence[Mapping[Any, Any]]:
+        """Ids, times and links, which need no decrypting. Oldest first."""
+        return self._database.read(select(*(self._table.c[c] for c in ("id", "at", *self.clear))).order_by(_ORDER))
 
     def present(self, column: str, values: Iterable[str]) -> set[str]:
         """Those of the values that some record has."""
         stored = {self.indexed({column: value})[column]: value for value in values}
-        return {stored[row[column]] for row in self.rows_among(column, stored.values())}
+        return {stored[found] for found in self._database.read_set(select(self._table.c[column])) & stored.keys()}
+
+    def flat(self, row: Mapping[Any, Any]) -> bytes:
+        """The row's document as JSON, with its id, time and clear columns among the fields."""
+        columns = {name: row[name] for name in self.clear}
+        data = self._keychain.unseal(row["sealed"], self._place(row["id"], row["at"], columns))
+        own = msgspec.json.encode({"id": row["id"], "at": row["at"], **columns})
+        return own if data == b"{}" else b"".join((data[:-1], b",", own[1:]))
 
     def open(self, row: Mapping[Any, Any]) -> Record:
         columns = {name: row[name] for name in self.clear}
@@ -165,7 +181,7 @@ class Store:
 
     def _place(self, record_id: str, at: str, columns: Mapping[str, Any]) -> str:
         """Binding the links too means that a key cannot be moved to another buyer."""
-        return "/".join([self.name, str(record_id), "sealed", str(at), *(str(columns[c]) for c in self.clear)])
+        return "/".join([f"{self.name}/{record_id}/sealed/{at}", *[str(columns[c]) for c in self.clear]])
 
     def indexed(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         return {c: self._keychain.index(self.name, v) if c == "lookup" else v for c, v in columns.items()}

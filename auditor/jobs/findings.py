@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 from auditor.errors import AuditorError
 from auditor.records.books import Books
-from auditor.records.findings import ERASED, STATUSES, Finding, Hold, ReportEntry, Review, Sighted
-from auditor.records.shelf import Shelf
+from auditor.records.findings import ERASED, STATUSES, Finding, Hold, Review, Sighted
 from auditor.stored import Stored
 from vault.log import now, operator
 
@@ -88,9 +87,7 @@ def view_findings(books: Books, findings: Sequence[Finding]) -> list[FindingView
     datasets = books.datasets.by_id(match.dataset_id for match in named)
     keys = books.keys.by_id(match.key_id for match in named)
     kept, sightings = books.vault.exhibits.present("lookup", hashes), sightings_of(books, hashes)
-    reports = defaultdict(list)
-    for report in Shelf(ReportEntry, books.vault.reports).among("finding_id", (finding.id for finding in findings)):
-        reports[report.finding_id].append(ReportRow(report.id, report.at, report.replaces))
+    reports = _reports_of(books, {finding.id for finding in findings})
     return [
         FindingView(
             **{name: getattr(finding, name) for name in Sighted.__struct_fields__},
@@ -120,3 +117,14 @@ def sightings_of(books: Books, hashes: set[str]) -> dict[str | None, dict[str, S
     for scan in books.scans.among("lookup", hashes):
         seen[scan.sha256].setdefault(scan.path, Sighting(scan.path, scan.at, scan.source))
     return seen
+
+
+def _reports_of(books: Books, finding_ids: set[str]) -> dict[str, list[ReportRow]]:
+    """A report always replaces the last on its finding and buyer, so no report need be decrypted."""
+    reports, last = defaultdict(list), dict[tuple[str, str], str]()
+    for row in books.reports.clear_rows():
+        if row["finding_id"] in finding_ids:
+            subject = row["finding_id"], row["buyer_id"]
+            reports[row["finding_id"]].append(ReportRow(row["id"], row["at"], last.get(subject)))
+            last[subject] = row["id"]
+    return reports

@@ -3,7 +3,7 @@
 from typing import Self
 
 from auditor.errors import AuditorError
-from auditor.records.findings import Finding, Report
+from auditor.records.findings import Finding, Report, ReportEntry
 from auditor.records.sales import Buyers, DatasetEntry, Delivery, Keys
 from auditor.records.scans import Scan
 from auditor.records.settings import AlertTargets, AuthorityChoice, LastBackup, Setting, Validated
@@ -28,6 +28,7 @@ class Books:
         self.datasets, self.buyers, self.keys = NamedShelf(DatasetEntry, vault.datasets), Buyers(vault), Keys(vault)
         self.deliveries, self.scans = Shelf(Delivery, vault.deliveries), Shelf(Scan, vault.scans)
         self.findings, self.reports = Shelf(Finding, vault.findings), Shelf(Report, vault.reports)
+        self.report_entries = Shelf(ReportEntry, vault.reports)  # without their facts, for lists
         self.watches, self.runs = Shelf(Watch, vault.watches), Shelf(Run, vault.runs)
         self.alerts, self.stamps = Shelf(Alert, vault.alerts), Shelf(StampedHead, vault.stamps)
         self.signing = Setting(vault, "signing_identity", Identity)

@@ -44,14 +44,14 @@ def _checks(books: Books) -> Iterator[tuple[str, list[str], str]]:
     yield "untraceable", [d.id for d in deliveries if not d.traceable], "copies too weak to trace"
 
     remedy = "run `tabwitness stamp`" if books.authority() else "no authority is set"
-    unstamped = [*(d.id for d in receipts if not d.stamp), *(r.id for r in books.reports.all() if not r.stamp)]
+    unstamped = [*(d.id for d in receipts if not d.stamp), *(r.id for r in books.report_entries.all() if not r.stamp)]
     yield "no_time_stamp", unstamped, f"receipts and reports without a time-stamp ({remedy})"
 
     disclosed = {key.id: key for key in books.keys.all() if key.disclosed_at}
     yield "disclosed_key", list(disclosed), "disclosed keys, whose marks others could forge"
     flagged = [
         finding.id
-        for finding in books.findings.all()
+        for finding in (books.findings.all() if disclosed else ())
         if any(m.key_id in disclosed and disclosed[m.key_id].was_disclosed_before(finding.at) for m in finding.matches)
     ]
     yield "after_disclosure", flagged, "findings taken in after their key was disclosed"

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 
 from msgspec import field
 
-from auditor.stored import Stored, from_json, to_json
+from auditor.stored import Stored, from_json, parse, to_json
 from vault.log import now
 from vault.named import Named
 from vault.store import Record, Store, new_id
@@ -29,7 +29,7 @@ class Shelf(Generic[E]):
 
     def __init__(self, kind: type[E], store: Store) -> None:
         self._kind, self._store = kind, store
-        self.count, self.remove = store.count, store.remove
+        self.count, self.remove, self.clear_rows = store.count, store.remove, store.clear_rows
 
     def typed(self, record: Record) -> E:
         return from_json(self._kind, {**record.document, **record.columns, "id": record.id, "at": record.at})
@@ -47,11 +47,11 @@ class Shelf(Generic[E]):
 
     def all(self, **columns: str) -> list[E]:
         """Oldest first."""
-        return list(map(self.typed, self._store.all(**columns)))
+        return self._read(self._store.rows_with(**columns))
 
     def among(self, column: str, values: Iterable[str]) -> list[E]:
         """The entries whose `column` has one of these values, in few queries."""
-        return [self.typed(self._store.open(row)) for row in self._store.rows_among(column, values)]
+        return self._read(self._store.rows_among(column, values))
 
     def by_id(self, ids: Iterable[str]) -> dict[str, E]:
         """Ids that name nothing are left out."""
@@ -59,14 +59,10 @@ class Shelf(Generic[E]):
 
     def latest(self, count: int) -> list[E]:
         """Oldest first."""
-        return [self.typed(self._store.open(row)) for row in deque(self._store.rows(), count)]
+        return self._read(deque(self._store.rows(), count))
 
     def between(self, start: str, end: str) -> Iterator[E]:
         return map(self.typed, self._store.between(start, end))
-
-    def clear_rows(self) -> Iterator[Mapping[str, Any]]:
-        """Ids, times and links, which need no decrypting."""
-        return self._store.rows()
 
     def add(self, entry: E, *, lookup: str | None = None, blob: bytes | None = None) -> E:
         record = self._record(entry, lookup)
@@ -86,6 +82,9 @@ class Shelf(Generic[E]):
     def blob(self, entry: E) -> bytes:
         with self._store.transaction(writes=False):
             return self._store.blob(self._store.get(entry.id))
+
+    def _read(self, rows: Iterable[Mapping[str, Any]]) -> list[E]:
+        return [parse(self._kind, self._store.flat(row)) for row in rows]
 
     def _record(self, entry: E, lookup: str | None) -> Record:
         document = {**to_json(entry), "lookup": lookup}
