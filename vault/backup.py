@@ -1,4 +1,4 @@
-"""Backups: a zip of a database snapshot and the exhibits, all still encrypted."""
+"""Backups: a zip of a database snapshot with the exhibits and stocks, all still encrypted."""
 
 import os
 import re
@@ -10,36 +10,35 @@ from contextlib import closing
 from pathlib import Path
 from typing import BinaryIO
 
-from filelock import FileLock
-
 from vault.check import CheckResult, check
 from vault.core import Vault, refuse_existing
 from vault.database import FILE_NAME, connect
 from vault.errors import VaultError
-from vault.exhibits import FOLDER_NAME, sync_folder
+from vault.files import FOLDER_NAMES, sync_folder
 
 _SNAPSHOT = ".backup.partial"
-_MEMBER = re.compile(rf"{re.escape(FILE_NAME)}|{FOLDER_NAME}/[0-9a-f]{{16}}")
+_MEMBER = re.compile(rf"{re.escape(FILE_NAME)}|({'|'.join(FOLDER_NAMES)})/[0-9a-f]{{16}}")
 
 
 def write_backup(vault: Vault, stream: BinaryIO) -> None:
     """Others may go on using the vault meanwhile."""
     snapshot = vault.folder / _SNAPSHOT
-    with (
-        FileLock(vault.folder / "backup.lock", mode=0o600),
-        zipfile.ZipFile(stream, "w", strict_timestamps=False) as archive,
-    ):
+    with vault.lock("backup"), zipfile.ZipFile(stream, "w", strict_timestamps=False) as archive:
         _drop_snapshot(vault.folder)  # of a backup that was killed
         try:
             snapshot.touch(0o600)
             vault.database.snapshot(snapshot)
             with closing(connect(snapshot)) as connection:
-                exhibits = [row[0] for row in connection.execute("SELECT id FROM exhibit")]
+                kept = [
+                    store.path(row[0])
+                    for store in (vault.exhibits, vault.stocks)
+                    for row in connection.execute(f"SELECT id FROM {store.name}")
+                ]
             archive.write(snapshot, FILE_NAME)
         finally:
             _drop_snapshot(vault.folder)
-        for exhibit in exhibits:
-            archive.write(vault.exhibits.path(exhibit), f"{FOLDER_NAME}/{exhibit}")
+        for path in kept:
+            archive.write(path, path.relative_to(vault.folder))
 
 
 def _drop_snapshot(folder: Path) -> None:
@@ -64,10 +63,11 @@ def restore(backup: Path, folder: Path, passphrase: str) -> CheckResult:
         except VaultError as error:
             raise VaultError(str(error).replace(str(draft), str(backup))) from None
         folder.chmod(0o700)
-        (folder / FOLDER_NAME).mkdir(0o700, exist_ok=True)
-        for exhibit in (draft / FOLDER_NAME).iterdir():
-            exhibit.replace(folder / FOLDER_NAME / exhibit.name)
-        sync_folder(folder / FOLDER_NAME)
+        for name in FOLDER_NAMES:
+            (folder / name).mkdir(0o700, exist_ok=True)
+            for path in (draft / name).iterdir():
+                path.replace(folder / name / path.name)
+            sync_folder(folder / name)
         # A write-ahead log left by a lost vault would be replayed into this one.
         for suffix in ("-wal", "-shm"):
             (folder / f"{FILE_NAME}{suffix}").unlink(missing_ok=True)
@@ -77,7 +77,8 @@ def restore(backup: Path, folder: Path, passphrase: str) -> CheckResult:
 
 
 def _unpack(backup: Path, folder: Path) -> None:
-    (folder / FOLDER_NAME).mkdir(0o700)
+    for name in FOLDER_NAMES:
+        (folder / name).mkdir(0o700)
     try:
         with zipfile.ZipFile(backup) as archive:
             members = archive.infolist()

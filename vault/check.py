@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from vault.core import Vault
 from vault.errors import VaultError
+from vault.files import Files
 from vault.log import GENESIS, Head, link
 from vault.store import Store, digest
 
@@ -74,8 +75,8 @@ def _check_store(vault: Vault, store: Store, logged: dict[tuple[str, str], str |
                 yield f"{store.name} {record.id} is not the version that the log recorded"
             if record.get("blob_sha256"):
                 store.blob(record)
-            if store is vault.exhibits:
-                for _ in vault.exhibits.read(record):
+            if isinstance(store, Files):
+                for _ in store.read(record):
                     pass
         except VaultError as error:
             yield str(error)

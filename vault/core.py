@@ -6,13 +6,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
+from filelock import FileLock
 from sqlalchemy import delete, insert, select
 
 from vault import crypto, schema
 from vault.crypto import Cost, Keychain
 from vault.database import FILE_NAME, Database
 from vault.errors import VaultError
-from vault.exhibits import Exhibits, sync_folder
+from vault.files import Files, sync_folder
 from vault.keys import Keys
 from vault.log import Log
 from vault.named import Named, Settings
@@ -24,19 +25,22 @@ _SLOT = table("slot")
 
 
 class Vault:
-    def __init__(self, folder: Path, database: Database, master: bytes) -> None:
+    def __init__(self, folder: Path, database: Database, master: bytes, slots: dict[str, Any]) -> None:
         self.folder, self.database, self._keychain = folder, database, Keychain(master)
         self.transaction = database.transaction
+        self._known_slots = slots
         self.log = Log(database, self._keychain)
         parts = database, self._keychain, self.log
         settings = Store("setting", *parts)
         self.settings = Settings(settings)
         self.datasets, self.buyers = Named("dataset", *parts), Named("buyer", *parts)
         self.keys, self.deliveries = Keys("key", *parts), Store("delivery", *parts)
-        self.scans, self.exhibits = Store("scan", *parts), Exhibits("exhibit", *parts)
+        self.scans, self.exhibits = Store("scan", *parts), Files("exhibit", *parts)
         self.findings, self.reports = Store("finding", *parts), Store("report", *parts)
         self.watches, self.runs = Store("watch", *parts), Store("run", *parts)
         self.stamps, self.alerts = Store("stamp", *parts), Store("alert", *parts)
+        self.stocks, self.leads = Files("stock", *parts), Store("lead", *parts)
+        self.subscriptions = Store("subscription", *parts)
         self.seen = Seen(database, self._keychain)
         self.stores = [settings, *(value for value in vars(self).values() if isinstance(value, Store))]
 
@@ -54,7 +58,7 @@ class Vault:
         draft = folder / f".{os.urandom(8).hex()}.partial"
         draft.touch(0o600)
         try:
-            with cls(folder, Database(draft), master) as vault:
+            with cls(folder, Database(draft), master, {}) as vault:
                 schema.upgrade(vault.database)
                 vault._set_slot("passphrase", by_passphrase, "vault.create")
                 vault._set_slot("recovery", by_recovery, "vault.recovery_key")
@@ -65,7 +69,8 @@ class Vault:
         finally:
             draft.unlink()
         sync_folder(folder)
-        return cls(folder, Database(folder / FILE_NAME), master), recovery_key
+        slots = {"passphrase": by_passphrase, "recovery": by_recovery}
+        return cls(folder, Database(folder / FILE_NAME), master, slots), recovery_key
 
     @classmethod
     def open(cls, folder: Path, passphrase: str) -> "Vault":
@@ -74,10 +79,9 @@ class Vault:
         revision = schema.revision_of(path)
         database = Database(path)
         try:
-            vault = cls(folder, database, _unlock(database, passphrase))
+            vault = cls(folder, database, *_unlock(database, passphrase))
             if revision != schema.REVISIONS[-1]:
-                schema.back_up_and_upgrade(database, revision)
-                vault.log.append("vault.upgrade", revision=schema.REVISIONS[-1])
+                vault._upgrade()
         except BaseException:
             database.close()
             raise
@@ -97,8 +101,14 @@ class Vault:
         return recovery_key
 
     def scrub(self) -> None:
-        """Drop the old pages that the write-ahead log still holds."""
+        """Drop what still holds earlier contents: old pages of the write-ahead log, and copies from upgrades."""
+        for copy in self.folder.glob(f"{schema.BEFORE_UPGRADE}-*"):
+            copy.unlink(missing_ok=True)
         self.database.pragma("wal_checkpoint(TRUNCATE)")
+
+    def lock(self, purpose: str) -> FileLock:
+        """Orders work that is too slow for a transaction. Take it before a transaction, never inside one."""
+        return FileLock(self.folder / f"{purpose}.lock", mode=0o600)
 
     def close(self) -> None:
         self.database.close()
@@ -109,11 +119,21 @@ class Vault:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _upgrade(self) -> None:
+        with self.lock("upgrade"):
+            if (revision := schema.revision_of(self.database.path)) != schema.REVISIONS[-1]:
+                schema.back_up_and_upgrade(self.database, revision)
+                self.log.append("vault.upgrade", revision=schema.REVISIONS[-1])
+
     def _set_slot(self, name: str, value: dict[str, Any], action: str) -> None:
         with self.transaction():
+            # Otherwise the other command's user would be left with a secret that opens nothing.
+            if _slots(self.database) != self._known_slots:
+                raise VaultError(f"{self.folder}: another command has just changed its secrets, so this one did not")
             self.database.write(delete(_SLOT).where(_SLOT.c.name == name))
             self.database.write(insert(_SLOT), [{"name": name, "value": json.dumps(value)}])
             self.log.append(action)
+            self._known_slots = _slots(self.database)
 
 
 def refuse_existing(folder: Path) -> None:
@@ -132,7 +152,7 @@ def _slots(database: Database) -> dict[str, Any]:
     return {row["name"]: json.loads(row["value"]) for row in rows}
 
 
-def _unlock(database: Database, passphrase: str) -> bytes:
+def _unlock(database: Database, passphrase: str) -> tuple[bytes, dict[str, Any]]:
     try:
         slots = _slots(database)
         master = crypto.unwrap(passphrase, slots["passphrase"], slots["recovery"])
@@ -140,4 +160,4 @@ def _unlock(database: Database, passphrase: str) -> bytes:
         raise VaultError(f"{database.path}: its wrapped master key is damaged; restore a backup") from None
     if master is None:
         raise VaultError(f"{database.path.parent}: wrong passphrase")
-    return master
+    return master, slots

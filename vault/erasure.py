@@ -9,7 +9,8 @@ from vault.store import Record
 
 def erase_buyer(vault: Vault, buyer_id: str) -> dict[str, int]:
     """Delete the buyer's name, keys, deliveries, receipts and reports. Their copies can no longer be traced."""
-    with vault.transaction():
+    with vault.lock("selling"), vault.transaction():
+        vault.buyers.get(buyer_id)  # another command may have been first
         _refuse_holds(f for f in vault.findings.all() if any(m["buyer_id"] == buyer_id for m in f["matches"]))
         keys, reports = vault.keys.all(buyer_id=buyer_id), vault.reports.all(buyer_id=buyer_id)
         deliveries = [delivery for key in keys for delivery in vault.deliveries.all(key_id=key.id)]

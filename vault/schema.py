@@ -9,8 +9,9 @@ from vault.database import Database, connect, plain_errors
 from vault.errors import VaultError
 
 MIGRATIONS = Path(__file__).parent / "migrations"
+BEFORE_UPGRADE = "before-upgrade"
 # Oldest first. Listed here so that opening a current vault need not import Alembic; a test keeps it true.
-REVISIONS = ["0001"]
+REVISIONS = ["0001", "0002"]
 
 
 def revision_of(path: Path) -> str:
@@ -28,7 +29,7 @@ def revision_of(path: Path) -> str:
 
 
 def back_up_and_upgrade(database: Database, revision: str) -> None:
-    copy = database.path.with_name(f"before-upgrade-{revision}-{os.urandom(4).hex()}.db")
+    copy = database.path.with_name(f"{BEFORE_UPGRADE}-{revision}-{os.urandom(4).hex()}.db")
     copy.touch(0o600)
     database.snapshot(copy)
     upgrade(database)

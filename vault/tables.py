@@ -69,6 +69,23 @@ class Finding(SealedRow, table=True):
     lookup: str = Field(unique=True)
 
 
+class Lead(SealedRow, table=True):
+    """A table that holds rows we sold, and names nobody."""
+
+    lookup: str = Field(unique=True)
+
+
+class Stock(SealedRow, table=True):
+    """An unmarked table that was sold. `lookup` indexes its hash."""
+
+    lookup: str = Field(unique=True)
+
+
+class Subscription(SealedRow, table=True):
+    dataset_id: str = Field(foreign_key="dataset.id", index=True)
+    buyer_id: str = Field(foreign_key="buyer.id", index=True)
+
+
 class Report(SealedRow, table=True):
     finding_id: str = Field(foreign_key="finding.id", index=True)
     buyer_id: str = Field(foreign_key="buyer.id", index=True)

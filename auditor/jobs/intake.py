@@ -14,7 +14,7 @@ from auditor.tables.limits import Limits, TableError
 from auditor.tables.source import Source
 from auditor.tables.survey import FileSurvey, TableSurvey
 from auditor.version import METHOD, VERSION
-from vault.exhibits import ExhibitChanged
+from vault.files import FileChanged
 from vault.log import now
 
 Reopen = Callable[[], AbstractContextManager[Source]]
@@ -25,7 +25,7 @@ def keep_exhibit(books: Books, survey: FileSurvey, reopen: Reopen, custody: Cust
     try:
         opened = reopen()
     except (OSError, TableError):
-        raise ExhibitChanged("the file vanished between its test and its intake") from None
+        raise FileChanged("the file vanished between its test and its intake") from None
     with opened as source:
         books.vault.exhibits.keep(survey.sha256, source.pieces(), to_json(custody))
 

@@ -30,7 +30,7 @@ from auditor.tables.workers import survey_all
 from auditor.version import METHOD, VERSION
 from auditor.watermark.power import DEFAULT_ALPHA
 from auditor.watermark.prior import Sampler
-from vault.exhibits import ExhibitChanged
+from vault.files import FileChanged
 from vault.log import operator
 
 if TYPE_CHECKING:
@@ -151,7 +151,7 @@ class Scanner:
         custody, began = self._custody(survey, suspect), time.monotonic()
         try:
             intake.keep_exhibit(books, survey, suspect.reopen, custody)
-        except ExhibitChanged as error:
+        except FileChanged as error:
             return self._examine(FileSurvey.failed(survey.path, str(error)), suspect)
         self.seconds_keeping_exhibits += time.monotonic() - began
 

@@ -121,6 +121,13 @@ class _Seller:
         return self._receipts.ensure(done) if is_same_deal and is_same_dataset else None
 
     def deliver(self, buyer: Buyer, out: Destination, advance: Advance | None = None) -> Delivery:
+        """One copy at a time for each vault, so that no two commands deal the same rows or claim the same path."""
+        with self._books.vault.lock("selling"):
+            self._earlier = [d for d in self._books.deliveries.all() if (d.source_sha256, d.member) == self._origin]
+            delivery = self._deliver(buyer, out, advance)
+        return self._receipts.ensure(delivery)
+
+    def _deliver(self, buyer: Buyer, out: Destination, advance: Advance | None) -> Delivery:
         out.check(self._source)
         key = self._books.keys.ensure(self._entry, buyer, self._order.p_w)
         deal = self._deal(key)
@@ -138,10 +145,13 @@ class _Seller:
             with out.draft(table, changes) as copy:
                 if self._source.has_changed():
                     raise AuditorError(f"{self._source.name}: changed while it was being read")
-                delivery = self._books.deliveries.add(self._tested(copy, key, deal, cost))
+                delivery = self._tested(copy, key, deal, cost)
+                with self._books.transaction():
+                    if self._books.keys.get(key.id).retired_at:
+                        raise AuditorError(f"key {key.id} was retired while its copy was being written; mark again")
+                    self._books.deliveries.add(delivery)
         self._warn_about(delivery, buyer)
-        self._earlier.append(delivery)
-        return self._receipts.ensure(delivery)
+        return delivery
 
     def sale(self, deliveries: list[Delivery], resumed: int = 0) -> Sale:
         if failure := self._receipts.stamper.failure:
