@@ -3,6 +3,7 @@
 #   ./run.sh ARGUMENTS...   any tabwitness command
 #   ./run.sh test           the tests; further arguments go to pytest
 #   ./run.sh lint           ruff, mypy and the import rules
+#   ./run.sh pin            writes constraints.txt anew, from the newest releases that pyproject.toml allows
 set -euo pipefail
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 venv=$here/.venv
@@ -40,16 +41,28 @@ make_environment() {
     "$python" -m venv --clear "$venv"
 }
 
+# Without them a report still works, and prints Asian names as code points.
+install_fonts() {
+    for language in ja hi th; do
+        [ -n "$(fc-list ":lang=$language" 2>/dev/null)" ] && continue
+        (install_system "fontconfig fonts-noto-core fonts-noto-cjk" \
+            "fontconfig google-noto-sans-fonts google-noto-sans-cjk-fonts google-noto-sans-devanagari-fonts google-noto-sans-thai-fonts" \
+            "font-noto-sans-cjk font-noto-sans-devanagari font-noto-sans-thai") || say "going on without the Noto fonts"
+        return
+    done
+}
+
 # Argument: the extras, in brackets, or nothing.
 install_python() {
     local stamp="$venv/installed$1"
-    cmp -s "$here/pyproject.toml" "$stamp" && return
+    cat "$here/pyproject.toml" "$here/constraints.txt" | cmp -s - "$stamp" && return
     [ -x "$venv/bin/pip" ] || make_environment
     say "installing tabwitness$1 and its Python packages"
-    "$venv/bin/pip" install -q --disable-pip-version-check -e "$here$1" >&2
+    "$venv/bin/pip" install -q --disable-pip-version-check -c "$here/constraints.txt" -e "$here$1" >&2
     "$venv/bin/python" -c 'import weasyprint' >/dev/null 2>&1 ||
         install_system "libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0" pango pango
-    cp "$here/pyproject.toml" "$stamp"
+    install_fonts
+    cat "$here/pyproject.toml" "$here/constraints.txt" >"$stamp"
 }
 
 case "${1:-}" in
@@ -65,6 +78,13 @@ lint)
     cd "$here"
     PATH=$venv/bin:$PATH
     ruff check . && ruff format --check -q . && mypy && lint-imports
+    ;;
+pin)
+    venv=$(mktemp -d)
+    trap 'rm -rf "$venv"' EXIT
+    make_environment
+    "$venv/bin/pip" install -q --disable-pip-version-check -e "${here}[test,lint]" >&2
+    "$venv/bin/pip" list --format freeze --exclude-editable --exclude pip --exclude setuptools >"$here/constraints.txt"
     ;;
 *)
     install_python ""
