@@ -150,6 +150,7 @@ class _Seller:
                     if self._books.keys.get(key.id).retired_at:
                         raise AuditorError(f"key {key.id} was retired while its copy was being written; mark again")
                     self._books.deliveries.add(delivery)
+        self._warnings.update(dict.fromkeys(out.warnings))
         self._warn_about(delivery, buyer)
         return delivery
 

@@ -17,6 +17,7 @@ from auditor.tables.origin import TableSource
 from auditor.tables.source import Source, own_file, reading
 from auditor.tables.table import ROWS_PER_CHUNK, Chunk, Table
 from auditor.tables.write import Change
+from auditor.tables.write.placing import warnings_if_unmoved
 from auditor.watermark.reference import Ints
 
 NAME = "(a DataFrame)"
@@ -76,13 +77,15 @@ class FrameDestination:
 
     def __init__(self, original: pd.DataFrame) -> None:
         self._original = original
+        self.warnings: list[str] = []
 
     def check(self, source: TableSource) -> None:
         """A new DataFrame overwrites nothing."""
 
     @contextmanager
     def draft(self, table: Table, changes: Iterable[Change]) -> Iterator[TableSource]:
-        draft = changed(self._original, changes)
+        changes = list(changes)
+        draft, self.warnings = changed(self._original, changes), warnings_if_unmoved(table, changes)
         yield FrameSource(draft)
         self.copy = draft
 

@@ -4,7 +4,7 @@ import hashlib
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Protocol
@@ -38,6 +38,10 @@ class TableSource(Protocol):
 class Destination(Protocol):
     @property
     def name(self) -> str: ...
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the vendor should be told about the last draft."""
 
     def check(self, source: TableSource) -> None:
         """Refuse what can be foreseen, before a key is issued or a row is read."""
@@ -79,6 +83,7 @@ def from_file(path: Path, member: str | None = None, limits: Limits | None = Non
 class FileDestination:
     path: Path
     overwrite: bool = False
+    warnings: list[str] = field(default_factory=list, init=False, compare=False)
 
     @property
     def name(self) -> str:
@@ -94,7 +99,7 @@ class FileDestination:
     @contextmanager
     def draft(self, table: Table, changes: Iterable[Change]) -> Iterator[TableSource]:
         with new_file(self.path, overwrite=self.overwrite) as stream:
-            write_copy(table, changes, stream, self.path)
+            self.warnings[:] = write_copy(table, changes, stream, self.path)
             stream.flush()
             # Only text that is written in its own format keeps its encoding.
             encoding = table.limits.encoding if output_format(self.path)[0] == table.format else None

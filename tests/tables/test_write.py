@@ -8,6 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from auditor.tables.frames import read_frame
+from auditor.tables.matching.record import ColumnEncoder
+from auditor.tables.matching.spelling import Spelling, Vocabulary
 from tests.support import Shop, named
 from tests.tables import savers
 
@@ -85,3 +87,25 @@ def test_half_a_surrogate_pair_in_json_stays_text(shop, out):
     frame = table(2).assign(note=["HALF", "😀", "\\ud800"] + ["x"] * 1997).rename(columns={"note": "HALF"})
     sell(shop, frame.to_json(orient="records", lines=out == "out.csv").replace("HALF", "\\udc00").encode(), out)
     assert list(read_frame(shop / out)["\\udc00"][:3]) == ["\\udc00", "😀", "\\ud800"]
+
+
+@pytest.mark.parametrize("spell", [str.upper, '="{}"'.format, "{:<10}".format, lambda label: label.replace(" ", "_")])
+def test_a_label_that_the_table_lacks_is_spelled_as_its_others(spell):
+    labels = [f"Shop {i}" for i in range(12)]
+    shown = [spell(label) for label in labels[:9]]
+    spelling = Spelling(Vocabulary(labels, np.full(12, 100)), shown, np.full(9, 100))
+    encoder = ColumnEncoder(None, labels, spelling.senses, recoded=False, respell=spelling.sense)
+    assert encoder.spellings() == list(map(spell, labels))
+
+
+def test_a_sorted_table_is_sold_sorted_and_still_names_its_buyer(shop):
+    by = ["region", "branch", "grade", "shop"]
+    sell(shop, savers.text(table(2).sort_values(by)), "out.csv")
+    copy = read_frame(shop / "out.csv")
+    assert copy.equals(copy.sort_values(by, kind="stable"))
+
+
+def test_the_writers_warnings_reach_the_vendor(shop):
+    (shop / "in").write_bytes(savers.text(table(2).sort_values("region").assign(note=range(2000))))
+    sale = shop.json("mark", "d", "in", "--buyer", "A", "--out", "out.csv", "--overwrite")
+    assert any("note follows that order" in warning for warning in sale["warnings"])

@@ -28,6 +28,7 @@ class Dialect:
     quote: str = '"'
     padded: bool = False  # a space follows each separator
     backslash: bool = False  # a quote inside a cell is \" and not ""
+    bare: bool = False  # no cell is quoted, and a backslash goes before a separator or line end too
 
     def rows(self, text: str, most: int | None = None) -> list[list[str]]:
         reader = csv.reader(
@@ -45,7 +46,8 @@ class Dialect:
         q, s = re.escape(self.quote), re.escape(self.separator)
         inside = rf"[^{q}\\]++|\\(?s:.)|{q}{q}" if self.backslash else f"[^{q}]++|{q}{q}"
         pad = " *+" if self.padded else ""
-        return re.compile(rf"{pad}(?:{q}(?:{inside})*+{q}|(?!{q}))[^{s}\r\n]*+".encode())
+        rest = rf"(?:[^{s}\r\n\\]++|\\(?s:.)?)*+" if self.backslash else rf"[^{s}\r\n]*+"
+        return re.compile(rf"{pad}(?:{q}(?:{inside})*+{q}|(?!{q})){rest}".encode())
 
     @cached_property
     def _record(self) -> re.Pattern[bytes]:
@@ -55,7 +57,7 @@ class Dialect:
     def last_end(self, block: bytes) -> int:
         """Where the last whole record ends. A final CR waits, as an LF may follow."""
         block = block[:-1] if block.endswith(b"\r") else block
-        if self.quote.encode() not in block:
+        if self._has_plain_ends(block):
             return max(block.rfind(b"\n"), block.rfind(b"\r", max(block.rfind(b"\n"), 0))) + 1
         return int(self.ends(block).max(initial=0))
 
@@ -66,7 +68,7 @@ class Dialect:
         if b"\r" in block:
             is_end |= (data == _CR) & ~np.append(is_end[1:], False)
         ends = np.flatnonzero(is_end)
-        if self.quote.encode() not in block:
+        if self._has_plain_ends(block):
             return ends + 1
         quotes = np.flatnonzero(data == ord(self.quote))
         before_opening = data[quotes[::2][quotes[::2] > 0] - 1]
@@ -80,9 +82,12 @@ class Dialect:
             found.append(at)
         return np.array(found, dtype=np.int64)
 
+    def _has_plain_ends(self, block: bytes) -> bool:
+        return self.quote.encode() not in block and not (self.backslash and re.search(rb"\\[\r\n]", block))
+
     def split(self, record: bytes) -> list[bytes]:
         """A record's cells as written, without its line end."""
-        if self.quote.encode() not in record:
+        if self.quote.encode() not in record and not (self.backslash and b"\\" in record):
             return record.split(self.separator.encode())
         cells, at = [], 0
         while at <= len(record) and (cell := self.cell.match(record, at)):
@@ -94,6 +99,8 @@ class Dialect:
         special = (self.separator, self.quote, "\n", "\r")
         if self.backslash:
             label = label.replace("\\", "\\\\")
+        if self.bare and not quoted:
+            return "".join("\\" + c if c in special else c for c in label)
         if quoted or any(c in label for c in special) or (self.padded and label.startswith(" ")):
             escaped = ("\\" if self.backslash else self.quote) + self.quote
             return self.quote + label.replace(self.quote, escaped) + self.quote
@@ -125,7 +132,18 @@ def _refine(dialect: Dialect, text: str) -> Dialect:
     q = dialect.quote
     if "\\" + q in text and re.search(f"\\\\{q}[^{s}{q}\r\n]", text):
         dialect = replace(dialect, backslash=True)
+    if "\\" + separator in text or "\\\n" in text:
+        # A path that ends in a backslash looks the same, but then escapes make the rows less alike.
+        escaping = replace(dialect, backslash=True, bare=True)
+        if _odd_rows(escaping.rows(text)) < _odd_rows(replace(dialect, backslash=False).rows(text)):
+            return escaping
     return dialect
+
+
+def _odd_rows(rows: list[list[str]]) -> int:
+    """Leaves out the last, which the sample's end may have cut."""
+    widths = Counter(len(row) for row in rows[:-1] if row)
+    return widths.total() - max(widths.values(), default=0)
 
 
 def _regularity(rows: list[list[str]]) -> tuple[float, int]:

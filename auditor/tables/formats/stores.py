@@ -3,13 +3,23 @@
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
-from typing import IO
+from dataclasses import dataclass
+from typing import IO, Any
+
+import pyarrow as pa
 
 from auditor.tables.cells import label_of
 from auditor.tables.limits import Budget, TableError
 from auditor.tables.table import ArrowChunk, Remarks, Table, Unreadable, cell_chunks, leftover
 
 _CELLS_PER_CHUNK = 1_000_000
+
+
+@dataclass(frozen=True)
+class ParquetLayout:
+    schema: pa.Schema
+    about: Any  # the file's footer
+    loses_nanoseconds: bool
 
 
 def read_parquet(stream: IO[bytes], size: int, budget: Budget) -> Table:
@@ -21,6 +31,10 @@ def read_parquet(stream: IO[bytes], size: int, budget: Budget) -> Table:
         raise TableError("the file holds no columns")
     expanded = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
     budget.foresee(max(expanded, about.num_rows * about.num_columns), size)
+    is_wide, is_fine = _int96_needs(stream, file)
+    if is_wide:
+        file = pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False, coerce_int96_timestamp_unit="us")
+    layout = ParquetLayout(file.schema_arrow, about, is_wide and is_fine)
     batches = file.iter_batches(max(_CELLS_PER_CHUNK // len(schema.names), 1), use_threads=False)
     remarks = Remarks(skipped=list(map(label_of, (about.metadata or {}).values())))
     chunks = [about.row_group(i).column(j) for i in range(about.num_row_groups) for j in range(about.num_columns)]
@@ -28,12 +42,38 @@ def read_parquet(stream: IO[bytes], size: int, budget: Budget) -> Table:
     listed = sum(chunk.total_compressed_size for chunk in chunks) + about.serialized_size
     if size > 1.01 * listed + 12 and _is_joined(stream):
         remarks.doubt_about("several Parquet files are joined end to end")
-    return Table("parquet", schema.names, True, map(ArrowChunk, batches), budget.limits, remarks, schema)
+    return Table("parquet", schema.names, True, map(ArrowChunk, batches), budget.limits, remarks, layout)
 
 
 def _is_joined(stream: IO[bytes]) -> bool:
     stream.seek(0)
     return any(b"PAR1PAR1" in piece for piece in iter(lambda: stream.read(1 << 22), b""))
+
+
+def _int96_needs(stream: IO[bytes], file: Any) -> tuple[bool, bool]:
+    """Whether some INT96 time lies outside the years that nanoseconds can count, and whether some has nanoseconds."""
+    import pyarrow.compute as pc
+    import pyarrow.parquet as pq
+
+    is_wide = is_fine = False
+    if leaves := [i for i, column in enumerate(file.schema) if column.physical_type == "INT96"]:
+        coarse = pq.ParquetFile(stream, metadata=file.metadata, pre_buffer=False, coerce_int96_timestamp_unit="us")
+        groups = range(file.num_row_groups)
+        readings = (f.reader.iter_batches(1 << 16, groups, leaves, use_threads=False) for f in (file, coarse))
+        for batches in zip(*readings, strict=True):
+            for fine, wide in zip(*(_times(batch.columns) for batch in batches), strict=True):
+                is_wide |= bool(pc.any(pc.greater(pc.abs(wide), 2**63 // 1000 - 1)).as_py())
+                # Both sides overflow alike, so their difference is the nanoseconds even then.
+                is_fine |= bool(pc.any(pc.not_equal(fine, pc.multiply(wide, 1000))).as_py())
+    return is_wide, is_fine
+
+
+def _times(arrays: list[pa.Array]) -> Iterator[pa.Array]:
+    for array in arrays:
+        if pa.types.is_timestamp(array.type):
+            yield array.cast(pa.int64())
+        else:
+            yield from _times(array.flatten() if pa.types.is_struct(array.type) else [array.values])
 
 
 def read_sqlite(data: bytes, budget: Budget) -> Iterator[Table | Unreadable]:

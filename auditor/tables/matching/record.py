@@ -3,12 +3,14 @@
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from auditor.errors import AuditorError
+from auditor.tables.matching.habit import habit
 from auditor.tables.matching.profile import labels_at, split_dictionary
 from auditor.tables.matching.spelling import AMBIGUOUS, EXACT, NO_SENSE, Sense
 from auditor.watermark.reference import UNKNOWN, Codes
@@ -50,6 +52,7 @@ class ColumnEncoder:
         exact = {} if recoded else {label: Sense(code, EXACT) for code, label in enumerate(labels)}
         self._senses = {**exact, **senses}
         self._verbatim = {sense.code for sense in senses.values() if sense.by == EXACT}
+        self._pairs = [(labels[sense.code], label) for label, sense in senses.items() if sense.code >= 0]
         self._unknown_cells = 0
         self._ambiguous_cells = 0
         self._lock = threading.Lock()
@@ -68,7 +71,18 @@ class ColumnEncoder:
             senses = list(self._senses.items())
         theirs = {sense.code: label for label, sense in reversed(senses) if sense.by != EXACT}
         verbatim = self._verbatim
-        return [label if code in verbatim else theirs.get(code, label) for code, label in enumerate(self._labels)]
+        return [label if code in verbatim else theirs.get(code, label) for code, label in enumerate(self._by_habit)]
+
+    @cached_property
+    def _by_habit(self) -> list[str]:
+        """Each label in the manner of those that the head shows, if it would still be read as that label."""
+        spell, read = habit(self._pairs), self._respell
+        if spell is str or not read:
+            return list(self._labels)
+        return [
+            spell(label) if label and code not in self._verbatim and read(spell(label)).code == code else label
+            for code, label in enumerate(self._labels)
+        ]
 
     def _known_table(self, dictionary: pa.Array) -> Codes | None:
         """The usual batch has nothing to learn and nothing to tally, so its rows need no counting."""

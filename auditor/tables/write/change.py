@@ -1,0 +1,83 @@
+"""What is to change in a table, and what the writers of one copy share."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar, cast
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pyarrow as pa
+
+from auditor.tables.table import Chunk, Table
+from auditor.watermark.reference import Flags, Ints
+
+T = TypeVar("T")
+
+_MEMORY: WeakKeyDictionary[Chunk, dict[Hashable, Any]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Change:
+    """A chunk, which of its rows stay, and for some columns the rows that get new labels."""
+
+    chunk: Chunk
+    kept: Flags
+    labels: Mapping[int, tuple[Ints, Sequence[str]]]
+
+
+@dataclass
+class Copy:
+    table: Table
+    columns: tuple[int, ...]  # those that are kept
+    folder: Path  # where the copy goes, so there is room for it
+    warnings: dict[str, None] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        return [self.table.names[i] for i in self.columns]
+
+    @property
+    def is_narrowed(self) -> bool:
+        return len(self.columns) < len(self.table.names)
+
+    def warn(self, text: str) -> None:
+        self.warnings[text] = None
+
+    def edits(self, change: Change) -> dict[int, tuple[Ints, Sequence[str]]]:
+        return {i: edit for i, edit in change.labels.items() if len(edit[0]) and i in self.columns}
+
+    def once(self, chunk: Chunk, what: Hashable, work_out: Callable[[], T]) -> T:
+        """Kept with a small table's chunk for the next buyer. A streamed table is never held."""
+        if not self.table.is_all_head:
+            return work_out()
+        memory = _MEMORY.setdefault(chunk, {})
+        if what not in memory:
+            memory[what] = work_out()
+        found: T = memory[what]
+        return found
+
+
+def as_ints(array: pa.Array) -> Ints:
+    """By DLPack, because `to_numpy` would import pandas."""
+    return cast(Ints, np.from_dlpack(array))
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A column as its distinct labels, and each row's place among them."""
+
+    labels: list[str]
+    codes: Ints
+
+    @classmethod
+    def of(cls, array: pa.Array) -> "Coded":
+        encoded = array.dictionary_encode()
+        return cls(encoded.dictionary.to_pylist(), as_ints(encoded.indices))
+
+    def first_rows(self) -> dict[str, int]:
+        codes, rows = np.unique(self.codes, return_index=True)
+        return {self.labels[code]: row for code, row in zip(codes[::-1].tolist(), rows[::-1].tolist(), strict=True)}
+
+    def at(self, rows: Ints) -> list[str]:
+        return [self.labels[code] for code in self.codes[rows].tolist()]

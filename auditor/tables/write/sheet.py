@@ -1,0 +1,76 @@
+"""A new workbook of one sheet, for a table that did not come as .xlsx."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date, datetime, time, timedelta
+from typing import Any, BinaryIO
+
+from auditor.tables.cells import label_of
+from auditor.tables.formats.sheets import SheetLayout
+from auditor.tables.limits import TableError
+from auditor.tables.write.change import Change, Copy
+from auditor.tables.write.placing import Placing
+from auditor.tables.write.values import as_cells
+
+_SHEET_ROWS, _SHEET_CELL = 1_048_576, 32_767
+_DATE_FORMATS = {datetime: "yyyy-mm-dd hh:mm:ss", date: "yyyy-mm-dd", time: "hh:mm:ss", timedelta: "[h]:mm:ss"}
+_FIRST_DAY = 1900, 3  # before it, spreadsheets have no dates or disagree on them
+
+
+def write_sheet(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> None:
+    import xlsxwriter
+
+    table = copy.table
+    layout = table.layout if isinstance(table.layout, SheetLayout) else None
+    if layout:
+        copy.warn("only the table's values are copied; to keep styles, formulas and other sheets, save it as .xlsx")
+    rows: list[Sequence[Any]] = [*(layout.titles if layout else ()), *([copy.names] if table.has_header else [])]
+    columns = Placing(copy, _within_a_sheet(changes, len(rows))).all_cells(as_cells)
+    rows.extend(zip(*columns, strict=True))
+    # In memory, because xlsxwriter's other modes would leave the table in temporary files.
+    workbook = xlsxwriter.Workbook(stream, {"in_memory": True})
+    try:
+        sheet = workbook.add_worksheet(layout.name if layout else None)
+    except xlsxwriter.exceptions.InvalidWorksheetName:
+        sheet = workbook.add_worksheet()
+    formats = {kind: workbook.add_format({"num_format": code}) for kind, code in _DATE_FORMATS.items()}
+    for r, row in enumerate(rows):
+        for c, cell in enumerate(row):
+            if type(cell) is not str:
+                if isinstance(cell, bool):
+                    sheet.write_boolean(r, c, cell)
+                    continue
+                if _is_sheet_number(cell):
+                    sheet.write_number(r, c, cell)
+                    continue
+                if type(cell) in formats and _is_sheet_time(cell):
+                    sheet.write_datetime(r, c, cell, formats[type(cell)])
+                    continue
+                cell = label_of(cell)
+            if cell and _write_text(sheet, r, c, cell):
+                raise TableError(f"row {r + 1:,} has a cell longer than a sheet's {_SHEET_CELL:,} characters")
+    workbook.close()
+
+
+def _within_a_sheet(changes: Iterable[Change], rows: int) -> Iterator[Change]:
+    for change in changes:
+        if (rows := rows + int(change.kept.sum())) > _SHEET_ROWS:
+            raise TableError(f"a sheet holds only {_SHEET_ROWS:,} rows; write .csv or .parquet")
+        yield change
+
+
+def _is_sheet_number(cell: Any) -> bool:
+    return isinstance(cell, int | float) and abs(cell) < (1e15 if isinstance(cell, int) else float("inf"))
+
+
+def _is_sheet_time(cell: Any) -> bool:
+    """A sheet knows no zones, and nothing finer than a millisecond. What it would alter is written as text."""
+    if getattr(cell, "tzinfo", None) or getattr(cell, "microsecond", 0) % 1000:
+        return False
+    return not isinstance(cell, date) or (cell.year, cell.month) >= _FIRST_DAY
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str) -> int:
+    """Never a formula, number or link. Returns xlsxwriter's error code."""
+    if text.startswith("<r>") and text.endswith("</r>"):  # xlsxwriter would take it for its own markup
+        return int(sheet.write_rich_string(row, column, text[0], text[1], text[2:]))
+    return int(sheet.write_string(row, column, text))

@@ -1,0 +1,97 @@
+"""A chunk's typed cells with the edits made. A new cell is copied from a row that has its label."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from auditor.tables.cells import cell_like, label_of, labels_from_array, labels_from_cells, text_array
+from auditor.tables.limits import TableError
+from auditor.tables.write.change import Change, Coded, Copy
+from auditor.watermark.reference import Ints
+
+_VIEWS = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+
+
+def taken(array: pa.Array, rows: Ints) -> pa.Array:
+    places = pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(np.ascontiguousarray(rows, np.int64))])
+    try:
+        return array.take(places)
+    except pa.ArrowNotImplementedError:  # Arrow takes no rows from string views, at any depth
+        if array.type in _VIEWS:
+            return array.cast(_VIEWS[array.type]).take(places).cast(array.type)
+        runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
+        return pa.concat_arrays([array[:0], *(array[run[0] : run[-1] + 1] for run in runs if len(run))])
+
+
+def edited_columns(copy: Copy, change: Change) -> list[Any]:
+    """The kept rows of the kept columns, as Arrow arrays or lists."""
+    cells, edits = copy.once(change.chunk, "cells", change.chunk.cells), copy.edits(change)
+    kept, columns = np.flatnonzero(change.kept), []
+    for i in copy.columns:
+        column, order = cells[i], kept
+        if i in edits:
+            column, order = _edited(copy, change, i, column)
+            order = order[kept]
+        elif len(kept) == len(change.kept):
+            columns.append(column)
+            continue
+        columns.append([column[row] for row in order.tolist()] if isinstance(column, list) else taken(column, order))
+    return columns
+
+
+def _edited(copy: Copy, change: Change, i: int, column: Any) -> tuple[Any, Ints]:
+    """The column with any new cells at its end, and the place in it of each row's cell."""
+    rows, labels = change.labels[i]
+    to_labels = labels_from_cells if isinstance(column, list) else labels_from_array
+    examples = copy.once(change.chunk, ("examples", i), lambda: Coded.of(to_labels(column)).first_rows())
+    order = np.arange(len(column))
+    if absent := sorted(set(labels) - examples.keys()):
+        examples = examples | {label: len(column) + n for n, label in enumerate(absent)}
+        if isinstance(column, list):
+            like = next((cell for cell in column if label_of(cell)), None)
+            column = [*column, *(cell_like(label, like) for label in absent)]
+        else:
+            column = pa.concat_arrays([column, _converted(absent, column.type, copy.table.names[i])])
+    order[rows] = [examples[label] for label in labels]
+    return column, order
+
+
+def _converted(labels: Sequence[str], kind: pa.DataType, name: str) -> pa.Array:
+    plain = kind.value_type if pa.types.is_dictionary(kind) else kind
+    try:
+        added = pa.array([label or None for label in labels], pa.string()).cast(plain)
+        return added if plain == kind else added.dictionary_encode().cast(kind)
+    except pa.ArrowException:
+        raise TableError(f"a label of the reference does not fit the type of {name}, {plain}") from None
+
+
+def as_text(column: Any) -> pa.Array:
+    """Labels, but for decimals, whose label may have an exponent that the vendor never wrote."""
+    if isinstance(column, list):
+        return labels_from_cells(column)
+    if pa.types.is_decimal(column.type):
+        return text_array(["" if cell is None else f"{cell:f}" for cell in column.to_pylist()])
+    return column if column.type == pa.string() and not column.null_count else labels_from_array(column)
+
+
+def as_cells(column: Any) -> list[Any]:
+    """Python's values, where it has any that are equal to the column's."""
+    if isinstance(column, list):
+        return column
+    if pa.types.is_float32(column.type):
+        column = column.cast(pa.string()).cast(pa.float64())  # 0.1, and not 0.10000000149
+    try:
+        return list(map(_plain, column.to_pylist()))
+    except (OverflowError, ValueError):  # a date past the year 9999
+        return list(labels_from_array(column).to_pylist())
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, Decimal):
+        return float(cell) if Decimal(f"{float(cell):.15g}") == cell else f"{cell:f}"
+    if hasattr(cell, "to_pydatetime") and not cell.nanosecond:
+        return cell.to_pydatetime()
+    return cell
