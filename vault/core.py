@@ -87,6 +87,12 @@ class Vault:
             raise
         return vault
 
+    def again(self, *, writes: bool = True) -> "Vault":
+        """The same vault on a connection of its own, which waits for no other thread's reading."""
+        database = Database(self.database.path)
+        database.pragma(f"query_only={int(not writes)}")
+        return Vault(self.folder, database, self._keychain.master, self._known_slots)
+
     def change_passphrase(self, passphrase: str) -> None:
         """Only the master key's wrapping changes. The recovery key stays good."""
         cost = Cost(**_slots(self.database)["passphrase"]["cost"])

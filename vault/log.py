@@ -5,6 +5,8 @@ import hashlib
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -18,6 +20,7 @@ from vault.tables import table
 GENESIS = "0" * 64
 _PAGE = 5000
 _LOG, _SLOT = table("log"), table("slot")
+_ACTING: ContextVar[str | None] = ContextVar("operator", default=None)
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,19 @@ def now() -> str:
 def operator() -> str:
     """Self-declared: nothing checks it."""
     try:
-        return os.environ.get("TABWITNESS_OPERATOR") or getpass.getuser()
+        return _ACTING.get() or os.environ.get("TABWITNESS_OPERATOR") or getpass.getuser()
     except (KeyError, OSError):
         return "unknown"
+
+
+@contextmanager
+def acting_as(name: str | None) -> Iterator[None]:
+    """Name the operator for this thread alone, where one process serves several people."""
+    token = _ACTING.set(name)
+    try:
+        yield
+    finally:
+        _ACTING.reset(token)
 
 
 def link(previous: str, entry: str) -> str:
@@ -87,6 +100,13 @@ class Log:
             last = page[-1]["seq"]
 
     def entries(self, containing: str = "") -> Iterator[dict[str, Any]]:
-        for row in self.rows(containing):
-            entry = json.loads(row["entry"])
-            yield {**entry, "by": os.fsdecode(self._keychain.unseal(bytes.fromhex(entry["by"]), "log/operator"))}
+        return map(self._opened, self.rows(containing))
+
+    def span(self, first: int, last: int) -> list[dict[str, Any]]:
+        """The entries from number `first` to number `last`."""
+        query = select(_LOG).where(_LOG.c.seq.between(first, last)).order_by(_LOG.c.seq)
+        return list(map(self._opened, self._database.read(query)))
+
+    def _opened(self, row: Mapping[Any, Any]) -> dict[str, Any]:
+        entry = json.loads(row["entry"])
+        return {**entry, "by": os.fsdecode(self._keychain.unseal(bytes.fromhex(entry["by"]), "log/operator"))}

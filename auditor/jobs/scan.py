@@ -26,7 +26,7 @@ from auditor.tables.limits import Limits
 from auditor.tables.source import Source
 from auditor.tables.survey import FileSurvey, Surveyor, TableSurvey
 from auditor.tables.walk import read_sidecar, walk
-from auditor.tables.workers import survey_all
+from auditor.tables.workers import Readers, survey_all
 from auditor.version import METHOD, VERSION
 from auditor.watermark.power import DEFAULT_ALPHA
 from auditor.watermark.prior import Sampler
@@ -120,6 +120,15 @@ class Scanner:
         self._log_all_keys(1)
         survey = Surveyor(self._targets, self._options.limits).survey_source(name, source)
         scanned = self._examine(survey, _Suspect(name, lambda: nullcontext(source)))
+        self._save()
+        return scanned
+
+    def scan_held(self, name: str, held: Path) -> Scanned:
+        """A stranger's file that lies in no folder, such as an upload. It is parsed in another process."""
+        self._log_all_keys(1)
+        with closing(Readers(self._targets, self._options.limits, 1)) as readers:
+            survey = readers.start(f"/{name}", held)()
+        scanned = self._examine(survey, _Suspect(name, partial(Source, held, self._options.limits, follow=True)))
         self._save()
         return scanned
 

@@ -23,14 +23,18 @@ class Status(Stored, frozen=True, kw_only=True):
     log_head: str
 
 
-def status(books: Books) -> Status:
-    running = is_running(books)
-    watches = [
+def watch_states(books: Books, running: bool) -> list[WatchStatus]:
+    return [
         WatchStatus(
             **fields_of(view_watch(books, watch)), overdue_since=health.overdue_since(books, watch, is_running=running)
         )
         for watch in books.active_watches()
     ]
+
+
+def status(books: Books) -> Status:
+    running = is_running(books)
+    watches = watch_states(books, running)
     overdue = any(watch.overdue_since for watch in watches)
     failed = any(watch.last_run and watch.last_run.status == "failed" for watch in watches)
     return Status(

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Protocol
+from typing import BinaryIO, Protocol
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -96,9 +96,12 @@ class FileDestination:
         if not self.overwrite:
             refuse_existing(self.path)
 
+    def opened(self) -> AbstractContextManager[BinaryIO]:
+        return new_file(self.path, overwrite=self.overwrite)
+
     @contextmanager
     def draft(self, table: Table, changes: Iterable[Change]) -> Iterator[TableSource]:
-        with new_file(self.path, overwrite=self.overwrite) as stream:
+        with self.opened() as stream:
             self.warnings[:] = write_copy(table, changes, stream, self.path)
             stream.flush()
             # Only text that is written in its own format keeps its encoding.

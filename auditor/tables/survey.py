@@ -103,9 +103,10 @@ class Surveyor:
         self._repeats = {target.id: Repeats(target.reference) for target in targets}
         self._examiner = Examiner({t.id: (t.reference, t.model.plan.columns, self._matchers[t.id]) for t in targets})
 
-    def survey(self, path: str) -> FileSurvey:
+    def survey(self, path: str, held: Path | None = None) -> FileSurvey:
+        """`held` leads to the bytes of a file that lies in no folder."""
         try:
-            with Source(Path(path), self._limits) as source:
+            with Source(held or Path(path), self._limits, follow=bool(held)) as source:
                 return self.survey_source(path, source)
         except Exception as error:
             return FileSurvey.failed(path, cause_of(error))

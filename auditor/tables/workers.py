@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from auditor.tables.limits import MIB, Limits, usable_cores
@@ -48,9 +49,9 @@ class Readers:
         context: Any = multiprocessing.get_context("forkserver")
         self._limits, self._pool = limits, ProcessPool(count, 0, _start, [targets, limits], context)
 
-    def start(self, path: str) -> Callable[[], "FileSurvey"]:
+    def start(self, path: str, held: Path | None = None) -> Callable[[], "FileSurvey"]:
         """Call what it gives to wait for the result."""
-        future = self._pool.schedule(_survey, [path], timeout=self._limits.seconds + _GRACE_SECONDS)
+        future = self._pool.schedule(_survey, [path, held], timeout=self._limits.seconds + _GRACE_SECONDS)
         return partial(_outcome, path, future, self._limits)
 
     def close(self) -> None:
@@ -107,5 +108,5 @@ def _exit_with_parent() -> None:
         os._exit(1)
 
 
-def _survey(path: str) -> "FileSurvey":
-    return _surveyor.survey(path)
+def _survey(path: str, held: Path | None) -> "FileSurvey":
+    return _surveyor.survey(path, held)
