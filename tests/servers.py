@@ -2,32 +2,53 @@
 
 import subprocess
 import threading
-from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, HTTPServer
+import time
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+FAULTS = {
+    "redirect": b"HTTP/1.0 302 Found\r\nLocation: /elsewhere\r\nContent-Length: 0\r\n\r\n",
+    "slow head": b"HTTP/1.0 200 OK\r\nX-Slow: ",
+    "slow body": b"HTTP/1.0 200 OK\r\nContent-Length: 200\r\n\r\n",
+}
 
 
 @contextmanager
 def http_server(answer=lambda body: b""):
-    """The server has `url`, `requests` as (path, body), and `is_up`, which a test may clear."""
+    """The server has `url`, `requests` as (path, body), and `is_up`, which a test may clear.
+
+    While `fault` is set, it is the raw start of every answer, and a byte at a time follows for twenty seconds.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            if server.fault is not None and self.path != "/elsewhere":
+                return self.misbehave()
             if server.is_up:
                 server.requests.append((self.path, body))
             reply = answer(body) if server.is_up else b""
             self.send_response(200 if server.is_up else 503)
             self.send_header("Content-Length", str(len(reply)))
             self.end_headers()
-            self.wfile.write(reply)
+            return self.wfile.write(reply)
+
+        def misbehave(self):
+            server.faults += 1
+            with suppress(OSError):
+                self.wfile.write(server.fault)
+                for _ in range(200):
+                    time.sleep(0.1)
+                    self.wfile.write(b"x")
 
         do_GET = do_POST
 
         def log_message(self, *arguments):
             pass
 
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.url, server.requests, server.is_up = f"http://127.0.0.1:{server.server_port}", [], True
+        server.fault, server.faults = None, 0
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         try:
             yield server

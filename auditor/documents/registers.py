@@ -92,11 +92,11 @@ def _watches(books: Books, runs: list[Run], start: str, end: str) -> Iterator[tu
         since, until = (
             datetime.fromisoformat(edge) - timedelta(microseconds=1) for edge in (max(start, watch.at), stop)
         )
+        since = max(since, timetable.start)
         due = timetable.due_between(since, until)[0]
-        served = sum(
-            run.watch_id == watch.id and run.due_at is not None and since < datetime.fromisoformat(run.due_at) <= until
-            for run in (*own, *later)
-        )
+        # A clock that was set back brings a due time round again.
+        times = {run.due_at for run in (*own, *later) if run.watch_id == watch.id}
+        served = sum(time is not None and since < datetime.fromisoformat(time) <= until for time in times)
         failed = sum(run.status in ("failed", "interrupted") for run in own)
         yield watch.id, watch.folder, str(timetable), due, served, due - served, len(own), failed
 

@@ -1,18 +1,16 @@
 """Alerts wait in the vault until every target has taken them. They hold ids, and never a buyer's name."""
 
-import logging
 from dataclasses import dataclass
-from typing import Any
 from urllib.parse import urlsplit
 
 from auditor.errors import AuditorError
+from auditor.jobs.courier import WEBHOOKS, Message, carry, notifier_for, scheme_of
 from auditor.records.books import Books
 from auditor.records.settings import AlertTargets
 from auditor.records.watches import Alert
 from vault.store import new_id
 
 _TIMEOUT_SECONDS = 10
-_WEBHOOKS = {"http": "json", "https": "jsons"}
 
 
 @dataclass(frozen=True)
@@ -43,11 +41,12 @@ def try_targets(books: Books) -> dict[str, bool]:
     targets = settings(books).targets
     if not targets:
         raise AuditorError("there are no targets; see `tabwitness alert add`")
-    return {target: send(url, "test", "This is a trial alert.") for target, url in targets.items()}
+    errands = [(url, [_message("test", "This is a trial alert.")]) for url in targets.values()]
+    return dict(zip(targets, map(bool, carry(errands, _TIMEOUT_SECONDS)), strict=True))
 
 
 def add_target(books: Books, url: str) -> str:
-    if _notifier(url) is None:
+    if notifier_for(url) is None:
         raise AuditorError("that is neither an http(s) webhook nor an Apprise address, such as mailtos://...")
     with books.transaction():
         stored = settings(books)
@@ -65,7 +64,7 @@ def remove_target(books: Books, target_id: str) -> None:
 
 
 def set_heartbeat(books: Books, url: str | None) -> None:
-    if url is not None and (_scheme(url) not in _WEBHOOKS or _notifier(url) is None):
+    if url is not None and (scheme_of(url) not in WEBHOOKS or notifier_for(url) is None):
         raise AuditorError("a heartbeat address must be an http:// or https:// URL")
     with books.transaction():
         books.alert_targets.set(AlertTargets(settings(books).targets, url))
@@ -73,8 +72,8 @@ def set_heartbeat(books: Books, url: str | None) -> None:
 
 def without_secrets(url: str) -> str:
     """Most services keep a token where a host would stand, so only a webhook's host is shown."""
-    scheme = _scheme(url)
-    return f"{scheme}://{urlsplit(url).hostname}/..." if scheme in _WEBHOOKS else f"{scheme}://..."
+    scheme = scheme_of(url)
+    return f"{scheme}://{urlsplit(url).hostname}/..." if scheme in WEBHOOKS else f"{scheme}://..."
 
 
 def enqueue(books: Books, kind: str, text: str) -> None:
@@ -84,57 +83,27 @@ def enqueue(books: Books, kind: str, text: str) -> None:
 
 def deliver(books: Books) -> int:
     """Try every waiting alert, and return how many still wait. A target that fails is left until next time."""
-    targets, down = settings(books).targets, set()
-    for alert in books.alerts.all():
-        waiting = []
-        for target in (target for target in alert.waiting if target in targets):
-            if target in down or not send(targets[target], alert.kind, alert.text):
-                down.add(target)
-                waiting.append(target)
-        if not waiting:
-            books.alerts.remove(alert.id, "deliver")
-        elif tuple(waiting) != alert.waiting:
-            books.alerts.change(alert.id, "deliver", waiting=waiting)
-    return books.alerts.count()
-
-
-def send(url: str, kind: str, text: str) -> bool:
-    notifier = _notifier(url)
-    return bool(notifier and notifier.notify(body=text, title=f"tabwitness: {kind}", body_format="text"))
+    targets, queue = settings(books).targets, books.alerts.all()
+    owed = {target: [alert for alert in queue if target in alert.waiting] for target in targets}
+    errands = [(url, [_message(alert.kind, alert.text) for alert in owed[target]]) for target, url in targets.items()]
+    accepted = zip(targets, carry(errands, _TIMEOUT_SECONDS), strict=True)
+    taken = {(target, alert.id) for target, count in accepted for alert in owed[target][:count]}
+    with books.transaction(writes=bool(queue)):
+        targets = settings(books).targets
+        for alert in queue:
+            waiting = tuple(t for t in alert.waiting if t in targets and (t, alert.id) not in taken)
+            if not waiting:
+                books.alerts.remove(alert.id, "deliver")
+            elif waiting != alert.waiting:
+                books.alerts.change(alert.id, "deliver", waiting=waiting)
+        return books.alerts.count()
 
 
 def beat(books: Books) -> bool:
-    """Tell outside monitoring that scans still run. False if the address is set and did not answer."""
+    """Tell outside monitoring that scans still run. False if the address is set and did not accept that."""
     url = settings(books).heartbeat
-    if url is None:
-        return True
-    import requests
-
-    try:
-        with requests.get(url, timeout=_TIMEOUT_SECONDS, allow_redirects=False, stream=True) as response:
-            return response.ok
-    except requests.RequestException:
-        return False
+    return url is None or carry([(url, [None])], _TIMEOUT_SECONDS) == [1]
 
 
-def _scheme(url: str) -> str:
-    return url.partition("://")[0].lower()
-
-
-def _notifier(url: str) -> Any:
-    import apprise
-
-    # Its log lines can hold an address, and so a password.
-    logging.getLogger("apprise").disabled = True
-    scheme, notifier = _scheme(url), apprise.Apprise()
-    if scheme in _WEBHOOKS:
-        # Apprise knows some services by their own https addresses. Any other is a plain webhook.
-        return notifier if notifier.add(url) or notifier.add(_as_webhook(url)) else None
-    return notifier if notifier.add(url) else None
-
-
-def _as_webhook(url: str) -> str:
-    """Apprise reads a query as its own settings, and passes on only the names that start with a dash."""
-    address, _, query = url.partition("://")[2].partition("?")
-    passed_on = "&".join(f"-{pair}" for pair in query.split("&") if pair)
-    return f"{_WEBHOOKS[_scheme(url)]}://{address}{'?' if query else ''}{passed_on}"
+def _message(kind: str, text: str) -> Message:
+    return f"tabwitness: {kind}", text

@@ -27,7 +27,10 @@ def overdue_since(books: Books, watch: Watch, *, is_running: bool) -> datetime |
         return None
     if last and last.was_cut_short:
         return datetime.fromisoformat(last.at)
-    due = timetable.upcoming(datetime.fromisoformat(last.served_until) if last else timetable.start, 2)
+    served = datetime.fromisoformat(last.served_until) if last else timetable.start
+    if served > moment:  # the clock was set back, so nobody knows how long ago that was
+        return moment
+    due = timetable.upcoming(served, 2)
     deadlines = [*(first + OVERDUE_AFTER for first in due[:1]), *(() if is_running else due[1:])]
     return due[0] if deadlines and min(deadlines) < moment else None
 

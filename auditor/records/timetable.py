@@ -11,6 +11,7 @@ from cronsim import CronSim, CronSimError
 
 from auditor.errors import AuditorError
 
+MOST_COUNTED = 50_000
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 _LONGEST_SECONDS = 366 * 86400
 _ALIASES = {
@@ -41,10 +42,10 @@ class Timetable:
         return f"every {self.every}" if self.every else f"cron {self.cron} ({self.zone})"
 
     def after(self, moment: datetime) -> Iterator[datetime]:
-        """The due times later than `moment`, in UTC."""
+        """The due times later than `moment`, in UTC. They also lie before `start`, which a wrong clock may have set."""
         if self.every is not None:
             step = _interval(self.every)
-            due = self.start + step * max((moment - self.start) // step + 1, 1)
+            due = self.start + step * ((moment - self.start) // step + 1)
             while True:
                 yield due
                 due += step
@@ -59,10 +60,20 @@ class Timetable:
         """How many due times lie after `since` and up to `until`, and the last of them."""
         if self.every is not None:
             step = _interval(self.every)
-            first, last = (max((moment - self.start) // step, 0) for moment in (since, until))
+            first, last = ((moment - self.start) // step for moment in (since, until))
             return (last - first, self.start + last * step) if last > first else (0, None)
         times = list(takewhile(lambda due: due <= until, self.after(since)))
         return len(times), times[-1] if times else None
+
+    def catching_up(self, since: datetime, until: datetime) -> tuple[int, datetime | None]:
+        """As `due_between`, but quick even if the clock has leapt by years: a cron's count stops at `MOST_COUNTED`."""
+        if self.every is not None:
+            return self.due_between(since, until)
+        count = sum(1 for _ in islice(takewhile(lambda due: due <= until, self.after(since)), MOST_COUNTED))
+        span = timedelta(minutes=1)
+        while count and not self.due_between(until - span, until)[0]:
+            span *= 2
+        return count, self.due_between(until - span, until)[1] if count else None
 
     def _cron(self, moment: datetime) -> CronSim:
         expression = (self.cron or "").strip()

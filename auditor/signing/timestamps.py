@@ -58,8 +58,10 @@ class Authority:
         from asn1crypto import tsp
         from pyhanko.sign.timestamps import TimeStamper
 
+        from auditor.signing import coroutines
+
         nonce, request = TimeStamper().request_cms(sha256, "sha256")
-        reply = self._post(request.dump())
+        reply = coroutines.run(self._post(request.dump()))
         try:
             response = tsp.TimeStampResp.load(reply)
             if response["status"]["status"].native not in ("granted", "granted_with_mods"):
@@ -72,24 +74,32 @@ class Authority:
             raise self._failure("sent the reply to another request")
         return bytes(token.dump())
 
-    def _post(self, body: bytes) -> bytes:
-        from http.client import HTTPException
-        from urllib import request
+    async def _post(self, body: bytes) -> bytes:
+        from urllib.request import getproxies, proxy_bypass
 
-        # No redirect handler: the digest goes to the address that the user chose, and nowhere else.
-        opener = request.OpenerDirector()
-        for handler in (request.ProxyHandler(), request.HTTPHandler(), request.HTTPSHandler()):
-            opener.add_handler(handler)
-        query = request.Request(self.url, body, {"Content-Type": "application/timestamp-query"})
+        import aiohttp
+
+        parts, reply = urlsplit(self.url), b""
+        proxy = None if proxy_bypass(parts.netloc) else getproxies().get(parts.scheme)
+        headers = {"Content-Type": "application/timestamp-query"}
         try:
-            with opener.open(query, timeout=TIMEOUT_SECONDS) as response:
+            async with (
+                aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=TIMEOUT_SECONDS)) as session,
+                # The digest goes to the address that the user chose, and nowhere else.
+                session.post(self.url, data=body, headers=headers, proxy=proxy, allow_redirects=False) as response,
+            ):
                 if response.status != 200:
                     raise self._failure(f"answered with HTTP status {response.status}")
-                reply: bytes = response.read(MAX_REPLY_BYTES + 1)
-        except (OSError, HTTPException, ValueError) as error:
-            raise self._failure(f"cannot be reached: {getattr(error, 'reason', error)}") from error
-        if len(reply) > MAX_REPLY_BYTES:
-            raise self._failure(f"sent more than {MAX_REPLY_BYTES:,} bytes")
+                async for piece in response.content.iter_any():
+                    if len(reply := reply + piece) > MAX_REPLY_BYTES:
+                        raise self._failure(f"sent more than {MAX_REPLY_BYTES:,} bytes")
+        except TimeoutError:
+            raise self._failure(f"did not answer in time ({TIMEOUT_SECONDS} seconds)") from None
+        except OSError as error:
+            cause = error.os_error if isinstance(error, aiohttp.ClientConnectorError) else error
+            raise self._failure(f"cannot be reached: {cause.strerror or 'the connection was lost'}") from None
+        except (aiohttp.ClientError, ValueError):  # their texts quote the whole address
+            raise self._failure("cannot be reached: no whole answer came") from None
         return reply
 
     def _failure(self, what: str) -> AuthorityError:

@@ -11,6 +11,7 @@ from auditor.records.books import Books
 from auditor.tables.limits import Limits, TableError
 
 TRIES_A_DAY = 3
+_SHORTEST_WAIT_SECONDS = 1  # a file may only seem old, if our clock and its server's disagree
 
 
 @dataclass
@@ -95,6 +96,7 @@ class Memory:
 def _hold_back_growing(triage: Triage, settle: float) -> None:
     """Wait until the youngest file has had `settle` seconds, and leave for later whatever changed meanwhile."""
     changed = [int(stamp.rpartition(" ")[2]) / 1e9 for stamp in triage.to_read.values() if stamp != "gone"]
-    time.sleep(min(max(max(changed, default=0) + settle - time.time(), 0), settle))
+    if changed:
+        time.sleep(min(max(max(changed) + settle - time.time(), _SHORTEST_WAIT_SECONDS), settle))
     still = {path: stamp for path, stamp in triage.to_read.items() if stamp == stamp_of(path)}
     triage.waiting, triage.to_read = len(triage.to_read) - len(still), still

@@ -67,7 +67,7 @@ def state_of(books: Books, watch: Watch) -> str:
 
 def _begin(books: Books, watch: Watch, before: Run | None) -> Run:
     moment, timetable = datetime.now(UTC), watch.timetable
-    count, due = timetable.due_between(
+    count, due = timetable.catching_up(
         datetime.fromisoformat(before.served_until) if before else timetable.start, moment
     )
     run = Run(

@@ -1,6 +1,7 @@
 """The long-lived runner. APScheduler wakes it; the vault's record of runs decides what is due."""
 
 import threading
+import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 
@@ -36,7 +37,8 @@ class Runner:
         self, books: Books, on_run: Callable[[Run], None], warn: Callable[[str], None], sink: ResultSink
     ) -> None:
         self._books, self._on_run, self._warn, self._sink = books, on_run, warn, sink
-        self._woken, self._retry = threading.Event(), threading.Event()
+        self._woken, self._owes_beat = threading.Event(), False
+        self._retried_at: float | None = None  # by the monotonic clock, which nobody sets
         self.stopping = False  # a plain flag, since a signal handler sets it
 
     def run_once(self) -> None:
@@ -48,10 +50,8 @@ class Runner:
 
     def run_forever(self) -> None:
         scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True})
-        scheduler.add_job(self._retry.set, "interval", seconds=_RETRY_EVERY_SECONDS, id="retry")
         with sole_runner(self._books):
             scheduler.start()
-            self._retry.set()
             try:
                 while not self.stopping:
                     self._woken.clear()
@@ -65,16 +65,22 @@ class Runner:
                 scheduler.shutdown()
 
     def _turn(self, scheduler: BackgroundScheduler) -> None:
-        active = {watch.id: watch for watch in self._books.active_watches()}
-        jobs = {job.id for job in scheduler.get_jobs()} - {"retry"}
-        for watch_id in jobs - active.keys():
-            scheduler.remove_job(watch_id)
-        for watch_id in active.keys() - jobs:
-            scheduler.add_job(self._woken.set, _Trigger(active[watch_id].timetable), id=watch_id)
-        due = [watch for watch in active.values() if watches.is_due(self._books, watch)]
-        if due or self._retry.is_set():
-            self._retry.clear()
+        active = self._books.active_watches()
+        self._set_wakings(scheduler, active)
+        due = [watch for watch in active if watches.is_due(self._books, watch)]
+        if due or self._retried_at is None or time.monotonic() - self._retried_at >= _RETRY_EVERY_SECONDS:
             self._run(due, by_hand=False)
+            self._retried_at = time.monotonic()
+
+    def _set_wakings(self, scheduler: BackgroundScheduler, active: list[Watch]) -> None:
+        """A waking that is not at its watch's next due time was set before the clock jumped, and is set anew."""
+        wakings, moment = {job.id: job.next_run_time for job in scheduler.get_jobs()}, datetime.now(UTC)
+        for watch_id in wakings.keys() - {watch.id for watch in active}:
+            scheduler.remove_job(watch_id)
+        for watch in active:
+            trigger = _Trigger(watch.timetable)
+            if wakings.get(watch.id) != trigger.get_next_fire_time(None, moment):
+                scheduler.add_job(self._woken.set, trigger, id=watch.id, replace_existing=True)
 
     def _run(self, due: list[Watch], *, by_hand: bool) -> None:
         for watch in due:
@@ -87,10 +93,15 @@ class Runner:
         self._stamp()
         if waiting := alerts.deliver(self._books):
             self._warn(f"{waiting} alert(s) could not be delivered, and will be tried again")
-        # While any watch is failing the heartbeat stops, so that outside monitoring notices.
+        if due or self._owes_beat:
+            self._beat()
+
+    def _beat(self) -> None:
+        """While any watch is failing the heartbeat stops, so that outside monitoring notices."""
         last_runs = (self._books.runs.last(watch_id=watch.id) for watch in self._books.active_watches())
-        if due and all(run and run.status == "done" for run in last_runs) and not alerts.beat(self._books):
-            self._warn("the heartbeat address did not answer")
+        self._owes_beat = all(run and run.status == "done" for run in last_runs) and not alerts.beat(self._books)
+        if self._owes_beat:
+            self._warn("the heartbeat was not accepted")
 
     def _stamp(self) -> None:
         """Once a day, if an authority is set: the log's head, and whatever an outage left without a stamp."""

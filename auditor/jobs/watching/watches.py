@@ -71,12 +71,12 @@ def history(books: Books, count: int) -> list[Run]:
 
 
 def is_due(books: Books, watch: Watch) -> bool:
-    """A new watch runs at once, and so does one whose last run was cut short."""
+    """A new watch runs at once, and so does one whose last run was cut short, or lies ahead of the clock."""
     last = books.runs.last(watch_id=watch.id)
     if last is None or last.was_cut_short:
         return True
-    upcoming = watch.timetable.upcoming(datetime.fromisoformat(last.served_until), 1)
-    return bool(upcoming) and upcoming[0] <= datetime.now(UTC)
+    served, moment = datetime.fromisoformat(last.served_until), datetime.now(UTC)
+    return served > moment or any(due <= moment for due in watch.timetable.upcoming(served, 1))
 
 
 def view_watch(books: Books, watch: Watch) -> WatchView:

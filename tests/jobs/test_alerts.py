@@ -1,0 +1,67 @@
+"""Only acceptance counts as delivery, and no answer can hold up a run."""
+
+import threading
+from contextlib import contextmanager
+
+import pytest
+
+from auditor.jobs import alerts
+from auditor.jobs.watching import runner
+from auditor.signing import timestamps
+from tests.servers import FAULTS, http_server
+from tests.support import wait_for
+
+
+@pytest.fixture(autouse=True)
+def short_deadlines(monkeypatch):
+    monkeypatch.setattr(alerts, "_TIMEOUT_SECONDS", 1)
+    monkeypatch.setattr(timestamps, "TIMEOUT_SECONDS", 0.3)
+    monkeypatch.setattr(runner, "_RETRY_EVERY_SECONDS", 0.1)
+
+
+@contextmanager
+def running(books, warnings):
+    running = runner.Runner(books, lambda run: None, warnings.append, lambda results: None)
+    thread = threading.Thread(target=running.run_forever)
+    thread.start()
+    try:
+        yield
+    finally:
+        running.stopping = True
+        thread.join()
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_an_alert_that_was_not_accepted_waits_and_holds_up_no_other(empty, fault):
+    with empty.books() as books, http_server() as bad, http_server() as good:
+        bad.fault = FAULTS[fault]
+        alerts.add_target(books, bad.url)
+        alerts.add_target(books, good.url)
+        for text in ("first", "second"):
+            alerts.enqueue(books, "finding", text)
+        assert alerts.deliver(books) == 2
+        assert (bad.faults, bad.requests, len(good.requests)) == (1, [], 2)
+        bad.fault = None
+        assert alerts.deliver(books) == 0
+    assert bad.requests == good.requests
+
+
+@pytest.mark.parametrize("fault", ["redirect", "slow head"])
+def test_a_heartbeat_that_was_not_accepted_is_tried_again(empty, fault):
+    (empty / "inbox").mkdir()
+    empty.json("watch", "add", "inbox", "--every", "1d")
+    with empty.books() as books, http_server() as monitor:
+        monitor.fault = FAULTS[fault]
+        alerts.set_heartbeat(books, monitor.url)
+        with running(books, warnings := []):
+            assert "heartbeat" in wait_for(lambda: warnings, 15)[0]
+            monitor.fault = None
+            wait_for(lambda: monitor.requests, 15)
+    assert monitor.requests == [("/", b"")]
+
+
+@pytest.mark.parametrize(("fault", "cause"), [("redirect", "302"), ("slow head", "in time"), ("slow body", "in time")])
+def test_a_time_stamp_has_a_deadline_too(fault, cause):
+    with http_server() as authority, pytest.raises(timestamps.AuthorityError, match=cause):
+        authority.fault = FAULTS[fault]
+        timestamps.Authority(authority.url, None).stamp(bytes(32))
