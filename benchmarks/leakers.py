@@ -1,6 +1,7 @@
 """What leakers do to a table of text cells."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -40,10 +41,10 @@ def mixed(copies: Sequence[Frame], random: Random) -> Frame:
     return pd.concat([copy[owner[copy.index] == i] for i, copy in enumerate(copies)])
 
 
-def compared(first: Frame, second: Frame) -> Frame:
-    """Only the rows on which two copies agree."""
-    shared = first.index.intersection(second.index)
-    return first.loc[shared][(first.loc[shared] == second.loc[shared]).all(axis=1)]
+def compared(*copies: Frame) -> Frame:
+    """Only the rows on which all the copies agree."""
+    first, shared = copies[0], reduce(pd.Index.intersection, (copy.index for copy in copies))
+    return first.loc[shared][np.all([(first.loc[shared] == copy.loc[shared]).all(axis=1) for copy in copies], axis=0)]
 
 
 def flattened(table: Frame, layers: Sequence[Layer], random: Random) -> Frame:

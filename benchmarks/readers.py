@@ -10,7 +10,6 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from pebble import ProcessExpired, ProcessPool
 
@@ -71,9 +70,10 @@ def try_one(folder: Path, number: int) -> str:
         with suppress(TableError), own_file(bench.path) as source, source.table() as table:
             read_reference(table)
         with suppress(TableError), own_file(bench.path) as source, source.table() as table:
+            with source.table() as first:
+                stock = Marker(bench.dataset).stock_of(first, 0.3)
             marker, cost = Marker(bench.dataset), Cost(bench.dataset.reference, len(table.names))
-            key, picks = (bytes(32), 0.3), np.random.default_rng(number)
-            changes = marker.changes(table, marker.match(table, 0.3), key, cost, picks)
+            changes = marker.changes(table, marker.match(table, 0.3), (bytes(32), 0.3), cost, stock)
             write_copy(table, changes, io.BytesIO(), Path(chance.choice(["a.csv", "a.csv", "a.xlsx", "a.parquet"])))
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]

@@ -18,6 +18,7 @@ from auditor.watermark.planning import Outlook, PlanRequest
 from auditor.watermark.power import DEFAULT_ALPHA
 from auditor.watermark.prior import Prior, Sampler
 from auditor.watermark.reference import Reference
+from auditor.watermark.stock import Stock
 
 if TYPE_CHECKING:
     from auditor.engine.judge import Score
@@ -41,11 +42,12 @@ class KeyResult:
     log10_p: float  # corrected for every key and test tried
     log10_p_single: float
     inverse: InverseResult | None
+    tests_passed: tuple[str, ...] = ()  # those that name the buyer alone
 
     @classmethod
     def of(cls, buyer: str, score: "Score | KeyScore") -> "KeyResult":
         inverse = InverseResult(**to_json(score.inverse)) if score.inverse else None
-        return cls(buyer, score.log10_p, score.log10_p_single, inverse)
+        return cls(buyer, score.log10_p, score.log10_p_single, inverse, tuple(getattr(score, "tests_passed", ())))
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class Result:
     matches: tuple[KeyResult, ...]
     keys: tuple[KeyResult, ...]
     finding: str | None = None  # its id, with a vault
+    overlap: int | None = None  # how many of the table's rows are rows that we sold
 
     @property
     def buyers(self) -> list[str]:
@@ -70,7 +73,7 @@ def new_key() -> bytes:
 def plan(reference: pd.DataFrame, **options: Any) -> "Watermark":
     """Plan a mark for tables like `reference`. The options are those of `dataset plan`."""
     planned = planning.plan(FrameSource(reference), plan_request(options))
-    return Watermark(planned.reference, planned.model)
+    return Watermark(planned.reference, planned.model, planned.stock)
 
 
 def plan_request(options: dict[str, Any]) -> PlanRequest:
@@ -85,8 +88,8 @@ def plan_request(options: dict[str, Any]) -> PlanRequest:
 class Watermark:
     """A reference and its plan. Keep it: a copy can be tested only under the plan that marked it."""
 
-    def __init__(self, reference: Reference, model: Model) -> None:
-        self._planned = planning.Planned(reference, model)
+    def __init__(self, reference: Reference, model: Model, own_stock: Stock | None = None) -> None:
+        self._planned = planning.Planned(reference, model, stock=own_stock)
         self.reference, self.model = reference, model
 
     @property
@@ -100,7 +103,7 @@ class Watermark:
     def mark(
         self, table: pd.DataFrame, key: bytes, *, p_w: float | None = None, seed: int | None = None
     ) -> pd.DataFrame:
-        """A marked copy. `seed` fixes which rows are picked, for experiments."""
+        """A marked copy. The key picks the rows. For experiments `seed` can, but that leaves no row test."""
         return own_keys.mark(self._planned, table, key, p_w, seed)
 
     def key_test(
@@ -111,15 +114,21 @@ class Watermark:
         p_w: float | None = None,
         alpha: float = DEFAULT_ALPHA,
         sampler: Sampler | None = None,
+        stock: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
     ) -> Result:
-        """Which of `keys`, by buyer's name, marked the table. Pass all keys at once: the correction counts them."""
+        """Which of `keys`, by buyer's name, marked the table. Pass all keys at once: the correction counts them.
+
+        `stock` is the unmarked table that was sold, or several. It adds the row test.
+        """
         named = keys if isinstance(keys, Mapping) else {_SOLE_KEY: keys}
-        verdict = own_keys.key_test(self._planned, table, named, p_w, alpha, sampler)
+        verdict = own_keys.key_test(self._planned, table, named, p_w, alpha, sampler, stock)
         matches, every = (
             tuple(KeyResult.of(score.key.buyer_id, score) for score in scores)
             for scores in (verdict.matches, verdict.scores())
         )
-        return Result(verdict.verdict, verdict.reason, matches, every)
+        return Result(
+            verdict.verdict, verdict.reason, matches, every, overlap=verdict.overlap.rows if verdict.overlap else None
+        )
 
     def inverse_test(
         self, table: pd.DataFrame, key: bytes, *, p_w: float | None = None, sampler: Sampler | None = None

@@ -5,6 +5,7 @@ from auditor.watermark.detector import Detector
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.marks.base import upward
 from auditor.watermark.marks.layers import LayerFigures
+from auditor.watermark.marks.rows import RowFigures
 from auditor.watermark.marks.withholding import GroupFigures
 from auditor.watermark.model import Model
 from auditor.watermark.summary import Summary
@@ -32,6 +33,7 @@ class Figures(Stored, frozen=True, kw_only=True):
     layers: tuple[LayerFigures, ...]
     groups: tuple[GroupFigures, ...]
     inverse: Inverse | None
+    rows: RowFigures | None = None
 
 
 class Chart(Stored, frozen=True):

@@ -1,89 +1,28 @@
 """From a table's summaries to its verdict, against every key. Nothing here reads a file or the vault."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from auditor.engine.dataset import Dataset
+from auditor.engine.reasons import Reasons
+from auditor.engine.stocks import Linking, Names, Shelf
+from auditor.engine.verdict import Key, Lead, Overlap, RingResult, Score, Verdict
 from auditor.errors import AuditorError
 from auditor.tables.survey import Reading, TableSurvey
-from auditor.watermark import power
-from auditor.watermark.detector import Detector, InverseTest, KeyTest
-from auditor.watermark.marks.base import upward as upward
+from auditor.watermark.detector import Detector
+from auditor.watermark.marks.base import upward
+from auditor.watermark.marks.rows import Linked
+from auditor.watermark.model import Model
 from auditor.watermark.prior import Sampler
+from auditor.watermark.stock import Stock
+
+__all__ = ["Judge", "Key", "Lead", "Overlap", "Score", "Verdict", "check_alpha", "upward"]
 
 LOOSEST_ALPHA = 0.05
 STRICTEST_ALPHA = 1e-100
-
-
-@dataclass(frozen=True)
-class Key:
-    id: str
-    buyer_id: str
-    dataset_id: str
-    p_w: float
-    secret: bytes = field(repr=False)
-
-
-@dataclass(frozen=True, eq=False)
-class Score:
-    """One key's result on one table."""
-
-    key: Key
-    reading: Reading
-    log10_p_single: float
-    log10_p: float
-    inverse: dict[str, Any] | None
-
-
-@dataclass(frozen=True, eq=False)
-class _Tested:
-    reading: Reading
-    keys: Sequence[Key]
-    key_test: KeyTest
-    inverse: InverseTest | None
-    level: float
-
-
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    verdict: str
-    reason: str | None
-    datasets: Sequence[str] = ()
-    alpha: float = power.DEFAULT_ALPHA
-    tested: Sequence[_Tested] = ()
-
-    @property
-    def keys_tested(self) -> int:
-        return sum(len(tested.keys) for tested in self.tested)
-
-    @property
-    def tests(self) -> int:
-        """Every key of every data set that fits, times its tests. Each data set is read one way only."""
-        return sum(tested.key_test.count for tested in self.tested)
-
-    @cached_property
-    def matches(self) -> list[Score]:
-        return self.scores(math.log10(self.alpha))
-
-    def scores(self, up_to: float = 0.0) -> list[Score]:
-        """Strongest first."""
-        return sorted(self._scores(up_to), key=lambda score: score.log10_p_single)
-
-    def _scores(self, up_to: float) -> Iterator[Score]:
-        for tested in self.tested:
-            single, inverse = tested.key_test.log10_p, None
-            corrected = np.minimum(single + math.log10(max(self.tests, 1)), 0)
-            for i in np.flatnonzero(corrected <= up_to).tolist():
-                if tested.inverse:
-                    distance, p_value = float(tested.inverse.distance[i]), float(tested.inverse.p_value[i])
-                    inverse = {"distance": round(distance, 9), "p_value": p_value, "rejects": p_value <= tested.level}
-                yield Score(tested.keys[i], tested.reading, upward(single[i]), upward(corrected[i]), inverse)
 
 
 def check_alpha(alpha: float) -> None:
@@ -91,26 +30,54 @@ def check_alpha(alpha: float) -> None:
         raise AuditorError(f"alpha must be from {STRICTEST_ALPHA:g} to {LOOSEST_ALPHA}, not {alpha}")
 
 
+class _Ring:
+    def __init__(self, model: Model, keys: Sequence[Key], sampler: Sampler | None) -> None:
+        self.keys, self.detector = keys, Detector(model, [key.secret for key in keys], keys[0].p_w, sampler)
+        self.by_stocks: dict[Names, list[int]] = defaultdict(list)
+        for i, key in enumerate(keys):
+            self.by_stocks[key.stocks].append(i)
+
+    def test(self, reading: Reading, linking: Linking | None, *, with_inverse: bool) -> RingResult:
+        linked, detector = self._linked(linking) if linking else [], self.detector
+        inverse = detector.inverse_test(reading.summary) if with_inverse else None
+        key_test = detector.key_test(reading.summary.linked(*linked))
+        return RingResult(reading, self.keys, linked, key_test, inverse, detector.model.plan.level)
+
+    def _linked(self, linking: Linking) -> list[Linked]:
+        holders: dict[Names, list[int]] = defaultdict(list)
+        for stocks in self.by_stocks.keys() & linking.chosen.keys():
+            holders[linking.chosen[stocks]] += self.by_stocks[stocks]
+        return [Linked(names, linking.links[names], np.sort(keys)) for names, keys in sorted(holders.items())]
+
+
 class Judge:
-    def __init__(self, datasets: Sequence[Dataset], keys: Sequence[Key], sampler: Sampler | None = None) -> None:
+    def __init__(
+        self,
+        datasets: Sequence[Dataset],
+        keys: Sequence[Key],
+        sampler: Sampler | None = None,
+        load_stock: Callable[[str], Stock] | None = None,
+    ) -> None:
+        """`load_stock` gives a stock by its SHA-256. Without it there is no row test."""
         self.datasets = {dataset.id: dataset for dataset in datasets}
+        self._shelf = Shelf(load_stock) if load_stock else None
         alike: dict[tuple[str, float], list[Key]] = defaultdict(list)
         for key in keys:
             alike[key.dataset_id, key.p_w].append(key)
-        self._rings: dict[str, list[tuple[list[Key], Detector]]] = {dataset.id: [] for dataset in datasets}
-        for (dataset_id, p_w), ring in sorted(alike.items()):
-            detector = Detector(self.datasets[dataset_id].model, [key.secret for key in ring], p_w, sampler)
-            self._rings[dataset_id].append((ring, detector))
+        self._rings: dict[str, list[_Ring]] = {dataset.id: [] for dataset in datasets}
+        for (dataset_id, _), ring in sorted(alike.items()):
+            self._rings[dataset_id].append(_Ring(self.datasets[dataset_id].model, ring, sampler))
+        self._reasons = Reasons(self.datasets, keys, self._shelf)
 
     def prepare(self, dataset_id: str) -> None:
         """Do ahead of time the work that depends on no table."""
-        for _, detector in self._rings[dataset_id]:
-            if detector.model.grids:
-                detector.null(tuple(range(len(detector.model.grids))))
+        for ring in self._rings[dataset_id]:
+            if ring.detector.model.grids:
+                ring.detector.null(tuple(range(len(ring.detector.model.grids))))
 
     def names(self, table: TableSurvey, alpha: float) -> list[Score]:
-        """The keys that pass, by the key test alone."""
-        return Verdict("", None, (), alpha, self._test(table, with_inverse=False)).matches
+        """The keys that pass, without the inverse test or a verdict."""
+        return Verdict("", None, (), alpha, self._test(table, self._link(table), with_inverse=False)).matches
 
     def judge(self, table: TableSurvey, alpha: float) -> Verdict:
         if table.unreadable:
@@ -121,51 +88,38 @@ class Judge:
             if table.strays:
                 return Verdict("inconclusive", table.strays)
             return Verdict("unreadable", table.doubt) if table.doubt else Verdict("unrelated", None)
-        names = [self.datasets[reading.dataset_id].name for reading in table.readings]
-        result = Verdict("attributed", None, names, alpha, self._test(table, with_inverse=True))
+        names, linkings = [self.datasets[reading.dataset_id].name for reading in table.readings], self._link(table)
+        result = Verdict("attributed", None, names, alpha, self._test(table, linkings, with_inverse=True))
         if result.matches:
-            return result
-        reason = table.doubt or self._why_not_clean(table.readings, math.log10(alpha / max(result.tests, 1)))
-        reason = reason or table.strays
-        return Verdict("inconclusive" if reason else "no_mark", reason, names, alpha, result.tested)
+            named = {score.reading for score in result.matches}
+            return replace(result, overlap=_overlap({r: found for r, found in linkings.items() if r in named}))
+        needed = result.log10_needed
+        if plain := {reading: found for reading, found in linkings.items() if found.best[1].is_plain}:
+            reading = max(plain, key=lambda reading: plain[reading].best[1].overlap)
+            lead, why = self._reasons.lead(reading, plain[reading], needed)
+            return replace(result, verdict="inconclusive", reason=why, overlap=_overlap(plain), lead=lead)
+        if reason := table.doubt or self._reasons.not_clean(table.readings, linkings, needed) or table.strays:
+            return replace(result, verdict="inconclusive", reason=reason)
+        return replace(result, verdict="no_mark", reason=self._reasons.clean(linkings, needed))
 
-    def _test(self, table: TableSurvey, *, with_inverse: bool) -> list[_Tested]:
+    def _link(self, table: TableSurvey) -> dict[Reading, Linking]:
+        linkings = {}
+        for reading in table.readings:
+            received = dict.fromkeys(stocks for ring in self._rings[reading.dataset_id] for stocks in ring.by_stocks)
+            model = self.datasets[reading.dataset_id].model
+            if self._shelf and (linking := self._shelf.link(model, reading.sample, received)):
+                linkings[reading] = linking
+        return linkings
+
+    def _test(self, table: TableSurvey, linkings: Mapping[Reading, Linking], *, with_inverse: bool) -> list[RingResult]:
         return [
-            _Tested(
-                reading,
-                keys,
-                detector.key_test(reading.summary),
-                detector.inverse_test(reading.summary) if with_inverse else None,
-                detector.model.plan.level,
-            )
+            ring.test(reading, linkings.get(reading), with_inverse=with_inverse)
             for reading in table.readings
-            for keys, detector in self._rings[reading.dataset_id]
+            for ring in self._rings[reading.dataset_id]
         ]
 
-    def _why_not_clean(self, readings: Sequence[Reading], log10_needed: float) -> str | None:
-        keyed = [reading for reading in readings if self._rings[reading.dataset_id]]
-        # The table belongs to the editions that it fits best. That it misfits the others is no doubt.
-        best = max(readings, key=lambda r: (r.misfit is None, r.columns))
-        rivals = [r for r in keyed if (r.misfit is None, r.columns) == (best.misfit is None, best.columns)]
-        if not rivals:
-            return "no key has been issued for the data set that it fits"
-        reasons = (self._lack(reading, log10_needed) for reading in rivals)
-        return next(filter(None, reasons), None)
 
-    def _lack(self, reading: Reading, log10_needed: float) -> str | None:
-        model, summary = self.datasets[reading.dataset_id].model, reading.summary
-        if reading.doubt:
-            return reading.doubt
-        weakest = self._rings[reading.dataset_id][0][1].p_w
-        missing = [c for c in model.plan.columns if any(c in matching["missing"] for matching in reading.matchings)]
-        if not summary.is_readable(weakest):
-            return f"the columns that carry the mark are missing or cannot be matched: {', '.join(missing)}"
-        if reading.misfit:
-            return reading.misfit
-        if power.would_find(model, summary, weakest, log10_needed, reading.effective_rows / max(summary.rows, 1)):
-            return None
-        repeats = (
-            f", worth about {reading.effective_rows:,} without repeats" if reading.effective_rows < summary.rows else ""
-        )
-        lost = f", without {', '.join(missing)}" if missing else ""
-        return f"too few usable rows to find a mark 95 times in 100: {summary.rows:,}{repeats}{lost}"
+def _overlap(linkings: Mapping[Reading, Linking]) -> Overlap | None:
+    found = [(reading.dataset_id, *linking.best) for reading, linking in linkings.items()]
+    overlaps = [Overlap(dataset, stock, links.overlap, links.examined) for dataset, stock, links in found]
+    return max((overlap for overlap in overlaps if overlap.rows), key=lambda overlap: overlap.rows, default=None)

@@ -7,7 +7,9 @@ import numpy as np
 
 from auditor.tables.limits import TableError
 from auditor.tables.matching import Matcher, Matching
+from auditor.tables.matching.record import ColumnEncoder, Origin
 from auditor.tables.source import reading
+from auditor.tables.stock import read_stock
 from auditor.tables.survey import Target
 from auditor.tables.table import Chunk, Table, in_threads
 from auditor.tables.write import Change
@@ -16,6 +18,9 @@ from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.marks import MARKS
 from auditor.watermark.reference import Flags, Rows, row_count
+from auditor.watermark.stock import Stock
+
+_NOT_ITS_STOCK = "it changed while it was being read"
 
 
 class Marker:
@@ -37,19 +42,39 @@ class Marker:
             raise TableError(f"it does not fit the data set: these columns, or their labels, are missing: {missing}")
         return replace(matching, encoders={c: encoder for c, encoder in matching.encoders.items() if c in found})
 
+    def stock(self, table: Table, matching: Matching) -> Stock:
+        """Reads the table through."""
+        return read_stock(table, matching, self._target.reference, self._target.model.plan, self._guard)
+
+    def stock_of(self, table: Table, p_w: float | None = None) -> Stock:
+        return self.stock(table, self.match(table, self._target.model.plan.p_w if p_w is None else p_w))
+
+    def own_stock(self, table: Table) -> Stock:
+        """Of the table that the reference was read from, whose columns need no matching."""
+        encoders = {
+            column: ColumnEncoder(Origin(column, table.names.index(column), "name"), labels, {}, recoded=False)
+            for column, labels in self._target.reference.labels.items()
+        }
+        return self.stock(table, Matching(encoders, (), (), None))
+
     def changes(
         self,
         table: Table,
         matching: Matching,
         key: tuple[bytes, float],
         cost: Cost,
-        random: np.random.Generator,
+        stock: Stock,
         dealt: Flags | None = None,
         advance: Callable[[int], None] = lambda rows: None,
+        random: np.random.Generator | None = None,
     ) -> Iterator[Change]:
-        """`dealt` chooses the rows that this buyer gets at all. `cost` is filled in on the way."""
+        """`stock` is this table's, and `dealt` chooses the rows that the buyer gets at all. `cost` is filled in.
+
+        Picks are the key's, unless `random` draws them. Such a copy is beyond the row test.
+        """
         model = self._target.model
         inserter = Inserter(model, self._guard, *key)
+        picks = inserter.picks(stock, dealt, random)
         consulted = {column for mark in MARKS for column in mark.consulted(model, self._guard)}
         sources = {c: i for c, i in matching.sources.items() if c in consulted}
 
@@ -66,12 +91,13 @@ class Marker:
             if batch is None:
                 break
             chunk, rows = batch
-            kept = (
-                np.ones(row_count(rows), dtype=bool) if dealt is None else dealt[first : first + row_count(rows)].copy()
-            )
-            first, places = first + len(kept), np.flatnonzero(kept)
+            span = slice(first, first := first + row_count(rows))
+            if first > len(picks):
+                raise TableError(_NOT_ITS_STOCK)
+            kept = np.ones(row_count(rows), dtype=bool) if dealt is None else dealt[span].copy()
+            places = np.flatnonzero(kept)
             rows = rows if dealt is None else {column: codes[places] for column, codes in rows.items()}
-            edit = inserter.edit(rows, inserter.drawn(len(places), random))
+            edit = inserter.edit(rows, picks[span][places])
             cost.add(rows, edit, model.plan.columns)
             kept[places] = edit.kept
             labels = {}
@@ -82,3 +108,5 @@ class Marker:
             yield Change(chunk, kept, labels)
         if table.remarks.doubt:
             raise TableError(table.remarks.doubt)
+        if first < len(picks):
+            raise TableError(_NOT_ITS_STOCK)

@@ -3,7 +3,7 @@
 import json
 import secrets
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -40,8 +40,9 @@ def mark_frame(
     dataset: Dataset, frame: pd.DataFrame, secret: bytes, p_w: float, seed: int | None = None
 ) -> tuple[pd.DataFrame, Cost]:
     table, marker = frames.as_table(frame), Marker(dataset)
-    cost, random = Cost(dataset.reference, len(table.names)), np.random.default_rng(seed)
-    changes = marker.changes(table, marker.match(table, p_w), (secret, p_w), cost, random)
+    stock, cost = marker.stock_of(frames.as_table(frame), p_w), Cost(dataset.reference, len(table.names))
+    random = None if seed is None else np.random.default_rng(seed)
+    changes = marker.changes(table, marker.match(table, p_w), (secret, p_w), cost, stock, random=random)
     return frames.changed(frame, changes), cost
 
 
@@ -52,13 +53,20 @@ def key_test(
     p_w: float | None = None,
     alpha: float = DEFAULT_ALPHA,
     sampler: Sampler | None = None,
+    stock: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
 ) -> Verdict:
-    """Each key's `buyer_id` is its name in `keys`."""
+    """Each key's `buyer_id` is its name in `keys`. Every key is taken to have marked every `stock`."""
     check_alpha(alpha)
     dataset = _dataset(planned)
-    ring = [Key(name, name, dataset.id, _strength(planned, p_w), _checked(key)) for name, key in keys.items()]
+    strength, marker = _strength(planned, p_w), Marker(dataset)
+    sold = [] if stock is None else stock if isinstance(stock, Sequence) else [stock]
+    stocks = {made.sha256: made for made in (marker.stock_of(frames.as_table(each), strength) for each in sold)}
+    ring = [
+        Key(name, name, dataset.id, strength, _checked(key), tuple(stocks), unstocked=not stocks)
+        for name, key in keys.items()
+    ]
     survey = Surveyor([dataset], Limits()).survey_table(frames.as_table(frame))
-    return Judge([dataset], ring, sampler).judge(survey, alpha)
+    return Judge([dataset], ring, sampler, stocks.__getitem__).judge(survey, alpha)
 
 
 def save_plan(planned: Planned, path: Path) -> None:

@@ -3,14 +3,17 @@
 from dataclasses import dataclass, replace
 
 from auditor.engine.dataset import describe_plan
+from auditor.engine.marking import Marker
 from auditor.stored import Verbatim
 from auditor.tables.formats.encoding import guess_warnings
 from auditor.tables.origin import TableSource
 from auditor.tables.reference import alike_labels, read_reference
+from auditor.tables.survey import Target
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.model import Model
 from auditor.watermark.planning import Outlook, PlanRequest, make_model, outlook
 from auditor.watermark.reference import Reference
+from auditor.watermark.stock import Stock
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,9 +21,10 @@ class Planned:
     reference: Reference
     model: Model
     warnings: tuple[str, ...] = ()
+    stock: Stock | None = None  # the reference's own, which shows how well its rows can be told apart
 
     def outlook(self) -> Outlook:
-        expected = outlook(self.reference, self.model)
+        expected = outlook(self.reference, self.model, self.stock)
         return replace(expected, advice=(*expected.advice, *alike_labels(self.reference), *self.warnings))
 
     def describe(self) -> Verbatim:
@@ -31,6 +35,9 @@ def plan(source: TableSource, request: PlanRequest) -> Planned:
     with source.table() as table:
         reference = read_reference(table)
     try:
-        return Planned(reference, make_model(reference, request), tuple(guess_warnings(table)))
+        model = make_model(reference, request)
     except WatermarkError as error:
         raise WatermarkError(f"{source.name}: {error}") from None
+    with source.table() as again:
+        stock = Marker(Target("", reference, model)).own_stock(again)
+    return Planned(reference, model, tuple(guess_warnings(table)), stock)

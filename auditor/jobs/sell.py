@@ -132,13 +132,15 @@ class _Seller:
         key = self._books.keys.ensure(self._entry, buyer, self._order.p_w)
         deal = self._deal(key)
         with self._source.table() as table:
+            stock = self._marker.stock_of(table, key.p_w)
+        with self._source.table() as table:
             cost = Cost(self._dataset.reference, len(table.names))
             changes = self._marker.changes(
                 table,
                 self._marker.match(table, key.p_w),
                 (for_testing(key).secret, key.p_w),
                 cost,
-                np.random.default_rng(),
+                stock,
                 self._dealt_rows(deal),
                 lambda done: advance(done, self._rows) if advance else None,
             )

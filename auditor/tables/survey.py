@@ -1,7 +1,7 @@
 """From a file to summaries of its tables. This is all that a worker does, and it holds no key."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -9,21 +9,25 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
+from auditor.tables.counting import count_rows
 from auditor.tables.examiner import RESHAPED, Examiner
 from auditor.tables.limits import MIB, Limits
 from auditor.tables.matching import Matcher, Matching
+from auditor.tables.sample import Gatherer
 from auditor.tables.source import Attempt, SecondReading, Source
 from auditor.tables.strays.lexicon import Signs
-from auditor.tables.table import HEAD_ROWS, Chunk, Table, Unreadable, in_threads
+from auditor.tables.table import HEAD_ROWS, Table, Unreadable
 from auditor.tables.unpack import cause_of
+from auditor.watermark.linking import Sample
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Reference, Rows, row_count, take_rows
 from auditor.watermark.repeats import Repeats
 from auditor.watermark.summary import Summary
 
 _HASH_ALONGSIDE_FROM = 8 * MIB
+# Past this in one file, further tables are linked only as parts of their whole.
+_MOST_GATHERED_ROWS = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,7 @@ class Reading:
     effective_rows: int
     misfit: str | None
     doubt: str | None
+    sample: Sample  # the rows to link to stocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +89,7 @@ class _Tally:
     matchings: list[Matching] = field(default_factory=list)
     samples: list[Rows] = field(default_factory=list)
     stride: int = 1
+    gathered: list[Sample] = field(default_factory=list)  # one for each part
 
     def add(self, summary: Summary, rows: Rows) -> None:
         self.summary = self.summary.merge(summary) if self.summary else summary
@@ -124,8 +130,11 @@ class Surveyor:
     def _tables(self, source: Source, path: str) -> list[TableSurvey]:
         surveys: list[TableSurvey] = []
         wholes: dict[tuple[str, ...], tuple[list[TableSurvey], dict[str, _Tally]]] = {}
+        room = _MOST_GATHERED_ROWS
         for survey, tallies in self._each(source, path):
-            surveys.append(survey)
+            room -= sum(reading.sample.rows for reading in survey.readings)
+            bare = [replace(reading, sample=Sample({})) for reading in survey.readings]
+            surveys.append(survey if room >= 0 else replace(survey, readings=bare))
             if tallies and survey.member is not None:
                 parts, joined = wholes.setdefault(tuple(t.target.id for t in tallies), ([], {}))
                 parts.append(survey)
@@ -134,6 +143,7 @@ class Surveyor:
                     whole = joined.setdefault(tally.target.id, _Tally(tally.target))
                     whole.add(tally.summary, tally.sample())
                     whole.matchings += tally.matchings
+                    whole.gathered.append(tally.gathered[0].as_part(len(parts)))
         if strays := self._examiner.across([survey.signs for survey in surveys if survey.signs]):
             surveys.append(TableSurvey(None, strays=strays))
         return surveys + [self._whole(parts, joined) for parts, joined in wholes.values() if len(parts) > 1]
@@ -191,7 +201,11 @@ class Surveyor:
             sweep.look_at_text(tick)
         else:
             pairs = [(t.target.model, t.matchings[0]) for t in tallies]
-            counted = count_rows(table, pairs, [t.add for t in tallies], tick, sweep.look)
+            gatherer = Gatherer(table)
+            sinks = [tally.add for tally in tallies]
+            counted = count_rows(table, pairs, sinks, tick, sweep.look, gatherer if tallies else None)
+            for tally in tallies:
+                tally.gathered.append(gatherer.sample(tally.matchings[0].to_json(), tally.target.reference.labels))
         readings, remarks = [self._reading(tally) for tally in tallies], table.remarks
         survey = TableSurvey(table.member, None, table.format, counted, sorted(remarks.notes), remarks.doubt, readings)
         strays = sweep.reason() or self._examiner.in_path(path, matchings)
@@ -212,41 +226,5 @@ class Surveyor:
             effective_rows=self._repeats[target.id].effective_rows(sample, tally.summary.rows),
             misfit=self._matchers[target.id].misfit(sample),
             doubt=doubt,
+            sample=Sample.join(tally.gathered),
         )
-
-
-def count_rows(
-    table: Table,
-    readings: Sequence[tuple[Model, Matching]],
-    sinks: Sequence[Callable[[Summary, Rows], None]],
-    between_chunks: Callable[[], None] = lambda: None,
-    look: Callable[[Chunk | None, Mapping[int, pa.Array], Sequence[Rows]], None] = lambda *_: None,
-) -> int:
-    """Read the table once for all `readings`. Past the head, only planned columns are parsed."""
-    wanted = [
-        {c: i for c, i in matching.sources.items() if table.is_all_head or c in model.plan.columns}
-        for model, matching in readings
-    ]
-    indices = sorted({i for sources in wanted for i in sources.values()}) or [0]
-
-    def summarise(chunk: Chunk | None, arrays: dict[int, pa.Array]) -> tuple[int, list[tuple[Summary, Rows]]]:
-        coded = [
-            {column: matching.encode(column, arrays[i]) for column, i in sources.items()}
-            for (_, matching), sources in zip(readings, wanted, strict=True)
-        ]
-        look(chunk, arrays, coded)
-        return len(arrays[indices[0]]), [
-            (Summary.of(m, rows), rows) for (m, _), rows in zip(readings, coded, strict=True)
-        ]
-
-    def of_chunk(chunk: Chunk) -> tuple[int, list[tuple[Summary, Rows]]]:
-        return summarise(chunk, dict(zip(indices, table.labels(chunk, indices), strict=True)))
-
-    total = 0
-    for batches in ([summarise(None, dict(enumerate(table.head)))], in_threads(of_chunk, table.rest())):
-        for size, results in batches:
-            between_chunks()
-            total += size
-            for sink, result in zip(sinks, results, strict=True):
-                sink(*result)
-    return total

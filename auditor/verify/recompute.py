@@ -8,11 +8,11 @@ from typing import Any
 from auditor.engine import figures as explain
 from auditor.engine.judge import upward
 from auditor.stored import to_json
+from auditor.tables.counting import count_rows
 from auditor.tables.limits import Limits
 from auditor.tables.matching import replay
 from auditor.tables.shapes.steps import tables_called
 from auditor.tables.source import Source, reading
-from auditor.tables.survey import count_rows
 from auditor.watermark.model import Model
 from auditor.watermark.summary import Summary
 

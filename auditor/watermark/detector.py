@@ -42,9 +42,9 @@ class KeyTest:
     def best_test(self, key: int) -> Test | None:
         return min(self.tests, key=lambda test: self.tests[test][key], default=None)
 
-    def passed(self, key: int, log10_needed: float) -> tuple[str, ...]:
-        """The tests that reach `log10_needed` alone, by their public names."""
-        kinds = {kind for (kind, _), log10_p in self.tests.items() if log10_p[key] <= log10_needed}
+    def passed(self, key: int, correction: float, log10_alpha: float) -> tuple[str, ...]:
+        """The tests that name the key alone, by their public names."""
+        kinds = {kind for (kind, _), log10_p in self.tests.items() if log10_p[key] + correction <= log10_alpha}
         return tuple(mark.test for mark in MARKS if mark.kind in kinds)
 
 

@@ -4,17 +4,40 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from auditor.stored import Stored
 from auditor.watermark.reference import Codes, Flags, Reference, Rows, row_count
 
 # A pair that the reference never holds is impossible if independence would predict this many.
 IMPOSSIBLE_FROM = 10
 
 
-class Guard:
-    def __init__(self, reference: Reference) -> None:
-        self._reference, self.columns = reference, reference.columns
+class Rule(Stored, frozen=True):
+    """What one column says about edits to another, as a stock records it. Pairs are (its code, `edited`'s code)."""
+
+    edited: str
+    other: str
+    impossible: tuple[tuple[int, int], ...] = ()
+    follows: tuple[int, ...] = ()  # its code for each of `edited`'s
+
+
+class Rules:
+    def __init__(self) -> None:
         self._impossible: dict[str, dict[str, Flags]] = {}
         self._followers: dict[str, dict[str, Codes]] = {}
+
+    @staticmethod
+    def of(rules: Sequence[Rule], labels: Mapping[str, Sequence[str]]) -> "Rules":
+        """Those that concern the columns in `labels`."""
+        known = Rules()
+        for rule in (rule for rule in rules if rule.edited in labels and rule.other in labels):
+            if rule.impossible:
+                pairs = np.zeros((len(labels[rule.other]) + 1, len(labels[rule.edited])), dtype=bool)
+                pairs[tuple(np.transpose(rule.impossible))] = True
+                known._impossible.setdefault(rule.edited, {})[rule.other] = pairs
+            if rule.follows:
+                codes = np.arange(len(labels[rule.other]), dtype=np.int32)[list(rule.follows)]
+                known._followers.setdefault(rule.edited, {})[rule.other] = codes.reshape(len(labels[rule.edited]))
+        return known
 
     def impossible(self, column: str) -> Mapping[str, Flags]:
         """For each column that objects to some label of `column`: its labels by `column`'s.
@@ -22,12 +45,12 @@ class Guard:
         A last row, of no objections, is what an unknown label (code -1) picks.
         """
         self._study(column)
-        return self._impossible[column]
+        return self._impossible.get(column, {})
 
     def followers(self, column: str) -> Mapping[str, Codes]:
         """The columns that are a function of `column`, each with that function."""
         self._study(column)
-        return self._followers[column]
+        return self._followers.get(column, {})
 
     def with_followers(self, values: Mapping[str, Codes]) -> dict[str, Codes]:
         moved = {f: image[codes] for y, codes in values.items() for f, image in self.followers(y).items()}
@@ -44,6 +67,28 @@ class Guard:
                 if other in rows and other not in values:
                     allowed &= ~impossible[rows[other], codes]
         return allowed
+
+    def _study(self, column: str) -> None:
+        """Recorded rules are complete."""
+
+
+class Guard(Rules):
+    """The rules of a reference, each worked out when it is first needed."""
+
+    def __init__(self, reference: Reference) -> None:
+        super().__init__()
+        self._reference, self.columns = reference, reference.columns
+
+    def rules(self, edited: Sequence[str]) -> tuple[Rule, ...]:
+        """All that edits to these columns must respect."""
+        rules = []
+        for column in (column for column in self.columns if column in self.moving(edited)):
+            impossible, followers = self.impossible(column), self.followers(column)
+            for other in (other for other in self.columns if other in impossible or other in followers):
+                pairs = np.argwhere(impossible[other]).tolist() if other in impossible else []
+                follows = followers[other].tolist() if other in followers else []
+                rules.append(Rule(column, other, tuple((a, b) for a, b in pairs), tuple(follows)))
+        return tuple(rules)
 
     def allowed_labels(self, rows: Rows, column: str, moving: Collection[str]) -> Flags:
         """Rows by labels: whether the row may take that label of `column`, and what follows from it."""

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+from cryptography.hazmat.primitives.ciphers import Cipher, CipherContext, algorithms, modes
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from numpy.typing import NDArray
@@ -37,8 +37,16 @@ def subkey(secret: bytes, purpose: str) -> bytes:
 
 
 def keyed_numbers(key: bytes, blocks: bytes) -> Numbers:
-    """u for each digest. ECB is what is wanted: each block is one call of a pseudorandom function."""
-    encrypted = Cipher(algorithms.AES256(key), modes.ECB()).encryptor().update(blocks)
+    """u for each digest."""
+    return numbers_of(encryptor(key).update(blocks))
+
+
+def encryptor(key: bytes) -> CipherContext:
+    """ECB is what is wanted: each block is one call of a pseudorandom function."""
+    return Cipher(algorithms.AES256(key), modes.ECB()).encryptor()
+
+
+def numbers_of(encrypted: bytes) -> Numbers:
     return np.frombuffer(encrypted, dtype=">u8")[::2].astype(np.uint64)
 
 

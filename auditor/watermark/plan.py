@@ -53,12 +53,24 @@ class Plan:
     level: float = 0.01
     seed: int = 0
     selectors: tuple[str, ...] = field(default=(), repr=False)
+    id: str | None = None  # the column that identifies a row; without one, its content does
 
     @property
     def columns(self) -> tuple[str, ...]:
         """Every column that a test reads."""
         parts = [*(layer.columns for layer in self.layers), *self.groups]
         return tuple(dict.fromkeys(column for part in parts for column in part))
+
+    @property
+    def guarded(self) -> tuple[str, ...]:
+        """The columns whose edits must respect the guard."""
+        return tuple(column for layer in self.layers if layer.scheme == "plausible" for column in layer.y)
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether the planner chose plausible layers. Columns that a user names make one layer, with no floors."""
+        chosen = len(self.layers) > 1 or any(c.label_floor or c.rarest or c.x_floor for c in self.layers)
+        return chosen and bool(self.guarded)
 
     def layer_strength(self, p_w: float) -> float:
         return p_w / max(len(self.layers), 1)
@@ -71,7 +83,8 @@ class Plan:
             raise WatermarkError("this plan only withholds rows and edits none, so p_w must be 0")
 
     def to_json(self) -> dict[str, Any]:
-        return {**asdict(self), "prior": self.prior.components, "bar": str(self.bar), "format": PLAN_FORMAT}
+        fields = {name: value for name, value in asdict(self).items() if value is not None}
+        return {**fields, "prior": self.prior.components, "bar": str(self.bar), "format": PLAN_FORMAT}
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> "Plan":

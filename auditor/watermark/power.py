@@ -7,6 +7,7 @@ import numpy as np
 
 from auditor.watermark.marks import MARKS
 from auditor.watermark.model import Model
+from auditor.watermark.reach import rounded_up
 from auditor.watermark.reference import Reference, take_rows
 from auditor.watermark.summary import Summary
 
@@ -27,11 +28,16 @@ def tests_per_key(model: Model, p_w: float) -> int:
     return sum(mark.most_tests(model, p_w) for mark in MARKS)
 
 
+def planned_level(model: Model, p_w: float) -> float:
+    """The log10 p that one test must reach among 1,000 buyers."""
+    return math.log10(DEFAULT_ALPHA / PLANNED_BUYERS / tests_per_key(model, p_w))
+
+
 def traces(reference: Reference, model: Model, p_w: float, rows: int) -> bool:
-    """Whether `rows` random rows of a copy name its buyer among 1,000."""
+    """Whether `rows` random rows of a copy name its buyer among 1,000, by their counts alone."""
     sample = np.random.default_rng(model.plan.seed).permutation(reference.rows)[:rows]
     summary = Summary.of(model, take_rows(reference.codes, sample))
-    needed = math.log10(DEFAULT_ALPHA / PLANNED_BUYERS / tests_per_key(model, p_w))
+    needed = planned_level(model, p_w)
     # Samples differ in their distinct values, so this one must have some to spare.
     spare = 0.03 * needed if model.plan.groups else 0.0
     return would_find(model, summary, p_w, needed + spare, rows / len(sample))
@@ -47,8 +53,7 @@ def smallest_leak(reference: Reference, model: Model, p_w: float) -> int | None:
     while high > 1.1 * low + 1:
         middle = round(math.sqrt(low * high))
         low, high = (low, middle) if traces(reference, model, p_w, middle) else (middle, high)
-    unit = 10 ** max(len(str(high)) - 2, 0)
-    return int(math.ceil(high / unit) * unit)
+    return rounded_up(high)
 
 
 def least_strength(reference: Reference, model: Model, rows: int, strengths: Sequence[float]) -> float | None:

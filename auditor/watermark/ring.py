@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from cryptography.hazmat.primitives.ciphers import CipherContext
 from scipy.sparse import csr_array
 
 from auditor.watermark import keyed
@@ -20,11 +21,19 @@ class Ring:
         self.p = model.plan.layer_strength(p_w)
         self._secrets = secrets
         self._subkeys: dict[str, list[bytes]] = {}
+        self._encryptors: dict[str, list[CipherContext]] = {}
 
     def subkeys(self, purpose: str) -> list[bytes]:
         if purpose not in self._subkeys:
             self._subkeys[purpose] = [keyed.subkey(secret, purpose) for secret in self._secrets]
         return self._subkeys[purpose]
+
+    def numbers(self, purpose: str, keys: Ints, blocks: bytes) -> keyed.Numbers:
+        """Some keys by blocks: u under each key's subkey for `purpose`."""
+        if purpose not in self._encryptors:
+            self._encryptors[purpose] = [keyed.encryptor(keyed.subkey(secret, purpose)) for secret in self._secrets]
+        encryptors = self._encryptors[purpose]
+        return keyed.numbers_of(b"".join([encryptors[i].update(blocks) for i in keys.tolist()])).reshape(len(keys), -1)
 
     @cached_property
     def targets(self) -> list[Ints]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from auditor.watermark.marks import MARKS
+from auditor.watermark.marks.rows import KeyedRows, Linked
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Rows, row_count
 
@@ -21,6 +22,9 @@ class Summary:
     def merge(self, other: "Summary") -> "Summary":
         seen = {mark.kind: mark.merge(self.seen[mark.kind], other.seen[mark.kind]) for mark in MARKS}
         return Summary(self.rows + other.rows, seen)
+
+    def linked(self, *linked: Linked) -> "Summary":
+        return Summary(self.rows, {**self.seen, KeyedRows.kind: linked})
 
     def is_readable(self, p_w: float) -> bool:
         return any(mark.is_readable(self.seen[mark.kind], p_w) for mark in MARKS)

@@ -5,7 +5,7 @@ import numpy as np
 from auditor.watermark import keyed
 from auditor.watermark.edit import Edit
 from auditor.watermark.grid import Branch, Grid
-from auditor.watermark.guard import Guard
+from auditor.watermark.guard import Rules
 from auditor.watermark.model import Model
 from auditor.watermark.picks import Picks
 from auditor.watermark.reference import Codes, Ints, Rows, take_rows
@@ -13,7 +13,7 @@ from auditor.watermark.tuples import distinct
 
 
 class Targets:
-    def __init__(self, model: Model, guard: Guard, secret: bytes) -> None:
+    def __init__(self, model: Model, guard: Rules, secret: bytes) -> None:
         self._model, self._guard = model, guard
         self._layer_keys = [keyed.subkey(secret, f"layer/{i}") for i in range(len(model.grids))]
         self._targets = [self._target_of_each_x(i) for i in range(len(model.grids))]

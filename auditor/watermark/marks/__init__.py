@@ -2,7 +2,8 @@
 
 from auditor.watermark.marks.base import Mark
 from auditor.watermark.marks.layers import Layers
+from auditor.watermark.marks.rows import KeyedRows
 from auditor.watermark.marks.withholding import Withholding
 
 # In the order in which they are applied to a copy.
-MARKS: tuple[Mark, ...] = (Layers(), Withholding())
+MARKS: tuple[Mark, ...] = (Layers(), KeyedRows(), Withholding())

@@ -48,7 +48,7 @@ class Layers(Mark):
 
     def consulted(self, model: Model, guard: Guard) -> set[str]:
         layers = model.plan.layers
-        edited = guard.moving([c for layer in layers if layer.scheme == "plausible" for c in layer.y])
+        edited = guard.moving(model.plan.guarded)
         objecting = {other for column in edited for other in guard.impossible(column)}
         return {column for layer in layers for column in layer.columns} | edited | objecting
 

@@ -16,7 +16,9 @@ from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
 from auditor.watermark.planning.groups import find_groups
 from auditor.watermark.planning.request import STRENGTHS
+from auditor.watermark.reach import row_reach
 from auditor.watermark.reference import Reference, row_count, take_rows
+from auditor.watermark.stock import Stock
 
 _KEYS = 5
 _MOST_ROWS = 50_000
@@ -26,18 +28,23 @@ _WITHHOLDINGS = (0.05, 0.2, 0.5)
 @dataclass(frozen=True)
 class Outlook:
     cost: dict[str, Any]  # means over the throwaway keys
-    trace_rows: int | None  # the smallest leak traced among 1,000 buyers
+    trace_rows: int | None  # the smallest leak traced among 1,000 buyers, by counts alone
     fatal_columns: tuple[str, ...]  # losing any one of these ends the trace
     advice: tuple[str, ...]
+    trace_rows_with_stock: int | None = None  # the same with the row test
 
 
-def outlook(reference: Reference, model: Model) -> Outlook:
+def outlook(reference: Reference, model: Model, stock: Stock | None = None) -> Outlook:
+    """`stock` is the reference's own. Without it, rows are told apart by their categorical columns alone."""
     plan = model.plan
     rows = power.smallest_leak(reference, model, plan.p_w)
     parts = [part for mark in MARKS for part in mark.carriers(model, plan.p_w)]
     fatal = tuple(column for column in plan.columns if all(column in part for part in parts))
-    advice = () if rows is not None and rows <= reference.rows else _advice(reference, model)
-    return Outlook(_cost(reference, model), rows, fatal, advice)
+    stock = stock or Stock.of_codes(reference, model, reference.codes, {})
+    linked = row_reach(model, stock, plan.p_w, power.planned_level(model, plan.p_w))
+    least = min(filter(None, (rows, linked)), default=None)
+    advice = () if least is not None and least <= reference.rows else _advice(reference, model)
+    return Outlook(_cost(reference, model), rows, fatal, advice, least)
 
 
 def _cost(reference: Reference, model: Model) -> dict[str, Any]:

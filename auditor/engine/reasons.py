@@ -1,0 +1,89 @@
+"""Why a table that names nobody is a lead, cannot be called clean, or can."""
+
+from collections.abc import Mapping, Sequence
+
+from auditor.engine.dataset import Dataset
+from auditor.engine.stocks import Linking, Shelf
+from auditor.engine.verdict import Key, Lead
+from auditor.tables.survey import Reading
+from auditor.watermark import power
+
+# Of the edits that a copy would show. Fewer are taken for none.
+_FEW_EDITS = 0.05
+# Past this, the row test's reach is not measured merely to be stated.
+_QUICKLY_MEASURED_ROWS = 250_000
+
+
+class Reasons:
+    def __init__(self, datasets: Mapping[str, Dataset], keys: Sequence[Key], shelf: Shelf | None) -> None:
+        self._datasets, self._shelf = datasets, shelf
+        self._weakest = {key.dataset_id: key.p_w for key in sorted(keys, key=lambda key: -key.p_w)}
+        self._unstocked = {key.dataset_id for key in keys if key.unstocked}
+
+    def lead(self, reading: Reading, linking: Linking, log10_needed: float) -> tuple[Lead, str]:
+        links, p_w = linking.best[1], self._weakest[reading.dataset_id]
+        start = f"about {links.overlap:,} of its rows are rows that we sold, but nobody is named"
+        reach = self._reach(reading, linking, log10_needed)
+        if not (reach and links.overlap >= reach) and not self._counts_suffice(reading, log10_needed, links.overlap):
+            need = f"about {reach:,} are needed" if reach else "with these columns, no number of them would do"
+            return Lead(reading.dataset_id, "few_rows", linking.holding), f"{start}: they are too few; {need}"
+        if links.differing <= _FEW_EDITS * p_w * links.overlap:
+            why = "they are unmarked stock, from the table that was for sale or from buyers who undid every edit"
+            return Lead(reading.dataset_id, "unmarked", linking.holding), f"{start}: {why}"
+        why = "they were changed and fit no key, so the marks were removed, or mixed from too many copies"
+        return Lead(reading.dataset_id, "removed", linking.holding), f"{start}: {why}"
+
+    def not_clean(
+        self, readings: Sequence[Reading], linkings: Mapping[Reading, Linking], log10_needed: float
+    ) -> str | None:
+        keyed = [reading for reading in readings if reading.dataset_id in self._weakest]
+        # The table belongs to the editions that it fits best. That it misfits the others is no doubt.
+        best = max(readings, key=lambda r: (r.misfit is None, r.columns))
+        rivals = [r for r in keyed if (r.misfit is None, r.columns) == (best.misfit is None, best.columns)]
+        if not rivals:
+            return "no key has been issued for the data set that it fits"
+        reasons = (self._lack(reading, linkings.get(reading), log10_needed) for reading in rivals)
+        return next(filter(None, reasons), None)
+
+    def clean(self, linkings: Mapping[Reading, Linking], log10_needed: float) -> str | None:
+        """What the row test adds to a verdict of `no_mark`."""
+        if not linkings:
+            return None
+        reading = max(linkings, key=lambda r: (r.misfit is None, r.columns))
+        links = linkings[reading].best[1]
+        is_quick = links.stock.rows <= _QUICKLY_MEASURED_ROWS
+        reach = self._reach(reading, linkings[reading], log10_needed) if is_quick else None
+        rows = "its rows" if links.examined >= reading.summary.rows else f"the {links.examined:,} rows that were linked"
+        said = f"an intact mark would have been found, and {rows} cannot be shown to be rows that we sold"
+        return f"{said}; about {reach:,} rows of a copy would name its buyer" if reach else said
+
+    def _lack(self, reading: Reading, linking: Linking | None, log10_needed: float) -> str | None:
+        model, summary = self._datasets[reading.dataset_id].model, reading.summary
+        if reading.doubt:
+            return reading.doubt
+        missing = [c for c in model.plan.columns if any(c in matching["missing"] for matching in reading.matchings)]
+        if not summary.is_readable(self._weakest[reading.dataset_id]):
+            return f"the columns that carry the mark are missing or cannot be matched: {', '.join(missing)}"
+        if reading.misfit:
+            return reading.misfit
+        if self._counts_suffice(reading, log10_needed, reading.effective_rows):
+            return None
+        reach = self._reach(reading, linking, log10_needed) if linking else None
+        # A copy whose stock was not kept has only its counts to show for it.
+        is_stocked = reading.dataset_id not in self._unstocked
+        if reach and is_stocked and reading.effective_rows >= reach:
+            return None
+        repeats = (
+            f", worth about {reading.effective_rows:,} without repeats" if reading.effective_rows < summary.rows else ""
+        )
+        lost = f", without {', '.join(missing)}" if missing else ""
+        need = f"; the row test needs about {reach:,}" if reach and is_stocked else ""
+        return f"too few usable rows to find a mark 95 times in 100: {summary.rows:,}{repeats}{lost}{need}"
+
+    def _counts_suffice(self, reading: Reading, log10_needed: float, rows: int) -> bool:
+        model, p_w = self._datasets[reading.dataset_id].model, self._weakest[reading.dataset_id]
+        return power.would_find(model, reading.summary, p_w, log10_needed, rows / max(reading.summary.rows, 1))
+
+    def _reach(self, reading: Reading, linking: Linking, log10_needed: float) -> int | None:
+        model, p_w = self._datasets[reading.dataset_id].model, self._weakest[reading.dataset_id]
+        return self._shelf.reach(model, linking.best[0], reading.sample, p_w, log10_needed) if self._shelf else None

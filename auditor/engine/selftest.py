@@ -1,0 +1,29 @@
+"""Would a whole copy name its buyer? A weak result is reported: a key is never drawn again."""
+
+import math
+
+from auditor.tables.survey import TableSurvey, Target
+from auditor.watermark import power
+from auditor.watermark.detector import Detector
+from auditor.watermark.linking import link
+from auditor.watermark.marks.rows import Linked
+from auditor.watermark.stock import Stock
+
+# Past this, a copy that its counts already trace is not linked as well.
+_ALWAYS_LINKED_ROWS = 250_000
+
+
+def self_test(
+    dataset: Target, secret: bytes, p_w: float, copy: TableSurvey, stock: Stock, buyers: int
+) -> tuple[float, bool]:
+    """The copy's `log10_p_single`, and whether that would pass among `buyers`, or 1,000 if they are fewer."""
+    model, detector = dataset.model, Detector(dataset.model, [secret], p_w)
+    needed = math.log10(power.DEFAULT_ALPHA / max(buyers, power.PLANNED_BUYERS) / power.tests_per_key(model, p_w))
+    reading = next((reading for reading in copy.readings if reading.dataset_id == dataset.id), None)
+    if reading is None:
+        return 0.0, False
+    log10_p = float(detector.key_test(reading.summary).log10_p[0])
+    if p_w and (log10_p > needed or stock.rows <= _ALWAYS_LINKED_ROWS):
+        summary = reading.summary.linked(Linked((), link(model, stock, reading.sample)))
+        log10_p = float(detector.key_test(summary).log10_p[0])
+    return log10_p, log10_p <= needed

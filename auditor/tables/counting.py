@@ -1,0 +1,53 @@
+"""Reading a table through, once, for all that its tests need."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import pyarrow as pa
+
+from auditor.tables.matching import Matching
+from auditor.tables.sample import Gatherer
+from auditor.tables.table import Chunk, Table, in_threads
+from auditor.watermark.model import Model
+from auditor.watermark.reference import Rows
+from auditor.watermark.summary import Summary
+
+_Counted = tuple[Chunk | None, int, Sequence[tuple[Summary, Rows]]]  # None stands for the head
+
+
+def count_rows(
+    table: Table,
+    readings: Sequence[tuple[Model, Matching]],
+    sinks: Sequence[Callable[[Summary, Rows], None]],
+    between_chunks: Callable[[], None] = lambda: None,
+    look: Callable[[Chunk | None, Mapping[int, pa.Array], Sequence[Rows]], None] = lambda *_: None,
+    gatherer: Gatherer | None = None,
+) -> int:
+    """Read the table once for all `readings`. Past the head, only planned columns and gathered rows are parsed."""
+    wanted = [
+        {c: i for c, i in matching.sources.items() if table.is_all_head or c in model.plan.columns}
+        for model, matching in readings
+    ]
+    indices = sorted({i for sources in wanted for i in sources.values()}) or [0]
+
+    def summarise(chunk: Chunk | None, arrays: dict[int, pa.Array]) -> _Counted:
+        coded = [
+            {column: matching.encode(column, arrays[i]) for column, i in sources.items()}
+            for (_, matching), sources in zip(readings, wanted, strict=True)
+        ]
+        look(chunk, arrays, coded)
+        results = [(Summary.of(model, rows), rows) for (model, _), rows in zip(readings, coded, strict=True)]
+        return chunk, len(arrays[indices[0]]), results
+
+    def of_chunk(chunk: Chunk) -> _Counted:
+        return summarise(chunk, dict(zip(indices, table.labels(chunk, indices), strict=True)))
+
+    total = 0
+    for batches in ([summarise(None, dict(enumerate(table.head)))], in_threads(of_chunk, table.rest())):
+        for chunk, size, results in batches:
+            between_chunks()
+            if gatherer:
+                gatherer.offer(total, size, chunk)
+            total += size
+            for sink, result in zip(sinks, results, strict=True):
+                sink(*result)
+    return total

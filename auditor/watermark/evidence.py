@@ -1,0 +1,136 @@
+"""The row test's e-value, for many keys at once.
+
+Its mean over keys is 1 for any suspect, so 1 / e bounds p. That rests on two things: the links and likelihoods owe
+nothing to a key, and no identity is claimed twice.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp
+
+from auditor.watermark import picks
+from auditor.watermark.linking.index import ragged
+from auditor.watermark.outcomes import Outcomes
+from auditor.watermark.reference import Floats, Ints
+from auditor.watermark.ring import Ring
+
+SHARES = (0.95, 0.5, 0.25, 0.1, 0.03)  # of the suspect's rows, that come from this buyer
+# Before the whole test, many keys are thinned on the most telling rows: how many of each sort, and the e needed.
+SIEVES = ((192, 4.0), (1024, 100.0))
+FEW_KEYS = 16
+_SIEVE_SHARES = (0.9, 0.1)
+_CELLS_AT_ONCE = 1 << 17
+
+
+class Evidence:
+    def __init__(self, ring: Ring, outcomes: Outcomes) -> None:
+        self._ring, self._outcomes, self._links = ring, outcomes, outcomes.links
+        self._identities = self._links.stock.identities[self._links.j]
+
+    def log_e(self, keys: Ints) -> Floats:
+        """The mean over SHARES of (the e of the picks, given the targets) times (the e of the targets)."""
+        results = [np.zeros(0)]
+        for some, picked in self._picks(keys, self._identities):
+            ratios = self._ratios(some, picked)
+            logs = np.column_stack([np.log(1 - s + s * ratios).sum(axis=1) for s in SHARES])
+            logs += self._target_logs(some)
+            results.append(logsumexp(logs, axis=1) - np.log(len(SHARES)))
+        return np.concatenate(results)
+
+    def promising(self, keys: Ints) -> Ints:
+        """The keys worth the whole test. Dropping a key can only name fewer."""
+        for rows, needed in SIEVES:
+            if len(keys) > FEW_KEYS:
+                edited, intact = (self._sieve(keys, order[:rows]) for order in self._telling)
+                by_targets = self._target_logs(keys).max(axis=1)
+                keys = keys[np.max([edited, intact, by_targets], axis=0) >= np.log(needed)]
+        return keys
+
+    def edits_seen(self, key: int) -> int:
+        """The tested rows that hold just the edit which this key made to their likeliest stock row."""
+        ((_, picked),) = self._picks(np.array([key]), self._identities)
+        seen = np.zeros(len(self._links.j), dtype=bool)
+        for i, layer in enumerate(self._outcomes.layers):
+            entries = layer.offset + self._ring.targets[i][key, layer.x]
+            seen[layer.claims] |= layer.shown[entries] & (picked[0, layer.claims] == i)
+        return int(seen[self._outcomes.starts].sum())
+
+    def _picks(self, keys: Ints, identities: np.ndarray) -> Iterator[tuple[Ints, picks.Picks]]:
+        blocks, step = picks.blocks_of(identities), max(_CELLS_AT_ONCE // len(identities), 1)
+        for at in range(0, len(keys), step):
+            numbers = self._ring.numbers(picks.PURPOSE, keys[at : at + step], blocks)
+            yield keys[at : at + step], picks.picks_of(numbers, len(self._outcomes.layers), self._ring.p)
+
+    def _ratios(self, keys: Ints, picked: picks.Picks) -> Floats:
+        """Keys by tested rows: the likelihood under the key's picks, over its mean under all picks."""
+        links, outcomes = self._links, self._outcomes
+        actual = np.tile(links.unedited, (len(keys), 1))
+        mean = actual * (1 - outcomes.p * len(outcomes.layers))
+        for i, layer in enumerate(outcomes.layers):
+            edited = np.tile(links.unedited, (len(keys), 1))
+            edited[:, layer.claims] = layer.likelihood[layer.offset + self._ring.targets[i][keys][:, layer.x]]
+            np.copyto(actual, edited, where=picked == i)
+            mean += outcomes.p * edited
+        ratios: Floats = links.otherwise + _by_row(actual, outcomes.starts)
+        return ratios / (links.otherwise + _by_row(mean, outcomes.starts))
+
+    def _target_logs(self, keys: Ints) -> Floats:
+        """Keys by SHARES: the log e of the targets."""
+        layers = zip(self._ring.chosen, self._target_weights, strict=True)
+        logs: Floats = np.sum([chosen[keys] @ weights for chosen, weights in layers], axis=0)
+        return logs
+
+    @cached_property
+    def _target_weights(self) -> list[Floats]:
+        """For each layer, candidates by SHARES. At each x, the mean of exp(weight) under q is 1."""
+        outcomes, shares, weights = self._outcomes, np.array(SHARES), []
+        for i, (grid, layer) in enumerate(zip(outcomes.grids, outcomes.layers, strict=True)):
+            lift = layer.likelihood - outcomes.averaged[layer.claim, i]
+            lift *= outcomes.p / outcomes.expected[self._links.t][layer.claim]
+            logs = np.column_stack([np.bincount(layer.candidate, np.log1p(s * lift), len(grid.q)) for s in SHARES])
+            likely = np.exp(logs - np.maximum.reduceat(logs, grid.starts)[grid.owner])
+            mean = np.add.reduceat(grid.q[:, None] * likely, grid.starts)[grid.owner]
+            weights.append(np.log(1 - shares + shares * likely / mean))
+        return weights
+
+    @cached_property
+    def _lifts(self) -> Floats:
+        """Claims by picks: what each pick adds to its row's ratio, with the targets averaged out."""
+        outcomes = self._outcomes
+        lifts: Floats = outcomes.averaged - outcomes.averaged[:, -1:]
+        return lifts / outcomes.expected[self._links.t, None]
+
+    @cached_property
+    def _telling(self) -> tuple[Ints, Ints]:
+        """The rows that most look edited, and those where an edit would most surely have shown.
+
+        The orders are coarse, or they would favour one colluder's targets over another's.
+        """
+        starts = self._outcomes.starts
+        edited = np.maximum.reduceat(self._lifts.max(axis=1), starts)
+        intact = np.minimum.reduceat(self._lifts.sum(axis=1), starts)
+        return np.argsort(-np.floor(np.log1p(edited)), kind="stable"), np.argsort(np.floor(2 * intact), kind="stable")
+
+    def _sieve(self, keys: Ints, rows: Ints) -> Floats:
+        """The best log e of the picks alone, on some rows. Only the few claims that a key picks are visited."""
+        outcomes, links = self._outcomes, self._links
+        run, place = ragged(np.diff(outcomes.starts, append=len(links.t))[rows])
+        claims = outcomes.starts[rows][run] + place
+        unpicked = ((links.otherwise + _by_row(links.unedited[None], outcomes.starts)[0]) / outcomes.expected)[rows]
+        results = []
+        for some, picked in self._picks(keys, self._identities[claims]):
+            key, at = np.divmod(np.flatnonzero(picked < len(outcomes.layers)), len(claims))
+            lifts, base = self._lifts[claims[at], picked[key, at]], unpicked[run[at]]
+            logs = [
+                np.log(1 - s + s * unpicked).sum()
+                + np.bincount(key, np.log1p(s * lifts / (1 - s + s * base)), len(some))
+                for s in _SIEVE_SHARES
+            ]
+            results.append(np.max(logs, axis=0))
+        return np.concatenate(results)
+
+
+def _by_row(claims: Floats, starts: Ints) -> Floats:
+    return claims if claims.shape[1] == len(starts) else np.add.reduceat(claims, starts, axis=1)

@@ -1,0 +1,177 @@
+"""Giving each suspect row its few likeliest stock rows, and each identity to one suspect row at most."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from auditor.watermark.linking.index import MOST_BLOCKS, find_pairs, is_first
+from auditor.watermark.linking.likeness import NO_LINK, Extent, Likeness, noise_level
+from auditor.watermark.linking.sample import Sample
+from auditor.watermark.linking.shared import Paired, Shared, row_keys, shared_columns, spread, units
+from auditor.watermark.model import Model
+from auditor.watermark.reference import Flags, Floats, Ints
+from auditor.watermark.stock import Stock
+
+FIRST_NOISE = 1 / 16
+DECOY_RANGE = (512, 4096)
+MOST_CANDIDATES = 1024
+WITHIN = 64  # of a row's best score
+MOST_DIFFERING, MOST_AGREEING = 8192, 4096
+MOST_CLAIMS = 32_768
+STRANGERS = 0.25  # rows of others that may pass for ours, for each row of ours
+_QUICK_BLOCKS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Claim i says that tested row `t[i]` may be stock row `j[i]`. `t` never falls, and skips no number.
+
+    Likelihoods are relative: each tested row has a scale of its own.
+    """
+
+    stock: Stock
+    examined: int  # rows of the suspect
+    overlap: int  # how many of them are the stock's, net of chance
+    is_clear: bool  # whether chance explains few of the rows that seem so
+    differing: int  # distinct rows of the stock's that differ from it in a column that the mark edits
+    columns: Sequence[Shared]  # with one cell of the suspect for each tested row
+    noise: Sequence[float]
+    t: Ints
+    j: Ints
+    unedited: Floats  # for each claim, K(t | j as it is)
+    otherwise: Floats  # for each tested row, b: that it is none of its claims
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the suspect holds the stock's rows beyond doubt."""
+        return self.overlap > 0 and self.is_clear
+
+
+class _Comparison:
+    """The suspect's distinct rows, in an order that owes nothing to its own, and then the decoys."""
+
+    def __init__(self, model: Model, stock: Stock, columns: Sequence[Paired], most_rows: int, blocks: int) -> None:
+        keys = row_keys([column.name for column in columns], [column.theirs for column in columns])
+        order = np.argsort(keys)
+        starts = np.flatnonzero(is_first(keys[order].view(np.int64)))
+        self.repeats = np.diff(starts, append=len(keys))[:most_rows]
+        self.rows, self.places = len(self.repeats), order[starts[:most_rows]]
+        decoys = spread(stock.rows, int(np.clip(self.rows // 16, *DECOY_RANGE)))
+        self.columns = [column.counted(self.places, decoys) for column in columns]
+        self.edited = [
+            stock.guard.moving(layer.y) if layer.scheme == "plausible" else set(layer.y) for layer in model.plan.layers
+        ]
+        pairs, self.common = find_pairs(self.columns, self.edited, np.append(np.full(self.rows, -1), decoys), blocks)
+        self.noise = [FIRST_NOISE] * len(columns)
+        self.weigh(pairs)
+
+    def weigh(self, pairs: tuple[Ints, Ints]) -> None:
+        self.likeness = Likeness(self.columns, self.edited, pairs, self.noise)
+        best = self.likeness.best()
+        shortfalls = self.likeness.shortfalls(best, self.common)
+        closeness = np.maximum(self.likeness.perfect - 2 * shortfalls, NO_LINK)
+        self.best, self.decoys = best[self.likeness.t[best] < self.rows], closeness[self.rows :]
+        self.extent = Extent.of([closeness, -shortfalls], self.rows)
+
+    def close_pairs(self) -> tuple[Ints, Ints]:
+        best = self.best[self.extent.close[self.likeness.t[self.best]]]
+        return self.likeness.t[best], self.likeness.j[best]
+
+    def learn_noise(self) -> None:
+        t, j = self.close_pairs()
+        self.noise = [noise_level(int(np.count_nonzero(c.theirs[t] != c.ours[j])), len(t)) for c in self.columns]
+        self.weigh((self.likeness.t, self.likeness.j))
+
+    def differ(self, t: Ints, j: Ints) -> Flags:
+        differs = np.zeros(len(t), dtype=bool)
+        for column in self.columns:
+            if any(column.name in names for names in self.edited):
+                differs |= column.theirs[t] != column.ours[j]
+        return differs
+
+    def overlap(self) -> int:
+        """A repeated row counts as often as the stock repeats it."""
+        likeness, close = self.likeness, self.extent.close
+        copies = np.bincount(likeness.t[likeness.exact], minlength=self.rows)[: self.rows]
+        each = np.minimum(self.repeats, np.where(self.common[: self.rows], self.repeats, np.maximum(copies, 1)))[close]
+        return round(self.extent.share * self.rows * each.mean()) if len(each) else 0
+
+
+def recognise(model: Model, stock: Stock, sample: Sample, most_rows: int) -> tuple[Flags, int]:
+    """A quick look, for choosing among stocks: which rows are this one's, and how many agree exactly."""
+    columns, close = shared_columns(stock, sample), np.zeros(sample.rows, dtype=bool)
+    if not columns:
+        return close, 0
+    found = _Comparison(model, stock, columns, most_rows, _QUICK_BLOCKS)
+    close[found.places] = found.extent.close
+    return close, int(found.likeness.exact[found.best].sum())
+
+
+def link(model: Model, stock: Stock, sample: Sample) -> Links:
+    columns, none = shared_columns(stock, sample), np.zeros(0, dtype=np.int64)
+    if not columns or not sample.rows:
+        return Links(stock, sample.rows, 0, False, 0, (), (), none, none, np.zeros(0), np.zeros(0))
+    found = _Comparison(model, stock, columns, sample.rows, MOST_BLOCKS)
+    if len(found.close_pairs()[0]):
+        found.learn_noise()
+    likeness, stranger = found.likeness, _stranger(found, stock.rows)
+    pairs = _candidates(found, stranger)
+    t, j = likeness.t[pairs], likeness.j[pairs]
+    top = np.zeros(found.rows, dtype=np.int64)
+    top[t[is_first(t)]] = likeness.score[pairs[is_first(t)]]
+    relative = np.exp((likeness.score[pairs] - top[t]) / 16)
+    claimed = _claimed(stock.identities[j], likeness.score[pairs] - top[t], t)
+    otherwise = np.exp((stranger - top).clip(max=600) / 16) + np.bincount(t[~claimed], relative[~claimed], found.rows)
+    t, j, pairs = t[claimed], j[claimed], pairs[claimed]
+    tested = t[is_first(t)]
+    return Links(
+        stock=stock,
+        examined=sample.rows,
+        overlap=found.overlap(),
+        is_clear=found.extent.is_clear,
+        differing=int(found.differ(*found.close_pairs()).sum()),
+        columns=[column.take(tested) for column in found.columns],
+        noise=found.noise,
+        t=np.cumsum(is_first(t)) - 1,
+        j=j,
+        unedited=np.exp((likeness.plain[pairs] - top[t]) / 16),
+        otherwise=otherwise[tested],
+    )
+
+
+def _stranger(found: _Comparison, size: int) -> Ints:
+    """For each row, the score at which it is as likely somebody else's: higher, the fewer rows are ours."""
+    share, least = found.extent.share, int(units(size / 512))
+    if share == 0 and found.rows <= MOST_AGREEING:
+        share = 1.0  # too few rows to tell, or rows that cannot be told apart
+    passing = int(len(found.decoys) * STRANGERS * share / max(1 - share, 1e-9))
+    bar = np.sort(found.decoys)[::-1][passing] if passing < len(found.decoys) else NO_LINK
+    return np.maximum((bar + found.likeness.perfect[: found.rows]) // 2, least)
+
+
+def _candidates(found: _Comparison, stranger: Ints) -> Ints:
+    """The pairs of the rows that are tested, ranked. Rows that look edited come first in the choice."""
+    likeness, best = found.likeness, found.best
+    best = best[likeness.score[best] >= stranger[likeness.t[best]] - 16]
+    differs = found.differ(likeness.t[best], likeness.j[best])
+    best = np.concatenate([best[differs][:MOST_DIFFERING], best[~differs][:MOST_AGREEING]])
+    least = np.full(len(likeness.perfect), -NO_LINK)
+    least[likeness.t[best]] = likeness.score[best] - WITHIN
+    pairs = np.flatnonzero(likeness.score >= least[likeness.t])
+    pairs = pairs[np.lexsort((-likeness.score[pairs], likeness.t[pairs]))]
+    t = likeness.t[pairs]
+    rank = np.arange(len(t)) - np.searchsorted(t, t)
+    depth = np.count_nonzero(np.cumsum(np.bincount(rank, minlength=MOST_CANDIDATES))[:MOST_CANDIDATES] <= MOST_CLAIMS)
+    return pairs[rank < depth]
+
+
+def _claimed(identities: np.ndarray, shortfalls: Ints, t: Ints) -> Flags:
+    """An identity goes to one row only, which is what makes repeats worthless.
+
+    It goes to the row for which it is nearest the best, then to the row with fewer candidates, then to the earlier.
+    """
+    order = np.lexsort((np.bincount(t)[t], -shortfalls, identities))
+    claimed = np.zeros(len(t), dtype=bool)
+    claimed[order[is_first(identities[order])]] = True
+    return claimed

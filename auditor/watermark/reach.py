@@ -1,0 +1,57 @@
+"""How many rows the row test needs, measured on a stock with throwaway keys."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+from scipy.special import gammainccinv
+
+from auditor.watermark.evidence import SHARES, Evidence
+from auditor.watermark.keyed import throwaway_secrets
+from auditor.watermark.linking import Sample, link
+from auditor.watermark.model import Model
+from auditor.watermark.outcomes import Outcomes
+from auditor.watermark.picks import pick_numbers, picks_of
+from auditor.watermark.ring import Ring
+from auditor.watermark.stock import Stock, widened
+from auditor.watermark.targets import Targets
+
+_KEYS = 4
+_EDITS = 75  # picked in each trial
+_MISSES = 0.05
+
+
+def row_reach(
+    model: Model, stock: Stock, p_w: float, log10_needed: float, columns: Collection[str] | None = None
+) -> int | None:
+    """The fewest intact rows, with these `columns`, that pass 95 times in 100. None if the stock has too few.
+
+    Nearly all the evidence lies in the edits, whose number in a leak follows Poisson's law.
+    """
+    if not p_w:
+        return None
+    random, rows = np.random.default_rng(model.plan.seed), min(math.ceil(_EDITS / p_w), stock.rows)
+    shown = [column for column in stock.columns if columns is None or column in columns]
+    nats, edits = 0.0, 0
+    for secret in throwaway_secrets("reach", _KEYS):
+        ring, which = Ring(model, [secret], p_w), random.choice(stock.rows, rows, replace=False)
+        codes = stock.codes(which)
+        picks = picks_of(pick_numbers(secret, stock.identities[which]), len(model.grids), ring.p)
+        copy = Targets(model, stock.guard, secret).edit(codes, picks).apply(codes)
+        values = {column: widened(stock.columns[column][which]) for column in shown if column not in copy}
+        links = link(model, stock, Sample({column: copy[column] for column in shown if column in copy}, values))
+        if len(links.t):
+            nats += float(Evidence(ring, Outcomes(model, links, ring.p)).log_e(np.zeros(1, dtype=np.int64))[0])
+        edits += int(np.any([copy[c] != codes[c] for c in shown if c in copy] or [False], axis=0).sum())
+    nats += _KEYS * math.log(len(SHARES))
+    if nats <= 0 or not edits:
+        return None
+    enough = (math.log(len(SHARES)) - log10_needed * math.log(10)) / (nats / edits)
+    reach = float(gammainccinv(enough, _MISSES)) * _KEYS * rows / edits
+    return rounded_up(reach) if reach <= stock.rows else None
+
+
+def rounded_up(rows: float) -> int:
+    """To two figures."""
+    unit = 10 ** max(len(str(math.ceil(rows))) - 2, 0)
+    return int(math.ceil(rows / unit) * unit)
