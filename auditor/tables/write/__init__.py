@@ -11,6 +11,7 @@ from auditor.tables.write.change import Change, Copy
 from auditor.tables.write.parquet import write_parquet
 from auditor.tables.write.sheet import write_sheet
 from auditor.tables.write.text import write_text
+from auditor.tables.write.workbook import is_plain_workbook, write_workbook
 
 __all__ = ["FORMATS", "Change", "output_format", "write_copy"]
 
@@ -40,6 +41,8 @@ def write_copy(
     copy = Copy(table, tuple(every if columns is None else sorted(set(columns))), name.parent)
     if kind == "parquet":
         write_parquet(copy, changes, stream)
+    elif kind == "xlsx" and is_plain_workbook(table.layout):
+        write_workbook(copy, changes, stream)
     elif kind == "xlsx":
         write_sheet(copy, changes, stream)
     else:
