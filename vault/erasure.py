@@ -1,14 +1,17 @@
 """Erasing a buyer or an exhibit. A legal hold forbids it, and the log stays verifiable."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from vault.core import Vault
 from vault.errors import VaultError
 from vault.store import Record
 
 
-def erase_buyer(vault: Vault, buyer_id: str) -> dict[str, int]:
-    """Delete the buyer's name, keys, deliveries, receipts and reports. Their copies can no longer be traced."""
+def erase_buyer(vault: Vault, buyer_id: str, alongside: Callable[[], None] = lambda: None) -> dict[str, int]:
+    """Delete the buyer's name, keys, deliveries, receipts and reports. Their copies can no longer be traced.
+
+    `alongside` is done in the same transaction.
+    """
     with vault.lock("selling"), vault.transaction():
         vault.buyers.get(buyer_id)  # another command may have been first
         _refuse_holds(f for f in vault.findings.all() if any(m["buyer_id"] == buyer_id for m in f["matches"]))
@@ -18,6 +21,7 @@ def erase_buyer(vault: Vault, buyer_id: str) -> dict[str, int]:
             for record in records:
                 store.remove(record.id)
         vault.buyers.remove(buyer_id)
+        alongside()
     vault.scrub()
     return {"keys": len(keys), "deliveries": len(deliveries), "reports": len(reports)}
 

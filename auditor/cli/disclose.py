@@ -14,13 +14,14 @@ from auditor.jobs import reports
 @click.argument("finding")
 @options.out("The bundle (.zip).")
 @click.option("--buyer", help="Whose key, if the finding names several.")
+@click.option("--member-only", is_flag=True, help="Of an archive or workbook, hand over only the tables tested.")
 @options.yes
 @options.common
-def command(finding: str, out: Path, buyer: str | None, yes: bool) -> None:
+def command(finding: str, out: Path, buyer: str | None, member_only: bool, yes: bool) -> None:
     """Write a signed bundle from which others can recompute a finding. This reveals and retires a key."""
     options.require_suffix(out, ".zip")
     books = open_vault()
-    confirm(reports.disclosure_warning(books, finding, buyer), yes)
-    done = reports.disclose(books, finding, out, buyer)
+    confirm(reports.disclosure_warning(books, finding, buyer, member_only=member_only), yes)
+    done = reports.disclose(books, finding, out, buyer, member_only=member_only)
     line = f"Wrote {out}. Key {done.key} is disclosed and retired."
     emit({"path": out, "buyer": done.buyer, "key": done.key}, [line], done.warnings)

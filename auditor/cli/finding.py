@@ -9,7 +9,7 @@ from auditor.cli import options
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
 from auditor.jobs import findings
-from auditor.pdf.wording import one_in, when
+from auditor.pdf.wording import odds, when
 from auditor.stored import to_json
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ def _lines(shown: findings.FindingView, matches: Sequence["Match"]) -> Iterator[
     if shown.hold:
         yield f"On legal hold: {shown.hold.reason}"
     for named, match in zip(shown.matches, matches, strict=True):
-        yield f"Names {named.buyer} ({named.dataset}): by chance at most {one_in(match.log10_p)}"
+        yield f"Names {named.buyer} ({named.dataset}): by chance at most {odds(match.log10_p, match.keys_tested)}"
         if named.after_disclosure:
             yield "  Taken in after this key was disclosed: the mark could be forged."
         for layer in match.layers:

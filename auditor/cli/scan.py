@@ -10,7 +10,7 @@ from auditor.cli import options
 from auditor.cli.output import emit, progress
 from auditor.cli.unlock import open_vault
 from auditor.jobs.verdicts import TableResult, gravest
-from auditor.pdf.wording import one_in
+from auditor.pdf.wording import odds, stated_log
 from auditor.tables.workers import warm_up
 
 _EXIT_CODES = {"attributed": 3, "inconclusive": 4, "unreadable": 4}
@@ -55,8 +55,8 @@ def lines(tables: Sequence[TableResult]) -> Iterator[str]:
         reason = f": {table.reason}" if table.reason else ""
         yield f"{table.verdict:<12}  {table.path}{f' [{part}]' if part else ''}{reason}"
         for match in table.matches:
-            yield f"    {match.buyer} ({match.dataset}): by chance at most {one_in(match.log10_p)}"
+            yield f"    {match.buyer} ({match.dataset}): by chance at most {odds(match.log10_p, table.keys_tested)}"
         if table.finding:
             yield f"    finding {table.finding}"
         yield from (f"    report {path}" for path in table.reports)
-        yield from (f"    log10 p {key.log10_p_single:9.2f}  {key.buyer}" for key in table.keys or ())
+        yield from (f"    log10 p {stated_log(key.log10_p_single):>9}  {key.buyer}" for key in table.keys or ())

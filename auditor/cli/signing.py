@@ -61,4 +61,7 @@ def authority(url: str | None, trust: Path | None, off: bool) -> None:
 
 def _show(shown: signing.Signing) -> None:
     signer = f"Signer: {shown.signer.subject}, until {shown.signer.expires_at[:10]}"
-    emit(shown, [signer, f"Time-stamp authority: {shown.authority or 'none'}"])
+    unchecked = [
+        f"whether this certificate is revoked is not checked at {at}" for at in shown.revocation_not_checked_at
+    ]
+    emit(shown, [signer, f"Time-stamp authority: {shown.authority or 'none'}"], unchecked)

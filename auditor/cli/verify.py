@@ -15,10 +15,11 @@ _ANSWERS = {True: "yes", False: "no", None: "-"}
 @click.argument("file", type=options.PATH)
 @click.option("--trust", type=options.PATH, required=True, help="The vendor's certificate (PEM).")
 @click.option("--time-trust", type=options.PATH, help="Also require a time-stamp under this root (PEM).")
+@click.option("--exhibit", type=options.PATH, help="The whole file, for a bundle that holds only the tables tested.")
 @options.common
-def command(file: Path, trust: Path, time_trust: Path | None) -> int:
+def command(file: Path, trust: Path, time_trust: Path | None, exhibit: Path | None) -> int:
     """Check a report, receipt, audit or bundle: offline, and without the vault."""
-    result = verify(file, trust, time_trust)
+    result = verify(file, trust, time_trust, exhibit)
     emit(
         {
             "path": file,
@@ -36,7 +37,7 @@ def command(file: Path, trust: Path, time_trust: Path | None) -> int:
             *(
                 f"  {check.name.replace('_', ' '):<15} {_ANSWERS[check.passed]:<4}{check.detail}"
                 for check in result.checks
-                if check.passed is not None
+                if check.passed is not None or not check.required
             ),
         ],
     )

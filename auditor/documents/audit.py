@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, time, timedelta
 
 from auditor.documents import registers
 from auditor.documents.publish import signed_document
+from auditor.documents.redact import EVERY_BUYER, Redactor
 from auditor.documents.stamping import Stamper
 from auditor.errors import AuditorError
 from auditor.records import health
@@ -51,7 +52,11 @@ def make_audit(books: Books, first: date, last: date, stamper: Stamper) -> tuple
     start, end = (datetime.combine(day, time(), UTC).isoformat(timespec="microseconds") for day in (first, after))
     organisation = books.identity().valid_signer().organisation
     with books.transaction(writes=False):
-        checked, listed = check(books.vault), registers.gather(books, start, end)
+        checked, redactor = check(books.vault), Redactor.of(books)
+        listed = {
+            name: registers.Register(register.columns, redactor.document(register.rows, EVERY_BUYER))
+            for name, register in registers.gather(books, start, end).items()
+        }
         files = {f"{name}.csv": register.as_csv() for name, register in listed.items()}
         facts = Audit(
             kind="audit",
@@ -62,7 +67,7 @@ def make_audit(books: Books, first: date, last: date, stamper: Stamper) -> tuple
             organisation=organisation,
             period={"from": first.isoformat(), "to": last.isoformat()},
             log_head=str(checked.head),
-            problems=tuple(checked.problems),
+            problems=tuple(redactor.document(checked.problems, EVERY_BUYER)),
             counts={name: len(register.rows) for name, register in listed.items()},
             scans={
                 name: sum(row[name] for row in listed["watches"].rows)

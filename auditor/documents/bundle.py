@@ -1,36 +1,42 @@
 """Disclosure: a signed zip from which anyone can recompute one finding for one buyer."""
 
 import hashlib
+import multiprocessing
+import tempfile
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from auditor.documents.evidence import make_report
 from auditor.documents.receipts import Receipts
+from auditor.documents.redact import Redactor
 from auditor.errors import AuditorError
 from auditor.files import new_file, refuse_existing
 from auditor.records import datasets
 from auditor.records.books import Books
 from auditor.records.findings import Finding
-from auditor.records.matches import match_of
+from auditor.records.matches import Match, match_of
 from auditor.records.sales import Buyer
 from auditor.signing import cms
-from auditor.stored import to_json
-from auditor.verify.bundle import BUNDLE_FORMAT, COUNTS, EXHIBIT, KEY, MANIFEST, READING, REPORT
+from auditor.stored import from_json, to_json
+from auditor.tables.limits import MIB, Limits, TableError
+from auditor.tables.workers import warm_up
+from auditor.verify.bundle import COUNTS, EXHIBIT, KEY, MANIFEST, READING, README, REPORT, extract_name, receipt_name
+from auditor.verify.claims import BUNDLE_FORMAT, Listed, Manifest, Opening, Reading
+from auditor.verify.extracts import write_extracts
+from auditor.verify.recompute import limits_for
 from auditor.version import VERSION
 from vault.log import now
 
-WARNING = (
-    "A bundle reveals this buyer's secret key, the exhibit, and the reference's counts for the marked columns. "
-    "Whoever gets it can forge or remove this buyer's mark, and learns which columns carry every buyer's mark. "
-    "The key will be retired, and any exhibit taken in later that matches it will be flagged."
-)
 _README = f"""This bundle lets you repeat one finding of tabwitness {VERSION} without the vendor's vault:
 
     tabwitness verify BUNDLE.zip --trust ROOT.pem
 
 {MANIFEST}   signed list of these files and their hashes
-{EXHIBIT}        the examined file, byte for byte
+{{examined}}
 {KEY}       the buyer's key, and all else that its commitment covers
 {COUNTS}    the plan, and the reference's counts for the planned columns
 {READING}   how the exhibit's columns and labels were read
@@ -39,52 +45,86 @@ receipts/      the signed receipts of deliveries under this key
 
 The algorithm is written out in docs/method.md of the software's source. Keep this bundle confidential.
 """
+_WHOLE = f"{EXHIBIT}        the examined file, byte for byte"
+_EXTRACTED = """tables/        the cells that were tested, without the rest of the examined file. If you have that file,
+               add --exhibit FILE to check that they come from it. Its SHA-256 is
+               {}"""
 
 
-def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path) -> str | None:
+def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path, *, member_only: bool) -> str | None:
     """Returns why the time-stamp authority failed, if it did."""
     refuse_existing(out)
-    exhibit = books.vault.exhibits.first(lookup=finding.sha256)
-    if exhibit is None:
-        raise AuditorError(f"the exhibit of finding {finding.id} has been erased, so nobody could recompute it")
     match, signer, receipts = match_of(books, finding, buyer), books.identity().valid_signer(), Receipts(books)
     key, dataset = books.keys.get(match.key_id), books.datasets.get(match.dataset_id)
-    envelopes = {f"receipts/{d.id}.p7m": receipts.envelope(d) for d in books.deliveries.all(key_id=key.id)}
-    opening = {"secret": key.secret, "buyer": buyer.name, "p_w": key.p_w, "fingerprint": to_json(dataset.fingerprint)}
-    reading = {"members": finding.parts or [finding.member], "matchings": match.matchings, "limits": match.limits}
-    with (
-        new_file(out, private=True) as stream,
-        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-    ):
-        files = {EXHIBIT: _add(archive, EXHIBIT, books.vault.exhibits.read(exhibit))}
-        report = make_report(books, finding.id, buyer, receipts.stamper, "made anew for a disclosure bundle")
-        # The vault learns of the disclosure before the key reaches any file.
-        books.keys.retire(key.id, disclosed=True)
-        contents = {
-            KEY: cms.json_bytes(opening),
-            COUNTS: datasets.counts_of(books, dataset),
-            READING: cms.json_bytes(reading),
-            REPORT: books.reports.blob(report),
-            "README.txt": _README.encode(),
-            **envelopes,
-        }
+    reading = _reading(books, finding, match, buyer, member_only)
+    with ExitStack() as stack:
+        stream = stack.enter_context(new_file(out, private=True))
+        archive = stack.enter_context(zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1))
+        files = {name: _add(archive, name, pieces) for name, pieces in _examined(books, finding, reading, out.parent)}
+        # A sale between the receipts and the report would leave a delivery in one and not in the other.
+        with books.vault.lock("selling"):
+            contents = {
+                KEY: cms.json_bytes(to_json(Opening(key.secret, buyer.name, key.p_w, to_json(dataset.fingerprint)))),
+                COUNTS: datasets.counts_of(books, dataset),
+                READING: cms.json_bytes(to_json(reading)),
+                README: _README.format(examined=_EXTRACTED.format(finding.sha256) if member_only else _WHOLE).encode(),
+                **{receipt_name(d.id): receipts.envelope(d) for d in books.deliveries.all(key_id=key.id)},
+            }
+            enclosed = {name: listed.sha256 for name, listed in files.items()}
+            enclosed |= {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
+            reason = "made anew for a disclosure bundle"
+            report = make_report(books, finding.id, buyer, receipts.stamper, reason, enclosed)
+            # The vault learns of the disclosure before the key reaches any file.
+            books.keys.retire(key.id, disclosed=True)
+        contents[REPORT] = books.reports.blob(report)
         files |= {name: _add(archive, name, [data]) for name, data in contents.items()}
-        manifest = {
-            "kind": "bundle",
-            "format": BUNDLE_FORMAT,
-            "id": report.id,
-            "created_at": now(),
-            "finding_id": finding.id,
-            "files": files,
-        }
-        _add(archive, MANIFEST, [receipts.stamper.signed(cms.sign_json(signer, manifest))[0]])
+        manifest = Manifest(
+            kind="bundle", format=BUNDLE_FORMAT, id=report.id, created_at=now(), finding_id=finding.id, files=files
+        )
+        _add(archive, MANIFEST, [receipts.stamper.signed(cms.sign_json(signer, to_json(manifest)))[0]])
     return receipts.stamper.failure
 
 
-def _add(archive: zipfile.ZipFile, name: str, pieces: Iterable[bytes]) -> dict[str, object]:
+def _reading(books: Books, finding: Finding, match: Match, buyer: Buyer, member_only: bool) -> Reading:
+    members, limits = finding.parts or (finding.member,), from_json(Limits, match.limits)
+    if not member_only:
+        return Reading(members, match.matchings, limits)
+    withheld = tuple(Redactor.of(books).document(members, buyer.name))
+    return Reading(withheld, match.matchings, limits, tuple(extract_name(i + 1) for i in range(len(members))))
+
+
+def _examined(books: Books, finding: Finding, reading: Reading, near: Path) -> Iterator[tuple[str, Iterable[bytes]]]:
+    exhibit = books.vault.exhibits.first(lookup=finding.sha256)
+    if exhibit is None:
+        raise AuditorError(f"the exhibit of finding {finding.id} has been erased, so nobody could recompute it")
+    if not reading.extracts:
+        yield EXHIBIT, books.vault.exhibits.read(exhibit)
+        return
+    with tempfile.TemporaryDirectory(prefix=".", dir=near.absolute()) as folder:
+        whole, *paths = (Path(folder) / str(i) for i in range(len(reading.extracts) + 1))
+        with whole.open("wb") as stream:
+            stream.writelines(books.vault.exhibits.read(exhibit))
+        _extract(whole, finding, reading.limits, paths)
+        for name, path in zip(reading.extracts, paths, strict=True):
+            with path.open("rb") as table:
+                yield name, iter(partial(table.read, MIB), b"")
+
+
+def _extract(whole: Path, finding: Finding, limits: Limits, paths: Sequence[Path]) -> None:
+    """As in a scan, the suspect is parsed by a process that has seen no key."""
+    members = finding.parts or (finding.member,)
+    warm_up()
+    try:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+            pool.submit(write_extracts, whole, members, limits_for(limits, len(members), finding.notes), paths).result()
+    except (TableError, BrokenExecutor) as error:
+        raise AuditorError(f"the exhibit of finding {finding.id} cannot be taken apart: {error}") from None
+
+
+def _add(archive: zipfile.ZipFile, name: str, pieces: Iterable[bytes]) -> Listed:
     digest, size = hashlib.sha256(), 0
-    with archive.open(name, "w", force_zip64=name == EXHIBIT) as member:
+    with archive.open(name, "w", force_zip64=not isinstance(pieces, list)) as member:
         for piece in pieces:
             digest.update(piece)
             size += member.write(piece)
-    return {"sha256": digest.hexdigest(), "size": size}
+    return Listed(digest.hexdigest(), size)

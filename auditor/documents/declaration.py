@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from auditor.documents.statements import Evidence
-from auditor.pdf.wording import one_in, when
+from auditor.pdf.wording import odds, when
 
 TITLE = "Draft declaration under Federal Rules of Evidence 902(13) and 902(14)"
 CAUTION = (
@@ -35,7 +35,8 @@ def paragraphs(facts: Evidence) -> Draft:
         f"commitment {key.commitment}.",
         f"It tested the file against {result.keys_tested:,} key(s) by the method set out in report "
         f"{facts.id}. For a file made without information from this key, it bounds the chance of a match so "
-        f"strong at {one_in(result.log10_p)}, allowing for all keys tested.",
+        f"strong at {odds(result.log10_p, result.keys_tested)}, allowing for all keys tested.",
+        *(f"{remark} My explanation is: {_BLANK}." for remark in facts.date_remarks),
         f"I checked that the process gives an accurate result in these ways: {_BLANK}.",
         "I declare under penalty of perjury under the laws of the United States of America that the foregoing "
         "is true and correct (28 U.S.C. § 1746).",

@@ -19,9 +19,16 @@ from auditor.signing import cms
 from auditor.stored import fields_of, to_json
 
 
-def make_report(books: Books, finding_id: str, buyer: Buyer, stamper: Stamper, reason: str | None = None) -> Report:
+def make_report(
+    books: Books,
+    finding_id: str,
+    buyer: Buyer,
+    stamper: Stamper,
+    reason: str | None = None,
+    enclosed: dict[str, str] | None = None,
+) -> Report:
     with _one_at_a_time(books):
-        return _make(books, finding_id, buyer, stamper, reason)
+        return _make(books, finding_id, buyer, stamper, reason, enclosed)
 
 
 def ensure_reports(books: Books, finding_id: str, folder: Path, stamper: Stamper) -> list[Path]:
@@ -30,7 +37,7 @@ def ensure_reports(books: Books, finding_id: str, folder: Path, stamper: Stamper
     for buyer in named_buyers(books, books.findings.get(finding_id)):
         with _one_at_a_time(books):
             report = books.reports.last(finding_id=finding_id, buyer_id=buyer.id)
-            report = report or _make(books, finding_id, buyer, stamper, None)
+            report = report or _make(books, finding_id, buyer, stamper, None, None)
             paths.append(folder / f"{finding_id}-{report.id}.pdf")
             if not paths[-1].exists():
                 write_new(paths[-1], books.reports.blob(report))
@@ -42,8 +49,10 @@ def _one_at_a_time(books: Books) -> FileLock:
     return FileLock(books.folder / "reports.lock", mode=0o600)
 
 
-def _make(books: Books, finding_id: str, buyer: Buyer, stamper: Stamper, reason: str | None) -> Report:
-    facts = gather(books, finding_id, buyer, reason)
+def _make(
+    books: Books, finding_id: str, buyer: Buyer, stamper: Stamper, reason: str | None, enclosed: dict[str, str] | None
+) -> Report:
+    facts = gather(books, finding_id, buyer, reason, enclosed)
     drawn, document = chart.layout(facts.result.chart.score, facts.result.chart.decoys), to_json(facts)
     shown = {**fields_of(facts), "chart": drawn, "declaration": declaration.paragraphs(facts)}
     pdf, stamp = signed_document(books, "evidence.html", shown, {"evidence.json": cms.json_bytes(document)}, stamper)

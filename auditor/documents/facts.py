@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
+from auditor.documents import chronology
 from auditor.documents import statements as says
 from auditor.documents.redact import Redactor
 from auditor.engine.dataset import describe_plan
 from auditor.engine.judge import upward
+from auditor.odds import supported
 from auditor.records.books import Books
 from auditor.records.findings import Finding
 from auditor.records.matches import Match, Result, match_of
@@ -20,23 +22,27 @@ from vault.log import now
 from vault.store import new_id
 
 
-def gather(books: Books, finding_id: str, buyer: Buyer, reason: str | None) -> says.Evidence:
+def gather(
+    books: Books, finding_id: str, buyer: Buyer, reason: str | None, enclosed: dict[str, str] | None = None
+) -> says.Evidence:
     """`reason` says why an earlier report is replaced."""
     identity = books.identity()
     signer = identity.valid_signer()
     with books.transaction(writes=False):
-        observed = to_json(_observe(books, books.findings.get(finding_id), buyer, reason))
-        redacted = from_json(says.Observed, Redactor(books.buyers.names().values()).document(observed, buyer.name))
+        observed, created_at = _observe(books, books.findings.get(finding_id), buyer, reason), now()
+        redacted = from_json(says.Observed, Redactor.of(books).document(to_json(observed), buyer.name))
         return says.Evidence(
             kind="evidence",
             format=says.EVIDENCE_FORMAT,
             id=new_id(),
-            created_at=now(),
+            created_at=created_at,
             version=VERSION,
             organisation=signer.organisation,
             signer=says.Signed(**fields_of(signer.describe()), root_sha256=identity.root_sha256),
             log_head=str(books.log.head()),
             buyer=buyer.name,
+            date_remarks=chronology.remarks(observed, created_at),
+            enclosed=enclosed,
             **fields_of(redacted),
         )
 
@@ -105,6 +111,7 @@ def _result(match: Match, tables: int) -> says.ResultFacts:
         alpha_is_default=match.alpha == DEFAULT_ALPHA,
         tables_tried=tables,
         log10_p_all_tables=upward(min(match.log10_p + math.log10(tables), 0)),
+        log10_p_stated=upward(supported(match.log10_p, match.keys_tested)),
     )
 
 

@@ -30,7 +30,7 @@ class Receipt(Stored, frozen=True, kw_only=True):
 
 class Receipts:
     def __init__(self, books: Books) -> None:
-        self._books, self._redactor = books, Redactor(books.buyers.names().values())
+        self._books, self._redactor = books, Redactor.of(books)
         self.stamper = Stamper(books)
 
     def ensure(self, delivery: Delivery) -> Delivery:

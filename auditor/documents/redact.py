@@ -4,13 +4,19 @@ Names turn up wherever people type: paths, archive members, notes, contract refe
 on letters and digits alone, without case or accents, so `Globex Ltd.` is found in `from_GLOBEX-ltd.csv`.
 """
 
+import hashlib
 import re
+import secrets
 import unicodedata
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 from urllib.parse import unquote
 
-MASK = "[withheld]"
+from auditor.records.books import Books
+from auditor.records.settings import ErasedNames
+from auditor.verify.claims import MASK
+
 # A shorter name counts only as a word of its own: `Al` must not hide part of `total`.
 MIN_LETTERS_INSIDE_A_WORD = 5
 MIN_LETTERS_IN_A_FIRST_WORD = 4
@@ -22,24 +28,47 @@ _LEGAL_FORM = re.compile(
 _COMMONPLACE = re.compile("buyer|client|customer|data|first|global|market|national|test|united")
 # Fields that hold our own words, ids, hashes and times. Every other string is treated as typed by someone.
 _OWN_FIELD = re.compile(
-    r"(.*_)?(id|at|sha256)|commitment|status|verdict|by|scheme|format|test|prior|version|kind|token"
+    r"(?!fetched_at)(.*_)?(id|at|sha256)|commitment|status|verdict|action|by|scheme|format|test|prior|version|kind|token"
 )
+_ID_OR_HASH = re.compile("[0-9a-f]{16}|[0-9a-f]{64}")
+EVERY_BUYER = None  # as the reader: only erased names are withheld
+
+
+def remember_erased(books: Books, name: str) -> None:
+    """Later documents must withhold the name, and the vault must not hold it. So it keeps digests of its forms."""
+    known = books.erased_names.get() or ErasedNames(secrets.token_hex(32), {}, ())
+    forms = _forms(name) or {name.strip()}
+    lengths = known.lengths | {_digest(known.key, form): len(form) for form in forms}
+    whole = {*known.whole, _digest(known.key, _skeleton(name)[0])}
+    books.erased_names.set(ErasedNames(known.key, dict(sorted(lengths.items())), tuple(sorted(whole))))
+
+
+@lru_cache(1 << 16)
+def _digest(key: str, form: str) -> str:
+    return hashlib.blake2b(form.encode(errors="surrogatepass"), key=bytes.fromhex(key), digest_size=16).hexdigest()
 
 
 class Redactor:
     """Built once for all buyers, so that thousands of receipts share it."""
 
-    def __init__(self, names: Iterable[str]) -> None:
-        names = list(names)
+    def __init__(self, names: Iterable[str], erased: ErasedNames | None = None) -> None:
+        names, self._erased = list(names), erased
         self._owners: dict[str, set[str]] = {}
         for name in names:
             for form in _forms(name):
                 self._owners.setdefault(form, set()).add(name)
-        self._lengths = sorted({len(form) for form in self._owners}, reverse=True)
+        self._erased_lengths = set(erased.lengths.values() if erased else ())
+        self._lengths = sorted({len(form) for form in self._owners} | self._erased_lengths, reverse=True)
         self._symbolic = [name for name in names if name.strip() and not _skeleton(name)[0]]
 
-    def text(self, text: str, reader: str) -> str:
+    @classmethod
+    def of(cls, books: Books) -> "Redactor":
+        return cls(books.buyers.names().values(), books.erased_names.get())
+
+    def text(self, text: str, reader: str | None) -> str:
         """`text` without the name of any buyer but `reader`."""
+        if _ID_OR_HASH.fullmatch(text) or (reader is EVERY_BUYER and not self._erased):
+            return text
         masked = self._mask(text, reader)
         if "%" in masked:
             decoded = unquote(masked)
@@ -47,7 +76,7 @@ class Redactor:
                 return again
         return masked
 
-    def document(self, value: Any, reader: str) -> Any:
+    def document(self, value: Any, reader: str | None) -> Any:
         if isinstance(value, str):
             return self.text(value, reader)
         if isinstance(value, dict):
@@ -56,22 +85,34 @@ class Redactor:
             return [self.document(item, reader) for item in value]
         return value
 
-    def _mask(self, text: str, reader: str) -> str:
+    def _mask(self, text: str, reader: str | None) -> str:
         for start, end in reversed(list(self._spans(text, reader))):
             text = text[:start] + MASK + text[end:]
         for name in self._symbolic:
-            if name not in reader:
+            if reader and name not in reader:
                 text = text.replace(name, MASK)
+        for signs in re.findall(r"[\W_]+", text) if self._erased else ():
+            runs = {signs[i : i + length] for i in range(len(signs)) for length in self._erased_lengths}
+            for name in sorted(filter(self._is_erased, runs - set(self._symbolic)), key=len, reverse=True):
+                text = text if reader and name in reader else text.replace(name, MASK)
         return text
 
-    def _spans(self, text: str, reader: str) -> Iterator[tuple[int, int]]:
+    def _is_erased(self, form: str) -> bool:
+        erased = self._erased
+        return bool(erased and len(form) in self._erased_lengths and _digest(erased.key, form) in erased.lengths)
+
+    def _spans(self, text: str, reader: str | None) -> Iterator[tuple[int, int]]:
         """The longest name wins, so `Acme` does not eat into the reader's `Acme Europe`, nor the reverse."""
         letters, places = _skeleton(text)
         covered = masked_to = 0
         for start in range(len(letters)):
             for length in self._lengths:
                 form = letters[start : start + length]
-                if len(form) < length or form not in self._owners or start + length <= covered:
+                if (
+                    len(form) < length
+                    or start + length <= covered
+                    or not (form in self._owners or self._is_erased(form))
+                ):
                     continue
                 left, right = places[start], places[start + length - 1] + 1
                 if _stands_out(text, left, right, form):
@@ -81,12 +122,14 @@ class Redactor:
                         masked_to = right
                     break
 
-    def _is_readers(self, form: str, reader: str) -> bool:
+    def _is_readers(self, form: str, reader: str | None) -> bool:
         """A short form that the reader shares is withheld if it is another buyer's whole name."""
-        owners = self._owners[form]
-        if reader not in owners:
-            return False
-        return form == _skeleton(reader)[0] or all(_skeleton(name)[0] != form for name in owners)
+        owners = self._owners.get(form, set())
+        readers = owners if reader is EVERY_BUYER else owners & {reader}
+        if not readers or any(form == _skeleton(name)[0] for name in readers):
+            return bool(readers)
+        is_erased_name = self._erased and _digest(self._erased.key, form) in self._erased.whole
+        return not is_erased_name and all(_skeleton(name)[0] != form for name in owners)
 
 
 def _is_own(key: str, value: object) -> bool:

@@ -39,16 +39,14 @@ class Stamper:
     def own_file(self, path: Path) -> bytes:
         """Stamp a PDF or receipt that this vault signed without a stamp."""
         from auditor.signing.trust import parse_roots
-        from auditor.verify.checks import Trust, check_envelope, check_pdf
-        from auditor.verify.steps import read_document
+        from auditor.verify.signature import Trust
+        from auditor.verify.steps import read_document, verify_signed
 
         data = read_document(path)
-        pdf = find_signature(data) if data.startswith(b"%PDF-") else None
-        ours = Trust(parse_roots(self._books.identity().trust_list))
-        result = check_pdf(pdf, ours) if pdf else check_envelope(data, ours)
+        result = verify_signed(data, Trust(parse_roots(self._books.identity().trust_list)))
         if not result.ok:
             raise AuditorError(f"{path}: {result.problems[0]}")
-        if cms.timestamp_of(pdf.message if pdf else data):
+        if result.stamped_at:
             raise AuditorError(f"{path}: already has a time-stamp")
         stamped, stamp = self.signed(data)
         if stamp is None:

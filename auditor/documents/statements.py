@@ -91,6 +91,7 @@ class ResultFacts(Result, frozen=True, kw_only=True):
     alpha_is_default: bool
     tables_tried: int
     log10_p_all_tables: float
+    log10_p_stated: float | None = None  # with the chance of guessing a key, as the pages give it
 
 
 class ScanFacts(Stored, frozen=True, kw_only=True):
@@ -130,3 +131,5 @@ class Evidence(Observed, frozen=True, kw_only=True):
     signer: Signed
     log_head: str
     buyer: str
+    date_remarks: tuple[str, ...] = ()
+    enclosed: dict[str, str] | None = None  # in a bundle: the hashes of its other files

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from auditor.documents.redact import remember_erased
 from auditor.records.books import Books
 from vault import erasure
 
@@ -13,7 +14,7 @@ def erase_buyer(books: Books, name: str, confirm: Confirm) -> dict[str, int]:
     """How many records of each kind went with the buyer."""
     buyer = books.buyers.require(name)
     confirm(f"This deletes the keys of {buyer.name!r}. Their copies can never be traced again. {_COPIES}")
-    return erasure.erase_buyer(books.vault, buyer.id)
+    return erasure.erase_buyer(books.vault, buyer.id, lambda: remember_erased(books, buyer.name))
 
 
 def erase_exhibit(books: Books, finding_id: str, confirm: Confirm) -> str:

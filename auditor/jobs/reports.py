@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from auditor.documents import bundle, declaration
+from auditor.documents import bundle, declaration, exposure
 from auditor.documents.audit import Audit, make_audit
 from auditor.documents.evidence import make_report
 from auditor.documents.stamping import Stamper
@@ -55,6 +55,8 @@ def report(
         made = latest
     else:
         raise AuditorError(f"finding {finding_id} has no report to copy")
+    facts = from_json(Evidence, made.facts)
+    unstamped = _unless_stamped(stamper.failure, "run `tabwitness stamp` later, then this command with --copy")
     return WrittenReport(
         id=made.id,
         buyer=named.name,
@@ -62,21 +64,26 @@ def report(
         stamp=made.stamp,
         pdf=books.reports.blob(made),
         evidence=cms.json_bytes(made.facts),
-        declaration=declaration.as_text(from_json(Evidence, made.facts)).encode(errors="backslashreplace"),
-        warnings=_unless_stamped(stamper.failure, "run `tabwitness stamp` later, then this command with --copy"),
+        declaration=declaration.as_text(facts).encode(errors="backslashreplace"),
+        warnings=[*facts.date_remarks, *unstamped],
     )
 
 
-def disclosure_warning(books: Books, finding_id: str, buyer: str | None = None) -> str:
+def disclosure_warning(books: Books, finding_id: str, buyer: str | None = None, *, member_only: bool = False) -> str:
     """What the user must accept before `disclose`."""
-    choose_buyer(books, books.findings.get(finding_id), buyer)
-    return bundle.WARNING
+    finding = books.findings.get(finding_id)
+    return exposure.warning(books, finding, choose_buyer(books, finding, buyer), member_only=member_only)
 
 
-def disclose(books: Books, finding_id: str, out: Path, buyer: str | None = None) -> Disclosed:
+def disclose(
+    books: Books, finding_id: str, out: Path, buyer: str | None = None, *, member_only: bool = False
+) -> Disclosed:
+    """With `member_only`, the bundle holds the tables tested in place of the file that held them."""
     finding = books.findings.get(finding_id)
     named = choose_buyer(books, finding, buyer)
-    warnings = _unless_stamped(bundle.disclose(books, finding, named, out), "the bundle has no time-stamp")
+    warnings = _unless_stamped(
+        bundle.disclose(books, finding, named, out, member_only=member_only), "the bundle has no time-stamp"
+    )
     return Disclosed(named.name, match_of(books, finding, named).key_id, warnings)
 
 

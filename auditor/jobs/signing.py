@@ -9,7 +9,7 @@ from auditor.documents.stamping import Stamper
 from auditor.errors import AuditorError
 from auditor.records.books import Books
 from auditor.records.settings import AuthorityChoice
-from auditor.signing.certificates import SignerFacts, new_identity, read_firm_credential
+from auditor.signing.certificates import SignerFacts, new_identity, read_firm_credential, revocation_addresses
 from auditor.signing.timestamps import choose_authority
 
 
@@ -18,6 +18,7 @@ class Signing:
     signer: SignerFacts
     root_sha256: str
     authority: str | None  # its host alone, since a path may hold a token
+    revocation_not_checked_at: list[str]
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Stamped:
 def show_signing(books: Books) -> Signing:
     identity, authority = books.identity(), books.authority()
     host = urlsplit(authority.url).netloc if authority else None
-    return Signing(identity.signer().describe(), identity.root_sha256, host)
+    signer = identity.signer()
+    return Signing(signer.describe(), identity.root_sha256, host, revocation_addresses(signer.certificate))
 
 
 def renew_certificate(books: Books) -> Signing:

@@ -7,6 +7,8 @@ from typing import Any
 
 from markupsafe import Markup
 
+from auditor.odds import KEY_BITS, is_capped, supported
+
 _NAMED_POWERS = {3: "a thousand", 6: "a million", 9: "a billion", 12: "a trillion"}
 
 
@@ -18,8 +20,9 @@ def count(number: int, noun: str = "", plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}" if noun else f"{number:,}"
 
 
-def one_in(log10_p: float) -> str:
-    """`1 in N`, where N is no larger than the bound allows."""
+def one_in(log10_p: float, keys: int = 1) -> str:
+    """`1 in N`, where N is no larger than the bound allows, nor than so many keys support."""
+    log10_p = supported(log10_p, keys)
     power = math.floor(-log10_p + 1e-9)
     if power < 6:
         return f"1 in {math.floor(10**-log10_p + 1e-9):,}"
@@ -28,14 +31,25 @@ def one_in(log10_p: float) -> str:
     return f"1 in {10**power:,}" if power < 12 else f"1 in 10^{power}"
 
 
-def _one_in_print(log10_p: float) -> Markup:
-    words, _, power = one_in(log10_p).partition("^")
+def odds(log10_p: float, keys: int) -> str:
+    """With the reason, if they are capped."""
+    reason = f" (the cap: a {KEY_BITS}-bit key could be guessed that often)" if is_capped(log10_p, keys) else ""
+    return one_in(log10_p, keys) + reason
+
+
+def stated_log(log10_p: float, keys: int = 1) -> str:
+    return f"{math.ceil(supported(log10_p, keys) * 100 - 1e-7) / 100 + 0.0:.2f}"
+
+
+def _one_in_print(log10_p: float, keys: int = 1) -> Markup:
+    words, _, power = one_in(log10_p, keys).partition("^")
     return Markup("{}<sup>{}</sup>").format(words, power) if power else Markup("{}").format(words)
 
 
-def bound(log10_p: float | None) -> Markup:
+def bound(log10_p: float | None, keys: int = 1) -> Markup:
     if log10_p is None:
         return Markup("not tested")
+    log10_p = supported(log10_p, keys)
     power = math.floor(log10_p)
     lead = math.ceil(10 ** (log10_p - power + 1) - 1e-9) / 10
     lead, power = (1.0, power + 1) if lead >= 10 else (lead, power)
@@ -53,6 +67,8 @@ FILTERS: dict[str, Callable[..., Any]] = {
     "count": count,
     "one_in": _one_in_print,
     "bound": bound,
+    "stated_log": stated_log,
+    "is_capped": is_capped,
     "percent": percent,
     "log10": math.log10,
 }

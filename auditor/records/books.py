@@ -6,7 +6,7 @@ from auditor.errors import AuditorError
 from auditor.records.findings import Finding, Report, ReportEntry
 from auditor.records.sales import Buyers, DatasetEntry, Delivery, Keys
 from auditor.records.scans import Scan
-from auditor.records.settings import AlertTargets, AuthorityChoice, LastBackup, Setting, Validated
+from auditor.records.settings import AlertTargets, AuthorityChoice, ErasedNames, LastBackup, Setting, Validated
 from auditor.records.shelf import Entry, NamedShelf, Shelf
 from auditor.records.watches import Alert, Run, Watch
 from auditor.signing.certificates import Identity
@@ -34,6 +34,7 @@ class Books:
         self.signing = Setting(vault, "signing_identity", Identity)
         self.clock = Setting(vault, "timestamp_authority", AuthorityChoice)
         self.alert_targets = Setting(vault, "alerts", AlertTargets)
+        self.erased_names = Setting(vault, "erased names", ErasedNames)
         self.last_backup = Setting(vault, "backup", LastBackup)
 
     def validation(self, dataset_id: str) -> Setting[Validated]:

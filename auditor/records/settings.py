@@ -22,6 +22,14 @@ class AlertTargets(Stored, frozen=True):
         return "AlertTargets(...)"  # an address may hold a password
 
 
+class ErasedNames(Stored, frozen=True):
+    """Keyed digests, by which documents know the names of erased buyers."""
+
+    key: str
+    lengths: dict[str, int]  # of each form of a name, by its digest
+    whole: tuple[str, ...]  # those that are a whole name
+
+
 class LastBackup(Stored, frozen=True):
     at: str
 

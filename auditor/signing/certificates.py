@@ -9,7 +9,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import pkcs12
-from cryptography.x509.oid import NameOID
+from cryptography.x509.oid import AuthorityInformationAccessOID, NameOID
 from msgspec.structs import replace
 
 from auditor.errors import AuditorError
@@ -143,6 +143,17 @@ def may_sign(certificate: x509.Certificate) -> bool:
     except x509.ExtensionNotFound:
         return True
     return usage.digital_signature or usage.content_commitment
+
+
+def revocation_addresses(certificate: x509.Certificate) -> list[str]:
+    """Where its issuer would say that it is revoked. We never ask: signing and verifying are offline."""
+    names: list[x509.GeneralName] = []
+    for value in (extension.value for extension in certificate.extensions):
+        if isinstance(value, x509.CRLDistributionPoints):
+            names += [name for point in value for name in point.full_name or ()]
+        elif isinstance(value, x509.AuthorityInformationAccess):
+            names += [way.access_location for way in value if way.access_method == AuthorityInformationAccessOID.OCSP]
+    return [name.value for name in names if isinstance(name, x509.UniformResourceIdentifier)]
 
 
 def _read_pkcs12(path: Path, password: bytes | None) -> tuple[SigningKey, x509.Certificate, list[x509.Certificate]]:

@@ -6,13 +6,22 @@ from collections.abc import Mapping
 from typing import Any
 
 # tsp adds its object identifiers to cms's tables, which are frozen at first use.
-from asn1crypto import cms, parser, tsp  # noqa: F401
+from asn1crypto import cms, core, parser, tsp, x509  # noqa: F401
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.serialization import pkcs7
 
 from auditor.signing.certificates import Signer
 
 TIMESTAMP_ATTRIBUTE = "signature_time_stamp_token"
+
+
+def _as_issued(value: core.Sequence, force: bool = False) -> bytes:
+    return bytes(parser.emit(value.class_, value.method, value.tag, value.contents))
+
+
+# asn1crypto encodes a value anew when asked for DER, and unasked whenever the last byte of its length is 0x80. It then
+# tidies addresses and names (`ldap:///` becomes `ldap:/`), and the issuer's signature no longer fits them.
+x509.TbsCertificate.dump = x509.RDNSequence.dump = _as_issued
 
 
 def json_bytes(document: Mapping[str, Any]) -> bytes:

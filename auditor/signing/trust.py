@@ -126,7 +126,8 @@ def _frame_is_sound(encoded: bytes, holds: str) -> bool:
     signer = signed["signer_infos"][0]
     if holds != "data":
         return bool(signed["encap_content_info"]["content_type"].native == holds)
-    issuers = [choice.chosen.issuer.dump() for choice in signed["certificates"]]
+    # `native` parses a certificate to its end, and so fails here if it is damaged.
+    issuers = [choice.chosen.issuer.dump() for choice in signed["certificates"] if choice.native]
     return bool(
         is_canonical(encoded)
         and signed["encap_content_info"]["content_type"].native == holds

@@ -1,58 +1,129 @@
 """Repeating a finding's tests from a bundle's contents. Nothing is inferred: the recorded matching is replayed."""
 
 import math
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from auditor.engine import figures as explain
-from auditor.engine.judge import upward
-from auditor.stored import to_json
-from auditor.tables.counting import count_rows
-from auditor.tables.limits import Limits
-from auditor.tables.matching import replay
+from auditor.engine.dataset import describe_plan
+from auditor.engine.replay import replayed
+from auditor.files import sha256_of
+from auditor.odds import supported
+from auditor.stored import Verbatim, to_json
+from auditor.tables.formats.encoding import noted_encoding
+from auditor.tables.limits import Limits, TableError
 from auditor.tables.shapes.steps import tables_called
 from auditor.tables.source import Source, reading
+from auditor.tables.table import Table
+from auditor.tables.unpack import cause_of, is_parser_failure
+from auditor.verify.agreement import agree
+from auditor.verify.answers import Check, Failed
+from auditor.verify.bundle import COUNTS, EXHIBIT, REPORT, Bundle, in_words
+from auditor.verify.claims import MASK, Correction, Listed, Manifest, Opening, Reading, Report, claimed
+from auditor.verify.extracts import cells_sha256, read_extract
+from auditor.watermark.marks.base import upward
 from auditor.watermark.model import Model
-from auditor.watermark.summary import Summary
 
-# Machines differ in the last digits of a logarithm.
-_TOLERANCE = 1e-5
+_CHART_TOLERANCE = 0.011  # its scores have two places
 
 
-def recompute(
-    exhibit: Path, counts: Mapping[str, Any], how: Mapping[str, Any], secret: bytes, p_w: float, tests: int
-) -> dict[str, Any]:
-    model = Model.from_json(counts)
-    figures = to_json(explain.figures(model, _summary(exhibit, model, how), secret, p_w))
-    return {**figures, "log10_p": upward(min(figures["log10_p_single"] + math.log10(tests), 0))}
+def limits_for(limits: Limits, tables: int, notes: tuple[str, ...]) -> Limits:
+    """Another release may guess another encoding, so the one that the scan noted is used."""
+    return replace(limits, encoding=(tables == 1 and noted_encoding(notes)) or limits.encoding)
 
 
-def differences(recomputed: Mapping[str, Any], reported: Mapping[str, Any]) -> list[str]:
-    return [name for name, value in recomputed.items() if name in reported and not _agree(value, reported[name])]
+def origin(bundle: Bundle, manifest: Manifest, read: Reading, report: Report, whole: Path | None) -> Check:
+    exhibit = report.exhibit
+    if whole and sha256_of(whole) != exhibit.sha256:
+        raise Failed("exhibit", f"{whole} has another hash than the exhibit in the report")
+    if not read.extracts:
+        if manifest.files.get(EXHIBIT) != Listed(exhibit.sha256, exhibit.size or 0):
+            raise Failed("exhibit", "the exhibit is not the one in the report")
+        return Check("exhibit", True, f"it has the report's hash, {exhibit.sha256}")
+    if whole is None:
+        detail = (
+            f"the bundle holds only the tables tested. That they come from the file with the hash {exhibit.sha256} "
+            "is the vendor's word; give that file as --exhibit to check it"
+        )
+        return Check("exhibit", None, detail, required=False)
+    with _as_failure("exhibit"), Source(whole, _limits(read, report), follow=True) as source:
+        # A name may be withheld, so a table is known by its cells. A reshaped one is found only by its name.
+        reshaped = [member for member in read.members if member and "#" in member and MASK not in member]
+        tables = chain(source.tables(leftovers=True), tables_called(source, reshaped) if reshaped else ())
+        held = set(_hashes(tables))
+        ours = zip(read.extracts, map(cells_sha256, _tables(bundle, read, report)), strict=True)
+        foreign = [name for name, cells in ours if cells not in held]
+    if foreign:
+        raise Failed("exhibit", f"not found among the tables of {whole}: {in_words(foreign)}")
+    return Check("exhibit", True, f"{whole} has the report's hash, and holds the tables tested")
 
 
-def _summary(exhibit: Path, model: Model, how: Mapping[str, Any]) -> Summary:
-    total: list[Summary] = []
+def figures(bundle: Bundle, opening: Opening, read: Reading, report: Report) -> Check:
+    correction, shown = claimed(Correction, report.result, "recomputed", REPORT), report.result
+    with _as_failure("recomputed"):
+        model = Model.from_json(claimed(Verbatim, bundle.json(COUNTS, "recomputed"), "recomputed", COUNTS))
+        summary = replayed(zip(_tables(bundle, read, report), read.matchings, strict=True), model, ())
+        inputs = model, summary, bytes.fromhex(opening.secret), opening.p_w
+        ours, chart = explain.figures(*inputs), explain.chart(*inputs)
+    log10_p = upward(min(ours.log10_p_single + math.log10(correction.tests), 0))
+    stated = upward(supported(log10_p, correction.keys_tested))
+    expected = {
+        **dict.fromkeys(explain.Figures.__struct_fields__),
+        **to_json(ours),
+        "log10_p": log10_p,
+        "log10_p_all_tables": upward(min(log10_p + math.log10(correction.tables_tried), 0)),
+    }
+    agreed = {
+        **{name: agree(value, shown.get(name)) for name, value in expected.items()},
+        "log10_p_stated": agree(stated, shown.get("log10_p_stated", stated)),
+        "chart": agree(to_json(chart), shown.get("chart"), _CHART_TOLERANCE),
+        "the exhibit's rows": summary.rows == report.exhibit.rows,
+        "the plan": agree(describe_plan(model.plan), report.dataset.plan),
+    }
+    if wrong := [name for name, is_same in agreed.items() if not is_same]:
+        raise Failed("recomputed", f"the tests give other figures than the report: {', '.join(wrong)}")
+    if correction.tests < ours.tests_per_key:
+        raise Failed("recomputed", "the report corrects for fewer tests than this key alone had")
+    if log10_p > upward(math.log10(correction.alpha)) + 1e-5:
+        raise Failed("recomputed", "the bound does not reach the report's threshold")
+    inverse = f", inverse p {ours.inverse.p_value:.3g}" if ours.inverse else ""
+    detail = f"the tests give the report's figures: log10 p {stated} or less{inverse}"
+    return Check("recomputed", True, f"{detail}. That {correction.tests:,} tests were made in all is the vendor's word")
 
-    def add(summary: Summary, _: object) -> None:
-        total[:] = [total[0].merge(summary) if total else summary]
 
-    with reading(), Source(exhibit, Limits(**how["limits"])) as source:
-        for table, record in zip(tables_called(source, how["members"]), how["matchings"], strict=True):
-            planned = [column for column in record["columns"] if column["reference"] in model.labels]
-            count_rows(table, [(model, replay({**record, "columns": planned}, model.labels))], [add])
-    return total[0]
+@contextmanager
+def _as_failure(check: str) -> Iterator[None]:
+    try:
+        yield
+    except Failed:
+        raise
+    except BaseException as error:  # What a vendor signed may be anything, and parsers fail in many ways.
+        if not is_parser_failure(error):
+            raise
+        raise Failed(check, f"the tables cannot be tested again: {cause_of(error)}") from None
 
 
-def _agree(ours: Any, theirs: Any) -> bool:
-    if isinstance(ours, dict) and isinstance(theirs, dict):
-        return not differences(ours, theirs)
-    # Names of columns may be withheld in the report.
-    if isinstance(ours, str):
-        return True
-    if isinstance(ours, list | tuple) and isinstance(theirs, list):
-        return len(ours) == len(theirs) and all(map(_agree, ours, theirs))
-    if isinstance(ours, float) and isinstance(theirs, float | int):
-        return math.isclose(ours, theirs, abs_tol=_TOLERANCE)
-    return bool(ours == theirs)
+def _limits(read: Reading, report: Report) -> Limits:
+    return limits_for(read.limits, len(read.members), report.exhibit.notes)
+
+
+def _tables(bundle: Bundle, read: Reading, report: Report) -> Iterator[Table]:
+    """Each must be read before the next is asked for."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name in read.extracts:
+            yield read_extract(bundle.copy(name, "exhibit", Path(folder) / "table"), read.limits)
+        if not read.extracts:
+            with Source(bundle.copy(EXHIBIT, "exhibit", Path(folder) / EXHIBIT), _limits(read, report)) as source:
+                yield from tables_called(source, read.members)
+
+
+def _hashes(entries: Iterator[object]) -> Iterator[str]:
+    """A table that is damaged hides none of the others."""
+    for entry in entries:
+        with suppress(TableError), reading():
+            if isinstance(entry, Table):
+                yield cells_sha256(entry)

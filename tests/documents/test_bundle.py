@@ -1,10 +1,8 @@
-import hashlib
 import json
-import zipfile
 
 import pytest
 
-from auditor.signing import cms
+from tests.documents.bundles import members
 from tests.support import ALDER, BIRCH, CEDAR, read_text
 from tests.tables import savers
 
@@ -22,37 +20,11 @@ def shop(disclosed_once, tmp_path):
     return disclosed_once.copy_to(tmp_path)
 
 
-def members(shop):
-    with zipfile.ZipFile(shop / "bundle.zip") as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
-
-
 def test_a_bundle_recomputes_in_a_process_with_no_vault(shop):
     process = shop.start("verify", "bundle.zip", "--trust", "root.pem", "--json", TABWITNESS_VAULT="nowhere")
     result = json.loads(process.communicate()[0])
     assert (result["ok"], result["commitment"], result["recomputed"]) == (True, True, True)
-    assert not any(name.encode() in data for data in members(shop).values() for name in (BIRCH, CEDAR))
-
-
-CHANGES = {
-    "exhibit": (lambda data: data.replace(b"North", b"South", 1), "the exhibit"),
-    "key.json": (lambda data: json.dumps({**json.loads(data), "secret": "ab" * 32}).encode(), "the key"),
-    "counts.json": (lambda data: data.replace(b'"cell_rows":[', b'"cell_rows":[1', 1), "the counts"),
-}
-
-
-@pytest.mark.parametrize("signed_again", [False, True])
-@pytest.mark.parametrize("name", CHANGES)
-def test_a_changed_part_is_named_even_if_the_vendor_signs_it(shop, name, signed_again):
-    files, (change, words) = members(shop), CHANGES[name]
-    files[name] = change(files[name])
-    if signed_again:
-        manifest = json.loads(cms.content(files["manifest.p7m"]))
-        manifest["files"][name] = {"sha256": hashlib.sha256(files[name]).hexdigest(), "size": len(files[name])}
-        with shop.books() as books:
-            files["manifest.p7m"] = cms.sign_json(books.identity().valid_signer(), manifest)
-    (shop / "changed.zip").write_bytes(savers.zipped(files))
-    assert words in shop.fails("verify", "changed.zip", "--trust", "root.pem")
+    assert not any(name.encode() in data for data in members(shop / "bundle.zip").values() for name in (BIRCH, CEDAR))
 
 
 def test_the_key_is_retired_and_later_exhibits_are_flagged(shop):
@@ -63,7 +35,7 @@ def test_the_key_is_retired_and_later_exhibits_are_flagged(shop):
     assert [table["matches"][0]["after_disclosure"] for table in tables] == [False, True]
 
 
-def test_a_disguised_sparse_and_withheld_leak_in_parts_recomputes(shop):
+def test_a_disguised_sparse_and_withheld_leak_in_parts_recomputes(shop, quick):
     plan = ("--z", "payment", "--x", "region,cover,household", "--y", "vehicle,channel", "--withhold", 0.1)
     shop.json("dataset", "add", "sparse", "reference.csv", *plan, "--p-w", 0.3, "--prior", "1:0.1,1:2")
     shop.json("mark", "sparse", "table.csv", "--buyer", BIRCH, "--out", "birch.csv")

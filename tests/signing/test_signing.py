@@ -9,7 +9,9 @@ from asn1crypto import parser, pem
 
 from auditor.signing import cms
 from auditor.signing.trust import read_roots
-from auditor.verify.checks import Trust, check_envelope
+from auditor.verify.signature import Trust
+from auditor.verify.steps import verify_signed
+from tests.documents.pages import skip_typesetting
 from tests.servers import make_certificates, openssl, time_stamp_authority
 from tests.support import BIRCH, pdf_text, read_text
 
@@ -80,9 +82,9 @@ def test_a_token_with_unsorted_certificates_verifies(case, authority):
 def test_no_flipped_bit_in_a_receipt_goes_unnoticed(shop):
     shop.json("delivery", "receipt", shop.json("delivery", "list")["deliveries"][0]["id"], "--out", "receipt.p7m")
     data, trusted = (shop / "receipt.p7m").read_bytes(), Trust(read_roots(shop / "root.pem"))
-    assert check_envelope(data, trusted).ok
+    assert verify_signed(data, trusted).ok
     flips = {at: data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1 :] for at in range(len(data))}
-    assert [at for at, flipped in flips.items() if check_envelope(flipped, trusted).ok] == []
+    assert [at for at, flipped in flips.items() if verify_signed(flipped, trusted).ok] == []
 
 
 def test_a_firms_own_certificate_signs(case):
@@ -106,3 +108,27 @@ def test_a_lapsed_certificate_signs_nothing_until_renewed(shop):
     assert "renew" in shop.fails(*order)
     shop.json("signing", "renew")
     assert shop.json(*order)["deliveries"][0]["receipt"]
+
+
+@pytest.mark.parametrize(
+    "address", ["ldap:///CN=Firm%20CA,DC=example?certificateRevocationList?base", "ldap:///CN=Firm CA"]
+)
+def test_a_certificate_from_active_directory_signs_and_says_what_was_not_checked(shop, address):
+    (shop / "firm.cnf").write_text(f"crlDistributionPoints=point\n[point]\nfullname=@names\n[names]\nURI={address}\n")
+    make_certificates(shop.folder, "firm")
+    root = "req -x509 -key firm-root.key -out firm-root.pem -addext keyUsage=keyCertSign -subj"
+    openssl(shop.folder, root, "/DC=LOCAL/DC=_Corp./emailAddress=PKI@Corp.Example/CN=Firm CA")
+    openssl(shop.folder, "req -new -key firm.key -subj /CN=firm -out firm.csr")
+    openssl(shop.folder, "x509 -req -in firm.csr -CA firm-root.pem -CAkey firm-root.key -extfile firm.cnf -out ad.pem")
+    openssl(shop.folder, "pkcs12 -export -in ad.pem -inkey firm.key -out firm.p12 -passout pass:")
+    chosen = shop.run("signing", "certificate", "firm.p12")
+    with time_stamp_authority(shop.folder) as server, skip_typesetting():
+        shop.json("signing", "authority", server.url)
+        (delivery,) = shop.json("mark", "customers", "table.csv", "--buyer", BIRCH, "--out", "b.csv")["deliveries"]
+        for name in ("receipt.p7m", "receipt.pdf"):
+            shop.json("delivery", "receipt", delivery["id"], "--out", name)
+            outcome = shop.run("verify", name, "--trust", "firm-root.pem", "--time-trust", "clock-root.pem")
+            assert outcome.code == 0, outcome
+            assert f"revocation was not checked at {address}" in outcome.out
+    assert "Signature is Valid" in subprocess.run(["pdfsig", shop / name], capture_output=True, text=True).stdout
+    assert address in chosen.err

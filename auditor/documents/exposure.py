@@ -1,0 +1,54 @@
+"""What a disclosure would hand over, to be said before anything is written."""
+
+from collections.abc import Iterable
+
+from auditor.errors import AuditorError
+from auditor.pdf.wording import count
+from auditor.records.books import Books
+from auditor.records.findings import Finding
+from auditor.records.sales import Buyer
+
+_ALWAYS = (
+    "A bundle reveals this buyer's secret key, {examined}, and the reference's counts for the marked columns. "
+    "Whoever gets it can forge or remove this buyer's mark, and learns which columns carry every buyer's mark. "
+    "The key will be retired, and any exhibit taken in later that matches it will be flagged."
+)
+_MOST_LISTED = 5
+
+
+def warning(books: Books, finding: Finding, buyer: Buyer, *, member_only: bool) -> str:
+    if member_only and not (finding.parts or finding.member):
+        raise AuditorError(f"the exhibit of finding {finding.id} is one table, so --member-only leaves nothing out")
+    said = [_ALWAYS.format(examined="the tables tested" if member_only else "the exhibit")]
+    others = {} if member_only else _other_parts(books, finding)
+    if others:
+        said.append(f"The exhibit also holds {count(len(others), 'other part')} ({_listed(others)}), handed over too.")
+        if marked := _other_buyers(books, books.findings.by_id(filter(None, others.values())).values(), buyer):
+            said.append(f"There lies the mark of {marked}: whoever gets such a copy can frame its buyer.")
+        said.append("Give --member-only to disclose only what was tested, with the whole file's hash.")
+    if mixed := _other_buyers(books, [finding], buyer):
+        remedy = " If a single part names this buyer, disclose its finding with --member-only." if finding.parts else ""
+        said.append(f"What was tested also carries the mark of {mixed}, who could be framed with it.{remedy}")
+    return " ".join(said)
+
+
+def _other_parts(books: Books, finding: Finding) -> dict[str, str | None]:
+    """Each with its finding, if it has one. A reshaped table is named after its origin, which is no other part."""
+    tested = [member or "" for member in finding.parts or (finding.member,)]
+    others: dict[str, str | None] = {}
+    for result in (result for scan in books.scans.all(lookup=finding.sha256) for result in scan.results):
+        name = result.member or ("a rest that was not read" if result.verdict == "unreadable" and tested[0] else None)
+        if name and not any(f"{member}#".startswith(f"{name}#") for member in tested):
+            others[name] = result.finding or others.get(name)
+    return others
+
+
+def _other_buyers(books: Books, findings: Iterable[Finding], buyer: Buyer) -> str:
+    ids = {match.buyer_id for finding in findings for match in finding.matches} - {buyer.id}
+    named = books.buyers.by_id(ids)
+    return _listed(sorted(named[i].name if i in named else "(erased)" for i in ids))
+
+
+def _listed(names: Iterable[str]) -> str:
+    shown = list(map(repr, names))
+    return ", ".join(shown[:_MOST_LISTED]) + (", ..." if len(shown) > _MOST_LISTED else "")

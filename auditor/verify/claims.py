@@ -1,0 +1,140 @@
+"""What verifying reads of signed JSON. These types must take every released format, so a new field has a default."""
+
+import fnmatch
+import glob
+from typing import Annotated, Literal, Self, TypeVar
+from urllib.parse import unquote
+
+from msgspec import Meta
+
+from auditor.errors import AuditorError
+from auditor.signing.timestamps import Stamp
+from auditor.stored import Stored, Verbatim, from_json
+from auditor.tables.limits import Limits
+from auditor.verify.answers import Failed
+
+BUNDLE_FORMAT = 2
+MASK = "[withheld]"  # stands in a document for another buyer's name
+
+T = TypeVar("T")
+Count = Annotated[int, Meta(ge=1)]
+
+
+def claimed(kind: type[T], document: object, check: str, name: str) -> T:
+    try:
+        return from_json(kind, document)
+    except AuditorError as error:
+        raise Failed(check, f"not readable: {name} is {str(error).partition(' is ')[2]}") from None
+
+
+def is_shown_as(text: str, shown: str) -> bool:
+    """Whether a document that withholds names could show `text` so."""
+    if MASK not in shown:
+        return text == shown
+    pattern = "?*".join(map(glob.escape, shown.split(MASK)))
+    return any(fnmatch.fnmatchcase(form, pattern) for form in (text, unquote(text)))
+
+
+class Listed(Stored, frozen=True):
+    sha256: str
+    size: int
+
+
+class Manifest(Stored, frozen=True, kw_only=True):
+    kind: str
+    format: int
+    id: str  # the report's
+    created_at: str
+    finding_id: str
+    files: dict[str, Listed]
+
+    @classmethod
+    def of(cls, document: Verbatim) -> Self:
+        if document.get("kind") != "bundle" or document.get("format") not in range(1, BUNDLE_FORMAT + 1):
+            raise Failed("unchanged", "not readable: its manifest is not a bundle's, or comes from a newer release")
+        return claimed(cls, document, "unchanged", "its manifest")
+
+
+class Opening(Stored, frozen=True, forbid_unknown_fields=True):
+    """All that a key's commitment covers."""
+
+    secret: Annotated[str, Meta(pattern="^[0-9a-f]{64}$")]
+    buyer: str
+    p_w: float
+    fingerprint: dict[str, str]
+
+    def __repr__(self) -> str:
+        return "Opening(...)"
+
+
+class Reading(Stored, frozen=True, forbid_unknown_fields=True):
+    """One member and one matching for each table tested."""
+
+    members: tuple[str | None, ...]
+    matchings: tuple[Verbatim, ...]
+    limits: Limits
+    extracts: tuple[str, ...] = ()  # the bundle's files that hold those tables, if it lacks the exhibit
+
+
+class Finding(Stored, frozen=True):
+    id: str
+
+
+class Exhibit(Stored, frozen=True):
+    sha256: str
+    size: int | None
+    member: str | None
+    parts: tuple[str, ...]
+    rows: int
+    notes: tuple[str, ...]
+
+    @property
+    def members(self) -> tuple[str | None, ...]:
+        return self.parts or (self.member,)
+
+
+class Dataset(Stored, frozen=True):
+    name: str
+    plan_sha256: str
+    reference_sha256: str
+    counts_sha256: str
+    plan: Verbatim
+
+
+class Key(Stored, frozen=True):
+    id: str
+    issued_at: str
+    commitment: str
+    p_w: float
+
+
+class Delivery(Stored, frozen=True):
+    id: str
+    at: str
+    sha256: str
+    rows: int
+    contract: str | None
+    stamp: Stamp | None
+
+
+class Correction(Stored, frozen=True):
+    """The part of a result that only the vendor's vault could confirm."""
+
+    alpha: Annotated[float, Meta(gt=0)]
+    keys_tested: Count
+    tests: Count
+    tables_tried: Count
+
+
+class Report(Stored, frozen=True):
+    kind: Literal["evidence"]
+    id: str
+    buyer: str
+    finding: Finding
+    exhibit: Exhibit
+    dataset: Dataset
+    key: Key
+    deliveries: tuple[Delivery, ...]
+    matchings: tuple[Verbatim, ...]
+    result: Verbatim
+    enclosed: dict[str, str] | None = None  # the hashes of its bundle's other files
