@@ -25,6 +25,11 @@ from vault.crypto import Cost
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data in ../shared is not here")
+needs_noto = pytest.mark.skipif(
+    not shutil.which("fc-list")
+    or not all(subprocess.check_output(["fc-list", f":lang={code}"]) for code in ("ko", "ta")),
+    reason="the system has no Noto fonts",
+)
 PASSPHRASE = "correct horse battery staple"
 CHEAP = Cost(1, 1, 8)  # stretching the passphrase is tested once, not in every test
 BUYERS = ("Alder Analytics", "Birch Insights", "Cedar Research")

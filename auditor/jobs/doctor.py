@@ -10,7 +10,7 @@ from pathlib import Path
 
 from auditor.errors import AuditorError
 from auditor.jobs.failures import explain
-from auditor.pdf import render
+from auditor.pdf import fonts, render
 from auditor.records.books import Books
 from auditor.records.health import CERTIFICATE_NOTICE
 
@@ -38,7 +38,7 @@ class Checked:
 def examine(books: Books | None) -> list[Checked]:
     checks: dict[str, Callable[[], str]] = {
         "libraries": _libraries,
-        "fonts": check_renderer,
+        "fonts": lambda: check_renderer(books),
         "planted tables": _planted,
     }
     if books:
@@ -64,9 +64,16 @@ def _libraries() -> str:
     return ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
 
 
-def check_renderer() -> str:
-    render.check_renderer()
-    return "a PDF page was rendered"
+def check_renderer(books: Books | None = None) -> str:
+    """A missing script is a fault only if a buyer's name needs it. Reports are written in any case."""
+    letters = set("".join(books.buyers.names().values())) if books else set()
+    missing = render.without_a_font(" ".join(sorted(letters | set(fonts.SAMPLES.values()))))
+    remedy = f"such letters are printed as code points; install {fonts.SYSTEM_PACKAGES} (Debian, Ubuntu)"
+    if needed := missing & letters:
+        raise AuditorError(f"no font has {len(needed)} of the letters in buyers' names: {remedy}")
+    if scripts := [script for script, letter in fonts.SAMPLES.items() if letter in missing]:
+        return f"a PDF page was rendered, but there is no font for {', '.join(scripts)}: {remedy}"
+    return f"a PDF page was rendered, also in {', '.join(fonts.SAMPLES)}"
 
 
 def _planted() -> str:

@@ -1,7 +1,7 @@
-"""The reports' fonts. They come from Python packages, so that a machine with none of its own prints any name."""
+"""The reports' fonts. The main ones come with matplotlib, so that a machine with none of its own still writes a
+report. Other scripts come from the system."""
 
 import importlib.util
-import unicodedata
 from pathlib import Path
 
 from auditor.errors import AuditorError
@@ -15,31 +15,24 @@ _MAIN = (
     "DejaVuSans-Bold.ttf",
     "DejaVuSansMono.ttf",
 )
-# Scripts go by the first word of a character's Unicode name.
-_EAST_ASIAN = {"Cjk", "Hiragana", "Katakana", "Hangul", "Bopomofo", "Ideographic", "Fullwidth", "Halfwidth"}
-_WITH_A_FONT_EACH = {"Bengali", "Devanagari", "Ethiopic", "Gujarati", "Gurmukhi", "Kannada", "Khmer", "Malayalam"}
-_WITH_A_FONT_EACH |= {"Myanmar", "Oriya", "Sinhala", "Tamil", "Telugu", "Thai"}
+SYSTEM_PACKAGES = "fonts-noto-core and fonts-noto-cjk"
+SAMPLES = {
+    "Chinese": "汉",
+    "Japanese": "あ",
+    "Korean": "한",
+    "Devanagari": "न",
+    "Bengali": "ব",
+    "Tamil": "த",
+    "Thai": "ท",
+}
 
 
 def main_fonts() -> dict[str, str]:
-    return {name: _find("matplotlib", f"mpl-data/fonts/ttf/{name}") for name in _MAIN}
-
-
-def fallback_fonts(text: str) -> dict[str, str]:
-    """Only those that `text` needs: loading the East Asian one takes seconds."""
-    scripts = {unicodedata.name(character, "").partition(" ")[0].title() for character in set(text)}
-    fonts = {script: _find("manimgx_fonts", f"NotoSans{script}[wght].ttf") for script in scripts & _WITH_A_FONT_EACH}
-    if scripts & _EAST_ASIAN:
-        fonts["EastAsian"] = _find("noto_cjk_sans_jp_regular", "NotoSansCJKjp-Regular.otf")
-    return dict(sorted(fonts.items()))
-
-
-def _find(package: str, name: str) -> str:
-    """The package is not imported: only its files are wanted."""
-    found = importlib.util.find_spec(package)
+    """matplotlib is not imported: only its files are wanted."""
+    found = importlib.util.find_spec("matplotlib")
     if found is None or found.origin is None:
-        raise AuditorError(f"the Python package {package}, whose fonts the reports use, is not installed")
-    path = Path(found.origin).parent / name
-    if not path.is_file():
-        raise AuditorError(f"{path}: this font is missing; install {package} from PyPI")
-    return str(path)
+        raise AuditorError("the Python package matplotlib, whose fonts the reports use, is not installed")
+    paths = {name: Path(found.origin).parent / "mpl-data/fonts/ttf" / name for name in _MAIN}
+    if missing := [path for path in paths.values() if not path.is_file()]:
+        raise AuditorError(f"{missing[0]}: this font is missing; install matplotlib from PyPI")
+    return {name: str(path) for name, path in paths.items()}

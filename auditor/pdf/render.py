@@ -25,9 +25,10 @@ def render(template: str, facts: Mapping[str, Any], attachments: Mapping[str, by
     return _typeset(_environment().get_template(template).render(facts), attachments)
 
 
-def check_renderer() -> None:
-    """Render one page, and raise an error that names whatever is missing."""
-    render("base.html", {"title": "Check", "reference": "", "organisation": ""}, {})
+def without_a_font(text: str) -> set[str]:
+    """The characters that a report would print as code points. Raises an error if no page can be rendered."""
+    page = _environment().get_template("base.html").render(title="Check", reference="", organisation=text)
+    return set(json.loads(_run({"html": page, "attachments": {}, "probe": True})))
 
 
 def _environment() -> jinja2.Environment:
@@ -62,10 +63,11 @@ def _visible(value: object) -> str:
 
 def _typeset(html: str, attachments: Mapping[str, bytes]) -> bytes:
     encoded = {name: base64.b64encode(data).decode() for name, data in attachments.items()}
-    fallbacks = fonts.fallback_fonts(html)
-    faces = "".join(f'@font-face {{ font-family: {name}; src: url("font:{name}"); }}' for name in fallbacks)
-    html = html.replace("</style>", f"{faces}</style>", 1)
-    job = json.dumps({"html": html, "attachments": encoded, "fonts": fonts.main_fonts() | fallbacks}).encode()
+    return _run({"html": html, "attachments": encoded, "probe": False})
+
+
+def _run(task: Mapping[str, object]) -> bytes:
+    job = json.dumps({**task, "fonts": fonts.main_fonts()}).encode()
     environment = {name: value for name, value in os.environ.items() if not name.startswith("TABWITNESS_")}
     # By path and with -P, so that nothing is imported from the folder that the user happens to be in.
     command = [sys.executable, "-P", typeset.__file__]
@@ -75,6 +77,6 @@ def _typeset(html: str, attachments: Mapping[str, bytes]) -> bytes:
         raise AuditorError(f"cannot write a PDF: the renderer took over {TIMEOUT_SECONDS} s") from None
     if done.returncode == typeset.REFUSED:
         raise AuditorError(f"cannot write a PDF: {done.stderr.decode(errors='replace').splitlines()[-1]}")
-    if done.returncode != 0 or not done.stdout.startswith(b"%PDF-"):
+    if done.returncode != 0 or not done.stdout.startswith(b"[" if task["probe"] else b"%PDF-"):
         raise AuditorError(f"cannot write a PDF: the renderer stopped with status {done.returncode}")
     return done.stdout

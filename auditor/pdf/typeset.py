@@ -1,6 +1,7 @@
 """The child process that turns HTML into PDF/A-3. Pango can crash outright, and must not take a scan with it.
 
 It reads a JSON job on standard input, and writes the PDF to standard output or one line to standard error.
+For a probe it writes, in place of the PDF, the list of characters that no font has.
 """
 
 import base64
@@ -53,6 +54,8 @@ def typeset(job: dict[str, Any]) -> bytes:
     # A mark can lose its font when its base letter is spelled out, so one more pass may be needed.
     for _ in range(3):
         pdf = _write(weasyprint, html, job)
+        if job["probe"] and not any(character.isascii() for character in missing.characters):
+            return json.dumps(sorted(missing.characters)).encode()
         if not missing.characters:
             return pdf
         html = html.translate({ord(c): code_point(c) for c in missing.characters if not c.isascii()})

@@ -12,6 +12,8 @@ from auditor.signing.pades import SignedPdf, find_signature, read_signed
 from auditor.stored import Verbatim
 from auditor.verify.answers import Check, Failed
 
+_FACTS = ("evidence.json", "audit.json")  # the attachment that holds what a PDF states
+
 
 @dataclass(frozen=True)
 class Trust:
@@ -50,7 +52,7 @@ def _intact_pdf(pdf: SignedPdf) -> Intact:
         claimed_at, attachments = read_signed(pdf)
     except Exception:  # What a stranger signed may be anything, and a PDF parser fails in many ways.
         raise Failed("unchanged", "not readable: the signed bytes are not a well-formed PDF") from None
-    content = attachments.get("evidence.json") or attachments.get("audit.json") or b""
+    content = next((attachments[name] for name in _FACTS if name in attachments), b"")
     return Intact(replace(signature, claimed_at=claimed_at), stamp, _parse(content), pdf.appended)
 
 

@@ -9,7 +9,7 @@ import pytest
 from pyhanko.pdf_utils import generic
 from pyhanko.pdf_utils.incremental_writer import IncrementalPdfFileWriter
 
-from tests.support import ALDER, BIRCH, CEDAR, Shop, pdf_text
+from tests.support import ALDER, BIRCH, CEDAR, Shop, needs_noto, pdf_text
 from vault.keys import secret_of
 
 
@@ -112,6 +112,7 @@ def test_a_new_report_cites_the_old_one_and_the_review(case):
     assert all(case.json("verify", name, "--trust", "root.pem")["ok"] for name in ("report.pdf", "new.pdf"))
 
 
+@needs_noto
 def test_a_name_is_printed_as_typed(shop):
     name = "<b>{{7*7}}</b> ../x Ελλάδα Дом 株式会社 한국 नमक ไทย"
     shop.json("buyer", "add", name)
