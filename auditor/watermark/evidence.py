@@ -21,6 +21,7 @@ SHARES = (0.95, 0.5, 0.25, 0.1, 0.03)  # of the suspect's rows, that come from t
 SIEVES = ((192, 4.0), (1024, 100.0))
 FEW_KEYS = 16
 _SIEVE_SHARES = (0.9, 0.1)
+_SIEVE_DEPTH = 16
 _CELLS_AT_ONCE = 1 << 17
 
 
@@ -55,7 +56,7 @@ class Evidence:
         for i, layer in enumerate(self._outcomes.layers):
             entries = layer.offset + self._ring.targets[i][key, layer.x]
             seen[layer.claims] |= layer.shown[entries] & (picked[0, layer.claims] == i)
-        return int(seen[self._outcomes.starts].sum())
+        return int((seen & self._links.claimed)[self._outcomes.starts].sum())
 
     def _picks(self, keys: Ints, identities: np.ndarray) -> Iterator[tuple[Ints, picks.Picks]]:
         blocks, step = picks.blocks_of(identities), max(_CELLS_AT_ONCE // len(identities), 1)
@@ -73,7 +74,7 @@ class Evidence:
             edited[:, layer.claims] = layer.likelihood[layer.offset + self._ring.targets[i][keys][:, layer.x]]
             np.copyto(actual, edited, where=picked == i)
             mean += outcomes.p * edited
-        ratios: Floats = links.otherwise + _by_row(actual, outcomes.starts)
+        ratios: Floats = links.otherwise + _by_row(np.where(links.claimed, actual, mean), outcomes.starts)
         return ratios / (links.otherwise + _by_row(mean, outcomes.starts))
 
     def _target_logs(self, keys: Ints) -> Floats:
@@ -99,7 +100,7 @@ class Evidence:
     def _lifts(self) -> Floats:
         """Claims by picks: what each pick adds to its row's ratio, with the targets averaged out."""
         outcomes = self._outcomes
-        lifts: Floats = outcomes.averaged - outcomes.averaged[:, -1:]
+        lifts: Floats = (outcomes.averaged - outcomes.averaged[:, -1:]) * self._links.claimed[:, None]
         return lifts / outcomes.expected[self._links.t, None]
 
     @cached_property
@@ -118,14 +119,19 @@ class Evidence:
         outcomes, links = self._outcomes, self._links
         run, place = ragged(np.diff(outcomes.starts, append=len(links.t))[rows])
         claims = outcomes.starts[rows][run] + place
-        unpicked = ((links.otherwise + _by_row(links.unedited[None], outcomes.starts)[0]) / outcomes.expected)[rows]
+        # The first claims of a row are its likeliest.
+        kept = links.claimed[claims] & (place < _SIEVE_DEPTH)
+        run, claims = run[kept], claims[kept]
+        if not len(claims):
+            return np.zeros(len(keys))
+        unpicked = 1 - outcomes.p * np.bincount(run, self._lifts[claims].sum(axis=1), len(rows))
         results = []
         for some, picked in self._picks(keys, self._identities[claims]):
             key, at = np.divmod(np.flatnonzero(picked < len(outcomes.layers)), len(claims))
             lifts, base = self._lifts[claims[at], picked[key, at]], unpicked[run[at]]
             logs = [
                 np.log(1 - s + s * unpicked).sum()
-                + np.bincount(key, np.log1p(s * lifts / (1 - s + s * base)), len(some))
+                + np.bincount(key, np.log1p(np.maximum(s * lifts / (1 - s + s * base), -s)), len(some))
                 for s in _SIEVE_SHARES
             ]
             results.append(np.max(logs, axis=0))

@@ -14,9 +14,10 @@ MOST_BLOCKS, FEWEST_BLOCKS = 24, 2
 WORK = 1_000_000  # for all blocks together, in suspect rows; a stock row is 1/32 of one
 # How many stock rows a suspect row may agree with on one block: a budget of pairs over the rows still open, in a range.
 EXACT_CROWD = (4, 32)
-EDIT_PAIRS, EDIT_CROWD = 200_000, (8, 1024)
+EDIT_PAIRS, EDIT_CROWD = 2_000_000, (8, 4096)
 NOISE_PAIRS, NOISE_CROWD = 100_000, (8, 256)
 MEASURED_ROWS = 2048
+FEW_ROWS = 2560
 _ROWS_AT_ONCE = 1 << 16
 
 Pairs = tuple[Ints, Ints]  # rows of the suspect, and rows of the stock
@@ -31,6 +32,7 @@ def find_pairs(
     """
     size, blocks = len(columns[0].ours), _Blocks(columns, edited)
     common, unsettled, found, work = np.zeros(len(own), dtype=bool), np.arange(len(own)), [], 0
+    settled = common.copy()
     for turn in range(most_blocks):
         if not len(unsettled) or (turn >= FEWEST_BLOCKS and work >= WORK):
             break
@@ -42,9 +44,10 @@ def find_pairs(
         found.append(t * size + j)
         work += len(unsettled) + size // 32
         common[crowded] |= len(block) == len(columns)
-        settled = common.copy()
+        settled |= common
         settled[_exact(columns, t, j)] = True
-        unsettled = unsettled[~settled[unsettled]]
+        # A row that equals a stock row may yet be another one, edited. Only a small table needs to know.
+        unsettled = np.flatnonzero(~(settled if len(own) > FEW_ROWS or turn >= len(edited) else common))
     pairs = np.sort(np.concatenate(found))
     return np.divmod(pairs[is_first(pairs)], size), common
 

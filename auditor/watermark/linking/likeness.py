@@ -10,7 +10,6 @@ from auditor.watermark.linking.index import Pairs, is_first
 from auditor.watermark.linking.shared import Shared, units
 from auditor.watermark.reference import Flags, Floats, Ints
 
-EDIT_COST = 96
 NO_LINK = -(2**30)
 SIGMAS = 4
 CLEAR_RATIO = 3
@@ -21,8 +20,9 @@ class Likeness:
     """K(t | j) is the product over columns of noise + (1 - noise) [equal] / the cell's share."""
 
     def __init__(
-        self, columns: Sequence[Shared], edited: Sequence[set[str]], pairs: Pairs, noise: Sequence[float]
+        self, columns: Sequence[Shared], edited: Sequence[set[str]], pairs: Pairs, costs: Ints, noise: Sequence[float]
     ) -> None:
+        """`edited` gives each layer's columns, and `costs` its cost for each pair."""
         self.t, self.j = t, j = pairs
         self.perfect = np.zeros(len(columns[0].theirs), dtype=np.int64)  # by suspect row, were all its cells to agree
         lost, forgiven = np.zeros(len(t), dtype=np.int64), np.zeros((len(edited), len(t)), dtype=np.int64)
@@ -36,7 +36,7 @@ class Likeness:
                     forgiven[layer] += loss
         self.plain = self.perfect[t] - lost
         # Whatever differs within one layer's columns may be a single edit.
-        self.score = self.plain + np.maximum(forgiven.max(axis=0, initial=0) - EDIT_COST, 0)
+        self.score = self.plain + np.maximum(forgiven - costs, 0).max(axis=0, initial=0)
         self.exact = lost == 0
 
     def best(self) -> Ints:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from auditor.watermark.linking.edits import edit_costs, moving
 from auditor.watermark.linking.index import MOST_BLOCKS, find_pairs, is_first
 from auditor.watermark.linking.likeness import NO_LINK, Extent, Likeness, noise_level
 from auditor.watermark.linking.sample import Sample
@@ -15,11 +16,11 @@ from auditor.watermark.stock import Stock
 
 FIRST_NOISE = 1 / 16
 DECOY_RANGE = (512, 4096)
-MOST_CANDIDATES = 1024
-WITHIN = 64  # of a row's best score
+MOST_CANDIDATES = 4096
+WITHIN = 112  # of a row's best score
 MOST_DIFFERING, MOST_AGREEING = 8192, 4096
-MOST_CLAIMS = 32_768
-STRANGERS = 0.25  # rows of others that may pass for ours, for each row of ours
+MOST_CLAIMS = 65_536
+STRANGERS = 0.5  # rows of others that may pass for ours, for each row of ours
 _QUICK_BLOCKS = 4
 
 
@@ -39,6 +40,7 @@ class Links:
     noise: Sequence[float]
     t: Ints
     j: Ints
+    claimed: Flags  # only these may depend on picks
     unedited: Floats  # for each claim, K(t | j as it is)
     otherwise: Floats  # for each tested row, b: that it is none of its claims
 
@@ -59,17 +61,17 @@ class _Comparison:
         self.rows, self.places = len(self.repeats), order[starts[:most_rows]]
         decoys = spread(stock.rows, int(np.clip(self.rows // 16, *DECOY_RANGE)))
         self.columns = [column.counted(self.places, decoys) for column in columns]
-        self.edited = [
-            stock.guard.moving(layer.y) if layer.scheme == "plausible" else set(layer.y) for layer in model.plan.layers
-        ]
+        self.edited = [moving(grid, stock.guard) for grid in model.grids]
         pairs, self.common = find_pairs(self.columns, self.edited, np.append(np.full(self.rows, -1), decoys), blocks)
+        costs = [edit_costs(grid, stock, self.columns, pairs) for grid in model.grids]
+        self.costs = np.array(costs, dtype=np.int64).reshape(len(costs), len(pairs[0]))
         self.noise = [FIRST_NOISE] * len(columns)
         self.weigh(pairs)
 
     def weigh(self, pairs: tuple[Ints, Ints]) -> None:
-        self.likeness = Likeness(self.columns, self.edited, pairs, self.noise)
+        self.likeness = Likeness(self.columns, self.edited, pairs, self.costs, self.noise)
         best = self.likeness.best()
-        shortfalls = self.likeness.shortfalls(best, self.common)
+        self.shortfalls = shortfalls = self.likeness.shortfalls(best, self.common)
         closeness = np.maximum(self.likeness.perfect - 2 * shortfalls, NO_LINK)
         self.best, self.decoys = best[self.likeness.t[best] < self.rows], closeness[self.rows :]
         self.extent = Extent.of([closeness, -shortfalls], self.rows)
@@ -111,7 +113,7 @@ def recognise(model: Model, stock: Stock, sample: Sample, most_rows: int) -> tup
 def link(model: Model, stock: Stock, sample: Sample) -> Links:
     columns, none = shared_columns(stock, sample), np.zeros(0, dtype=np.int64)
     if not columns or not sample.rows:
-        return Links(stock, sample.rows, 0, False, 0, (), (), none, none, np.zeros(0), np.zeros(0))
+        return Links(stock, sample.rows, 0, False, 0, (), (), none, none, none > 0, np.zeros(0), np.zeros(0))
     found = _Comparison(model, stock, columns, sample.rows, MOST_BLOCKS)
     if len(found.close_pairs()[0]):
         found.learn_noise()
@@ -120,10 +122,7 @@ def link(model: Model, stock: Stock, sample: Sample) -> Links:
     t, j = likeness.t[pairs], likeness.j[pairs]
     top = np.zeros(found.rows, dtype=np.int64)
     top[t[is_first(t)]] = likeness.score[pairs[is_first(t)]]
-    relative = np.exp((likeness.score[pairs] - top[t]) / 16)
-    claimed = _claimed(stock.identities[j], likeness.score[pairs] - top[t], t)
-    otherwise = np.exp((stranger - top).clip(max=600) / 16) + np.bincount(t[~claimed], relative[~claimed], found.rows)
-    t, j, pairs = t[claimed], j[claimed], pairs[claimed]
+    otherwise = np.exp((stranger - top).clip(max=600) / 16)
     tested = t[is_first(t)]
     return Links(
         stock=stock,
@@ -135,6 +134,7 @@ def link(model: Model, stock: Stock, sample: Sample) -> Links:
         noise=found.noise,
         t=np.cumsum(is_first(t)) - 1,
         j=j,
+        claimed=_claimed(stock.identities[j], likeness.score[pairs] - top[t], t),
         unedited=np.exp((likeness.plain[pairs] - top[t]) / 16),
         otherwise=otherwise[tested],
     )
@@ -142,9 +142,12 @@ def link(model: Model, stock: Stock, sample: Sample) -> Links:
 
 def _stranger(found: _Comparison, size: int) -> Ints:
     """For each row, the score at which it is as likely somebody else's: higher, the fewer rows are ours."""
-    share, least = found.extent.share, int(units(size / 512))
-    if share == 0 and found.rows <= MOST_AGREEING:
-        share = 1.0  # too few rows to tell, or rows that cannot be told apart
+    # Where rows are hard to tell apart the share is an underestimate, and few rows without an equal say more.
+    unequal = found.shortfalls > 0
+    expected = unequal[found.rows :].mean() * found.rows
+    share, least = max(found.extent.share, 1 - unequal[: found.rows].sum() / (expected + 1)), int(units(size / 512))
+    if not found.extent.share and found.rows <= MOST_AGREEING:
+        share = 1.0  # too few rows to tell
     passing = int(len(found.decoys) * STRANGERS * share / max(1 - share, 1e-9))
     bar = np.sort(found.decoys)[::-1][passing] if passing < len(found.decoys) else NO_LINK
     return np.maximum((bar + found.likeness.perfect[: found.rows]) // 2, least)
