@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import binom
 
 import auditor
-from auditor.study import hostile
+from auditor.study import holders, hostile
 from auditor.study.validation import WrongKeys
 from auditor.watermark.planning import make_model
 from benchmarks.common import halves, print_table
@@ -25,19 +25,21 @@ def main() -> None:
     parser.add_argument("--keys", type=int, default=10_000, help="fresh keys in each round")
     parser.add_argument("--rounds", type=int, default=8)
     parser.add_argument("--plan", choices=list(hostile.plan_kinds(*COLUMNS["adult"])), help="only this kind")
+    parser.add_argument("--rows", action="store_true", help="try the row test, on innocent buyers of the same rows")
     chosen = parser.parse_args()
+    accuse = holders.accuse if chosen.rows else hostile.accuse
     random, groups = np.random.default_rng(), defaultdict(list)
     for name, columns in COLUMNS.items():
         first, second = halves(name)
         reference = auditor.plan(first, p_w=0, withhold=0.1).reference
         table = {c: pd.Index(labels).get_indexer(second[c]).astype(np.int32) for c, labels in reference.labels.items()}
         for kind, request in hostile.plan_kinds(*columns).items():
-            if chosen.plan not in (None, kind):
+            if chosen.plan not in (None, kind) or (chosen.rows and (request.withhold or not request.p_w)):
                 continue
             model = make_model(reference, request)
             for _ in range(chosen.rounds):
                 keys = [secrets.token_bytes(32) for _ in range(chosen.keys)]
-                for case, tally in hostile.accuse(reference, model, table, keys, random):
+                for case, tally in accuse(reference, model, table, keys, random):
                     for group in ("All", f"Plan: {kind}", f"Table: {case}"):
                         groups[group].append(tally)
     headings = ["Pairs of table and wrong key", "Count", *(f"p <= {level:g}" for level in hostile.LEVELS), "Named"]

@@ -47,6 +47,19 @@ def compared(*copies: Frame) -> Frame:
     return first.loc[shared][np.all([(first.loc[shared] == copy.loc[shared]).all(axis=1) for copy in copies], axis=0)]
 
 
+def voted(copies: Sequence[Frame], random: Random) -> Frame:
+    """Each cell's commonest value. A tie goes to any of the copies."""
+    cells = np.stack([copy.to_numpy() for copy in copies])
+    votes = np.stack([(cells == own).sum(axis=0) for own in cells]) + random.random(cells.shape) / 2
+    return Frame(np.take_along_axis(cells, votes.argmax(axis=0)[None], axis=0)[0], copies[0].index, copies[0].columns)
+
+
+def strangers(table: Frame, measured: Sequence[str], rows: int, random: Random) -> Frame:
+    """More rows like these: each is one of them, with its `measured` cells taken from others."""
+    drawn = table.sample(rows, replace=True, random_state=random, ignore_index=True)
+    return drawn.assign(**{column: random.permutation(drawn[column].to_numpy()) for column in measured})
+
+
 def flattened(table: Frame, layers: Sequence[Layer], random: Random) -> Frame:
     """Knowing each layer's columns, thin every cell that stands out from Y's marginal down to what it predicts."""
     keep = np.ones(len(table), dtype=bool)

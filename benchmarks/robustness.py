@@ -18,6 +18,7 @@ from sklearn.metrics import roc_auc_score
 import auditor
 from auditor.engine.dataset import Dataset
 from auditor.engine.judge import Judge, Key
+from auditor.engine.marking import Marker
 from auditor.jobs.own_keys import mark_frame
 from auditor.study import neural
 from auditor.tables import frames
@@ -31,6 +32,7 @@ from benchmarks.common import TABLES, halves, print_table
 
 Frame = pd.DataFrame
 PREDICTED = {"adult": "income", "bank": "y", "mushroom": "class", "nursery": "class"}
+COMPANIES, IDENTIFIERS = "companies-2026-10", ("company_id", "company_name", "email_domain")
 RUNS_WITH_AUC = 2
 TVAE_RUNS, TVAE_EPOCHS = 2, 50
 
@@ -40,15 +42,26 @@ class Market:
         watermark = auditor.plan(reference, **options)
         self.dataset, self.plan = Dataset("", watermark.reference, watermark.model, ""), watermark.model.plan
         self.secrets = throwaway_secrets(f"market/{seed}", 1000)
-        keys = [Key(str(i), str(i), "", self.plan.p_w, secret) for i, secret in enumerate(self.secrets)]
-        self._judge, self._surveyor = Judge([self.dataset], keys), Surveyor([self.dataset], Limits())
+        self._surveyor = Surveyor([self.dataset], Limits())
+        self.offer()
+
+    def offer(self, *tables: Frame) -> None:
+        """All buyers are taken to hold these tables, so each innocent one has the very rows that leak."""
+        stocks = [Marker(self.dataset).stock_of(frames.as_table(table)) for table in tables]
+        by_name = {stock.sha256: stock for stock in stocks}
+        held = tuple(by_name)
+        keys = [Key(str(i), str(i), "", self.plan.p_w, secret, held, not held) for i, secret in enumerate(self.secrets)]
+        self._judge = Judge([self.dataset], keys, None, by_name.__getitem__)
 
     def sell(self, table: Frame, buyer: int) -> Frame:
-        return mark_frame(self.dataset, table, self.secrets[buyer], self.plan.p_w, buyer)[0]
+        return mark_frame(self.dataset, table, self.secrets[buyer], self.plan.p_w)[0]
 
     def named(self, leak: Frame) -> set[int]:
         survey = self._surveyor.survey_table(frames.as_table(leak))
         return {int(score.key.id) for score in self._judge.names(survey, DEFAULT_ALPHA)}
+
+    def is_lead(self, leak: Frame) -> bool:
+        return self._judge.judge(self._surveyor.survey_table(frames.as_table(leak)), DEFAULT_ALPHA).lead is not None
 
 
 class Tally:
@@ -59,8 +72,8 @@ class Tally:
         self.losses: dict[str, list[float]] = defaultdict(list)
         self.leaks = self.wrong = 0
 
-    def add(self, case: str, variant: str, named: set[int], sources: Sequence[int]) -> None:
-        self.hits[case][variant].append(named >= set(sources))
+    def add(self, case: str, variant: str, named: set[int], sources: Sequence[int], least: int | None = None) -> None:
+        self.hits[case][variant].append(len(named & set(sources)) >= (least or len(sources)))
         self.leaks += 1
         self.wrong += bool(named - set(sources))
 
@@ -98,9 +111,10 @@ def leaks(market: Market, reference: Frame, table: Frame, run: int) -> Iterator[
     random, buyers = np.random.default_rng(run), range(5 * run, 5 * run + 5)
     copies, columns = [market.sell(table, buyer) for buyer in buyers], list(market.dataset.reference.columns)
     copy, own = copies[0], buyers[:1]
+    market.offer(table)
     yield "Whole copy", "", copy, own
-    for rows in (500, 1000, 2000, 4000):
-        yield f"{rows:,} random rows", "", copy.sample(rows, random_state=random), own
+    for size in (500, 1000, 2000, 4000):
+        yield f"{size:,} random rows", "", copy.sample(size, random_state=random), own
     yield "Filtered to one label of a column", "", leakers.filtered(copy, columns, random), own
     yield "Duplicates removed", "", copy[columns].drop_duplicates(), own
     for parts in (1, 4):
@@ -129,8 +143,49 @@ def leaks(market: Market, reference: Frame, table: Frame, run: int) -> Iterator[
     for _ in range(5):
         copy = mark_frame(market.dataset, copy, random.bytes(32), market.plan.p_w, int(random.integers(2**32)))[0]
     yield "Five decoy marks added, plan known", "", copy, own
-    yield "A table synthesized for each buyer", "", market.sell(leakers.cart(reference[columns], random), own[0]), own
-    yield "The reference itself sold", "", market.sell(reference, own[0]), own
+    synthetic = leakers.cart(reference[columns], random)
+    for case, sold in (("A table synthesized for each buyer", synthetic), ("The reference itself sold", reference)):
+        market.offer(sold)
+        yield case, "", market.sell(sold, own[0]), own
+
+
+def rows(name: str, runs: int, seed: int) -> dict[str, str]:
+    """Small leaks, and buyers who compare copies. No leak holds an identifier."""
+    (reference, stock), tally = halves(name, seed), Tally()
+    market, hidden = Market(reference, seed), [column for column in stock if column in IDENTIFIERS]
+    market.offer(stock)
+    reference, table = reference.drop(columns=hidden), stock.drop(columns=hidden)
+    measured = [column for column in table if column not in market.dataset.reference.labels]
+    copies = [market.sell(stock, buyer).drop(columns=hidden) for buyer in range(runs + 9)]
+    for run in range(runs):
+        random, copy, ten = np.random.default_rng([seed, run]), copies[run], copies[run : run + 10]
+        sample, half = partial(copy.sample, random_state=random), random.permutation(table.columns)[::2]
+        cases = {
+            "100 random rows": (sample(100), 1, 1),
+            "200 random rows": (sample(200), 1, 1),
+            "300 rows, 10% of cells replaced": (
+                leakers.noisy(copy, 0.1, random).sample(300, random_state=random),
+                1,
+                1,
+            ),
+            "600 rows, a random half of the columns": (sample(600)[half], 1, 1),
+            "1,000 rows among 100,000 that are not ours": (
+                pd.concat([leakers.strangers(reference, measured, 100_000, random), sample(1000)]),
+                1,
+                1,
+            ),
+            "Two buyers drop the rows that differ: both named": (leakers.compared(*ten[:2]), 2, 2),
+            "Ten buyers mix their copies: nine named": (leakers.mixed(ten, random), 10, 9),
+            "Ten buyers drop the rows that differ: nine named": (leakers.compared(*ten), 10, 9),
+            "Three take each cell's commonest value: one named": (leakers.voted(ten[:3], random), 3, 1),
+        }
+        for case, (leak, buyers, least) in cases.items():
+            tally.add(case, "", market.named(leak), range(run, run + buyers), least)
+        unmarked = table.sample(frac=1, random_state=random)
+        tally.hits["The unmarked stock: a lead, nobody named"][""].append(market.is_lead(unmarked))
+        others = reference.sample(frac=1 / (run + 1), random_state=random)
+        tally.hits["Other rows of the population: no lead"][""].append(not market.is_lead(others))
+    return tally.cells()
 
 
 def survival(name: str, runs: int, seed: int) -> dict[str, str]:
@@ -151,7 +206,7 @@ def cost(market: Market, reference: Frame, table: Frame, target: str, runs: int)
     baseline, known, found = auc(table, reference, target), market.dataset.reference, []
     guard = Guard(known)
     for secret in market.secrets[:runs]:
-        copy, tally = mark_frame(market.dataset, table, secret, market.plan.p_w, len(found))
+        copy, tally = mark_frame(market.dataset, table, secret, market.plan.p_w)
         before, after = ({c: pd.Index(known.labels[c]).get_indexer(t[c]) for c in known.columns} for t in (table, copy))
         impossible = 0
         for column in known.columns:
@@ -187,19 +242,24 @@ def withholding(name: str, runs: int, seed: int) -> dict[str, str]:
     return tally.cells() | {"Cells changed": str(edited)}
 
 
+MEASURES = {measure.__name__: measure for measure in (rows, withholding, survival)}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--tables", nargs="+", default=TABLES, choices=TABLES)
+    parser.add_argument("--tables", nargs="+", default=[*TABLES, COMPANIES], choices=[*TABLES, COMPANIES])
+    parser.add_argument("--only", nargs="+", default=list(MEASURES), choices=MEASURES)
     parser.add_argument("--jobs", type=int, default=2)
     chosen = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
-    for measure in (withholding, survival):
+    for measure in map(MEASURES.get, chosen.only):
+        tables = [name for name in chosen.tables if name in TABLES or measure is rows]
         with ProcessPoolExecutor(chosen.jobs) as pool:
-            columns = list(pool.map(partial(measure, runs=chosen.runs, seed=chosen.seed), chosen.tables))
-        rows = ([case, *(column[case] for column in columns)] for case in columns[0])
-        print_table(["Case", *map(str.capitalize, chosen.tables)], rows)
+            columns = list(pool.map(partial(measure, runs=chosen.runs, seed=chosen.seed), tables))
+        lines = ([case, *(column[case] for column in columns)] for case in (columns[0] if columns else ()))
+        print_table(["Case", *map(str.capitalize, tables)], lines)
 
 
 if __name__ == "__main__":

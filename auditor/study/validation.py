@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,19 @@ from auditor.watermark.detector import Detector, KeyTest
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.keyed import throwaway_secrets
+from auditor.watermark.linking import Sample, link
+from auditor.watermark.marks.rows import KeyedRows, Linked
 from auditor.watermark.model import Model
 from auditor.watermark.power import DEFAULT_ALPHA
 from auditor.watermark.prior import log_gammas
 from auditor.watermark.reference import Floats, Reference, Rows, row_count, take_rows
+from auditor.watermark.stock import Stock
 from auditor.watermark.summary import Summary
 
 LEVELS = (0.1, 0.01, 0.001)
 _MOST_ROWS = 100_000
 _SIZES = (50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000)
+_SAME_ROWS = "Decoy buyers of the same rows, row test"
 _PRIOR_KEYS = 10
 _PRIOR_TABLES = 100
 
@@ -65,8 +69,14 @@ class Validation:
         model, p_w, rows = self._model, self._model.plan.p_w, min(self._reference.rows, _MOST_ROWS)
         sizes = [*(size for size in _SIZES if size < rows), rows]
         rings = [Detector(model, [s for s, own in issued if own == p], p) for p in sorted({p for _, p in issued})]
-        kinds = ("Unmarked data, decoy keys", "Other buyers' copies, decoy keys", "Both kinds, the issued keys")
-        unmarked, others, real = tallies = WrongKeys(), WrongKeys(), WrongKeys()
+        stock = Stock.of_codes(self._reference, model, take_rows(self._reference.codes, slice(rows)), {})
+        kinds = (
+            "Unmarked data, decoy keys",
+            "Other buyers' copies, decoy keys",
+            "Both kinds, the issued keys",
+            _SAME_ROWS,
+        )
+        unmarked, others, real, holders = tallies = WrongKeys(), WrongKeys(), WrongKeys(), WrongKeys()
         hits, accepted = dict.fromkeys(sizes, 0), []
         for trial in range(self._trials):
             secrets = throwaway_secrets(f"validate/{self._seed}/{trial}", self._buyers)
@@ -79,10 +89,17 @@ class Validation:
             for ring in rings:
                 real.add(ring.key_test(clean))
                 real.add(ring.key_test(marked))
+            # The rows drawn above repeat, which would blunt the row test. It gets the reference's own as its stock.
+            keyed = Inserter(model, self._guard, secrets[0], p_w).copy(stock)
             for size in sizes:
-                hits[size] += 0 in named(detector.key_test(Summary.of(model, self._sample(copy, size))))
-            if trial == 0 and (result := detector.inverse_test(clean)):
-                accepted = (result.p_value <= model.plan.level).tolist()
+                is_named = 0 in named(detector.key_test(Summary.of(model, self._sample(copy, size))))
+                if p_w and (not is_named or size == sizes[0]):
+                    result = self._row_test(detector, stock, self._sample(keyed, size))
+                    holders.add(result, right=[0])
+                    is_named |= 0 in named(result)
+                hits[size] += is_named
+            if trial == 0 and (prior := detector.inverse_test(clean)):
+                accepted = (prior.p_value <= model.plan.level).tolist()
             advance(trial + 1, self._trials)
         return {
             "buyers": self._buyers,
@@ -92,6 +109,14 @@ class Validation:
             "power": [{"rows": size, "trials": self._trials, "named": count} for size, count in hits.items()],
             "prior": {**self._prior_rates(), "wrong_key_rate": float(np.mean(accepted))} if accepted else None,
         }
+
+    def _row_test(self, detector: Detector, stock: Stock, rows: Rows) -> KeyTest:
+        """Corrected for all of a key's tests. The others would flatter rows of the reference, so they are left out."""
+        summary = Summary.of(self._model, rows).linked(Linked((), link(self._model, stock, Sample(rows))))
+        marks = dict(detector.key_test(summary).marks)
+        for kind in marks.keys() - {KeyedRows.kind}:
+            marks[kind] = replace(marks[kind], log10_p=dict.fromkeys(marks[kind].log10_p, np.zeros(detector.size)))
+        return KeyTest(detector.size, marks)
 
     def _sample(self, rows: Rows, size: int) -> Rows:
         return take_rows(rows, self._random.permutation(row_count(rows))[:size])

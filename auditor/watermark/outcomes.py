@@ -13,8 +13,6 @@ from auditor.watermark.model import Model
 from auditor.watermark.picks import bar_of
 from auditor.watermark.reference import Flags, Floats, Ints, Rows, take_rows
 
-MOST_OUTCOMES = 4_000_000
-
 
 @dataclass(frozen=True, eq=False)
 class LayerOutcomes:
@@ -62,7 +60,6 @@ def _lay_out(grid: Grid, links: Links, rows: Rows) -> LayerOutcomes:
         x[which], branch[which] = marked[grid.find_x(index, rows, which)], index
     widths = np.diff(grid.starts, append=len(grid.candidates))
     claims = np.flatnonzero(x >= 0)
-    claims = claims[np.cumsum(widths[x[claims]]) <= MOST_OUTCOMES]
     x = x[claims]
     run, place = ragged(widths[x])
     claim, candidate = claims[run], grid.starts[x][run] + place

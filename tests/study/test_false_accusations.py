@@ -3,10 +3,11 @@ import pytest
 from scipy.stats import binom
 
 import auditor
-from auditor.study import hostile
+from auditor.study import holders, hostile
 from auditor.study.customers import customers
 from auditor.watermark.bound import Bound
 from auditor.watermark.keyed import throwaway_secrets
+from auditor.watermark.linking import links
 from auditor.watermark.marks import withholding
 from auditor.watermark.planning import make_model
 
@@ -14,10 +15,10 @@ KINDS = hostile.plan_kinds(("region", "cover"), ("channel", "occupation"), "clai
 REFERENCE = auditor.plan(customers(3000, 1), p_w=0, withhold=0.1).reference
 
 
-def excesses(kind):
+def excesses(kind, accuse=hostile.accuse, keys=2000):
     """Where more wrong keys reach a level than chance could explain."""
     model = make_model(REFERENCE, KINDS[kind], selectors=["01" * 32, "02" * 32])
-    results = hostile.accuse(REFERENCE, model, REFERENCE.codes, throwaway_secrets(kind, 2000), np.random.default_rng(0))
+    results = accuse(REFERENCE, model, REFERENCE.codes, throwaway_secrets(kind, keys), np.random.default_rng(0))
     return [
         (table, level, count)
         for table, tally in results
@@ -29,6 +30,16 @@ def excesses(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_wrong_keys_stay_within_the_bound(kind):
     assert excesses(kind) == []
+
+
+@pytest.mark.parametrize("kind", ["plausible", "uniform", "sparse", "layered"])
+def test_innocent_buyers_of_the_same_rows_stay_within_the_bound(kind):
+    assert excesses(kind, holders.accuse, 1000) == []
+
+
+def test_a_row_that_counts_twice_is_caught(monkeypatch):
+    monkeypatch.setattr(links, "_claimed", lambda identities, *_: np.ones(len(identities), dtype=bool))
+    assert "near-duplicates" in {table for table, *_ in excesses("plausible", holders.accuse, 1000)}
 
 
 def test_a_broken_layer_bound_is_caught(monkeypatch):

@@ -29,9 +29,7 @@ def edit_costs(grid: Grid, stock: Stock, columns: Sequence[Shared], pairs: Pairs
     rows = {c: stock.columns[c][pairs[1][asked]].astype(np.int32) for c in grid.layer.columns if c in stock.labels}
     for index, which in grid.route(rows):
         branch = grid.branches[index]
-        mine = np.flatnonzero(
-            (grid.candidate_x >= branch.first_x) & (grid.candidate_x < branch.first_x + len(branch.x_tuples))
-        )
+        mine = np.arange(*np.searchsorted(grid.candidate_x, [branch.first_x, branch.first_x + len(branch.x_tuples)]))
         y = grid.cell_y[grid.candidates[mine]]
         labels = {column: branch.y_tuples[y, i] for i, column in enumerate(branch.y)}
         labels = stock.guard.with_followers(labels) if grid.layer.scheme == "plausible" else labels

@@ -83,9 +83,15 @@ def _cuts(closeness: Ints, decoys: Ints) -> tuple[Ints, Floats, Floats, Floats]:
     starts = np.flatnonzero(is_first(ordered) & (ordered > NO_LINK))
     seen: Floats = (rows - starts) / rows
     chance: Floats = (count - np.searchsorted(np.sort(decoys), ordered[starts])) / count
-    padded = (chance * count + 1) / (count + 2)
-    margin = SIGMAS * np.sqrt(padded * (1 - padded) * (1 / rows + 1 / count))
-    return ordered[starts], seen, chance, (seen - chance - margin) / (1 - chance + 1 / count)
+    highest = 1 - _at_least(1 - chance, count)
+    return ordered[starts], seen, chance, (_at_least(seen, rows) - highest) / np.maximum(1 - highest, 1 / count)
+
+
+def _at_least(shares: Floats, count: int) -> Floats:
+    """The lower end of Wilson's interval."""
+    pull = SIGMAS**2 / count
+    least: Floats = (shares + pull / 2 - np.sqrt(pull * shares * (1 - shares) + pull**2 / 4)) / (1 + pull)
+    return least
 
 
 def noise_level(differing: int, rows: int) -> float:

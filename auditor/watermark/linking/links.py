@@ -15,12 +15,13 @@ from auditor.watermark.reference import Flags, Floats, Ints
 from auditor.watermark.stock import Stock
 
 FIRST_NOISE = 1 / 16
-DECOY_RANGE = (512, 4096)
+DECOY_RANGE = (512, 8192)
 MOST_CANDIDATES = 4096
 WITHIN = 112  # of a row's best score
 MOST_DIFFERING, MOST_AGREEING = 8192, 4096
-MOST_CLAIMS = 65_536
+MOST_CLAIMS, MOST_OUTCOMES = 65_536, 3_000_000
 STRANGERS = 0.5  # rows of others that may pass for ours, for each row of ours
+TOO_FEW_TO_TELL = 256
 _QUICK_BLOCKS = 4
 
 
@@ -59,7 +60,7 @@ class _Comparison:
         starts = np.flatnonzero(is_first(keys[order].view(np.int64)))
         self.repeats = np.diff(starts, append=len(keys))[:most_rows]
         self.rows, self.places = len(self.repeats), order[starts[:most_rows]]
-        decoys = spread(stock.rows, int(np.clip(self.rows // 16, *DECOY_RANGE)))
+        decoys = spread(stock.rows, int(np.clip(self.rows // 8, *DECOY_RANGE)))
         self.columns = [column.counted(self.places, decoys) for column in columns]
         self.edited = [moving(grid, stock.guard) for grid in model.grids]
         pairs, self.common = find_pairs(self.columns, self.edited, np.append(np.full(self.rows, -1), decoys), blocks)
@@ -118,7 +119,8 @@ def link(model: Model, stock: Stock, sample: Sample) -> Links:
     if len(found.close_pairs()[0]):
         found.learn_noise()
     likeness, stranger = found.likeness, _stranger(found, stock.rows)
-    pairs = _candidates(found, stranger)
+    outcomes = sum(int(np.bincount(grid.owner).max()) for grid in model.grids)
+    pairs = _candidates(found, stranger, min(MOST_CLAIMS, MOST_OUTCOMES // max(outcomes, 1)))
     t, j = likeness.t[pairs], likeness.j[pairs]
     top = np.zeros(found.rows, dtype=np.int64)
     top[t[is_first(t)]] = likeness.score[pairs[is_first(t)]]
@@ -146,26 +148,26 @@ def _stranger(found: _Comparison, size: int) -> Ints:
     unequal = found.shortfalls > 0
     expected = unequal[found.rows :].mean() * found.rows
     share, least = max(found.extent.share, 1 - unequal[: found.rows].sum() / (expected + 1)), int(units(size / 512))
-    if not found.extent.share and found.rows <= MOST_AGREEING:
-        share = 1.0  # too few rows to tell
+    if not found.extent.share and found.rows <= TOO_FEW_TO_TELL:
+        share = 1.0
     passing = int(len(found.decoys) * STRANGERS * share / max(1 - share, 1e-9))
     bar = np.sort(found.decoys)[::-1][passing] if passing < len(found.decoys) else NO_LINK
     return np.maximum((bar + found.likeness.perfect[: found.rows]) // 2, least)
 
 
-def _candidates(found: _Comparison, stranger: Ints) -> Ints:
-    """The pairs of the rows that are tested, ranked. Rows that look edited come first in the choice."""
+def _candidates(found: _Comparison, stranger: Ints, most: int) -> Ints:
+    """The pairs of the rows that are tested, ranked. Rows that look edited are chosen first."""
     likeness, best = found.likeness, found.best
     best = best[likeness.score[best] >= stranger[likeness.t[best]] - 16]
     differs = found.differ(likeness.t[best], likeness.j[best])
-    best = np.concatenate([best[differs][:MOST_DIFFERING], best[~differs][:MOST_AGREEING]])
+    best = np.concatenate([best[differs][:MOST_DIFFERING], best[~differs][:MOST_AGREEING]])[:most]
     least = np.full(len(likeness.perfect), -NO_LINK)
     least[likeness.t[best]] = likeness.score[best] - WITHIN
     pairs = np.flatnonzero(likeness.score >= least[likeness.t])
     pairs = pairs[np.lexsort((-likeness.score[pairs], likeness.t[pairs]))]
     t = likeness.t[pairs]
     rank = np.arange(len(t)) - np.searchsorted(t, t)
-    depth = np.count_nonzero(np.cumsum(np.bincount(rank, minlength=MOST_CANDIDATES))[:MOST_CANDIDATES] <= MOST_CLAIMS)
+    depth = np.count_nonzero(np.cumsum(np.bincount(rank, minlength=MOST_CANDIDATES))[:MOST_CANDIDATES] <= most)
     return pairs[rank < depth]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from auditor.watermark.keyed import Numbers
-from auditor.watermark.reference import Rows, row_count
+from auditor.watermark.reference import Flags, Ints, Rows, row_count
 
 MOST_JOINED_ROWS = 400_000
 
@@ -22,13 +22,14 @@ class Sample:
     def rows(self) -> int:
         return row_count(self.codes) or max(map(len, self.values.values()), default=0)
 
+    def take(self, rows: Ints | Flags | slice) -> "Sample":
+        codes = {column: cells[rows].copy() for column, cells in self.codes.items()}
+        return Sample(codes, {column: cells[rows].copy() for column, cells in self.values.items()})
+
     def as_part(self, parts: int) -> "Sample":
         """The first rows: all that it can give to a table of at least so many parts."""
         most = max(MOST_JOINED_ROWS // parts, 1)
-        if self.rows <= most:
-            return self
-        codes = {column: cells[:most].copy() for column, cells in self.codes.items()}
-        return Sample(codes, {column: cells[:most].copy() for column, cells in self.values.items()})
+        return self if self.rows <= most else self.take(slice(most))
 
     @classmethod
     def join(cls, parts: Sequence["Sample"]) -> "Sample":
