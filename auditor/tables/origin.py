@@ -17,7 +17,7 @@ from auditor.files import new_file, refuse_existing
 from auditor.tables.limits import Limits
 from auditor.tables.source import Source, own_file
 from auditor.tables.table import Table
-from auditor.tables.write import Change, output_format, write_copy
+from auditor.tables.write import Change, member_in_copy, output_format, write_copy
 
 
 class TableSource(Protocol):
@@ -108,7 +108,7 @@ class FileDestination:
             encoding = table.limits.encoding if output_format(self.path)[0] == table.format else None
             limits = replace(table.limits, ratio=10**6, encoding=encoding)
             with Source(Path(stream.name), limits, follow=True) as file:
-                yield FileSource(self.name, file, limits)
+                yield FileSource(self.name, file, limits, member_in_copy(table, self.path))
 
 
 def content_sha256(table: Table) -> str | None:

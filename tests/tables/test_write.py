@@ -109,3 +109,12 @@ def test_the_writers_warnings_reach_the_vendor(shop):
     (shop / "in").write_bytes(savers.text(table(2).sort_values("region").assign(note=range(2000))))
     sale = shop.json("mark", "d", "in", "--buyer", "A", "--out", "out.csv", "--overwrite")
     assert any("note follows that order" in warning for warning in sale["warnings"])
+
+
+def test_one_sheet_of_several_is_marked_and_tested(shop):
+    with pd.ExcelWriter(shop / "book.xlsx") as book:
+        table(3)[["note"]].assign(a=1, b=2, c=3, d=4, e=5).to_excel(book, sheet_name="Other", index=False)
+        table(2).replace("=1+1", "7").to_excel(book, sheet_name="Shops", index=False)
+    sale = shop.json("mark", "d", "book.xlsx", "--member", "Shops", "--buyer", "A", "--out", "both.xlsx")
+    assert sale["deliveries"][0]["traceable"]
+    assert read_frame(shop / "both.xlsx", "Other").equals(read_frame(shop / "book.xlsx", "Other"))

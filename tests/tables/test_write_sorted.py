@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from auditor.tables import table as tables
-from tests.tables.copying import SIZES, applied, copied, firms, read_sheet, some_edits
+from auditor.tables.frames import FrameDestination, as_table
+from tests.tables.copying import SIZES, applied, changes, copied, firms, read_sheet, some_edits
 
 ORDERS = {
     "then by id": lambda f: f.sort_values(["region", "id"]),
@@ -83,6 +84,7 @@ def test_a_table_sorted_by_another_column_keeps_its_order(tmp_path):
     ("arrange", "cause"),
     [
         (lambda f: f.sort_values("size").assign(id=range(len(f))), "id follows that order"),
+        (lambda f: f.sort_values("size").assign(staff=np.arange(len(f)) // 10), "staff follows that order"),
         (lambda f: pd.concat([f[:150].sort_values("size"), f[150:].sort_values("size")]), "runs of size"),
     ],
 )
@@ -91,3 +93,11 @@ def test_where_no_place_hides_an_edit_the_vendor_is_told(tmp_path, arrange, caus
     copy, (warning,) = copied(tmp_path, text(frame), "csv", edits := some_edits(frame, "size"))
     assert cause in warning
     assert copy == text(applied(frame, edits))
+
+
+def test_a_dataframe_keeps_its_order_and_its_owner_is_told():
+    frame = firms().sort_values("size")
+    edits, out, table = some_edits(frame, "size"), FrameDestination(frame), as_table(frame)
+    with out.draft(table, changes(table, edits)):
+        assert "sort the copy again" in out.warnings[0]
+    assert out.copy["id"].equals(frame["id"])

@@ -13,7 +13,7 @@ from auditor.tables.write.sheet import write_sheet
 from auditor.tables.write.text import write_text
 from auditor.tables.write.workbook import is_plain_workbook, write_workbook
 
-__all__ = ["FORMATS", "Change", "output_format", "write_copy"]
+__all__ = ["FORMATS", "Change", "member_in_copy", "output_format", "write_copy"]
 
 FORMATS = ("csv", "tsv", "xlsx", "parquet")
 COMPRESSIONS = ("gz", "bz2", "xz")
@@ -28,6 +28,11 @@ def output_format(path: Path) -> tuple[str, str | None]:
             f"{path}: a copy's name must end in .csv, .tsv (either with .gz, .bz2 or .xz), .xlsx or .parquet"
         )
     return last, None
+
+
+def member_in_copy(table: Table, name: Path) -> str | None:
+    """The table's sheet, if its copy is the whole workbook."""
+    return table.layout.name if output_format(name)[0] == "xlsx" and is_plain_workbook(table.layout) else None
 
 
 def write_copy(

@@ -13,7 +13,8 @@ from auditor.tables.formats.delimited import TextLayout
 from auditor.tables.formats.stores import ParquetLayout
 from auditor.tables.limits import TableError
 from auditor.tables.write.change import Change, Copy, as_ints
-from auditor.tables.write.placing import Placing, Written
+from auditor.tables.write.merging import Written
+from auditor.tables.write.placing import Placing
 from auditor.tables.write.values import edited_columns, taken
 
 _CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4", "LZO": "SNAPPY", "UNKNOWN": "LZ4"}

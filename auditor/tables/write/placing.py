@@ -1,48 +1,26 @@
 """In a sorted table, an edited row goes where its new labels sort. The other rows keep their order."""
 
-import hashlib
 import pickle
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from auditor.tables.cells import text_array
 from auditor.tables.table import Table
 from auditor.tables.write.change import Change, Coded, Copy, as_ints
-from auditor.tables.write.sorting import Keys, SortKey, is_serial, joined, sort_keys, steps_by_chance
+from auditor.tables.write.merging import Part, Written, keys_of, merged
+from auditor.tables.write.sorting import SortKey, is_in_order, sort_keys, steps_by_chance
 from auditor.tables.write.values import edited_columns, taken
-from auditor.watermark.reference import Flags, Ints
+from auditor.watermark.reference import Ints
 
 _SAMPLED_ROWS = 100  # of each chunk after the head
 _RUNS = 0.2  # a column comes in runs if it has under this share of the steps that chance would give
 _ADVICE = "protect the column with --keep, or sort the table by another"
-
-
-@dataclass(frozen=True)
-class Written:
-    """A chunk's kept rows as a writer will put them out, and each one's row in the chunk.
-
-    What stands between two rows, such as a footer, has a place halfway between theirs.
-    """
-
-    columns: list[pa.Array]
-    places: NDArray[np.float64] | Ints
-
-
-@dataclass(frozen=True)
-class _Part:
-    written: Written
-    kept: Flags
-    edits: dict[int, tuple[Ints, Sequence[str]]]
-    labels: list[pa.Array]
 
 
 class Placing:
@@ -70,21 +48,23 @@ class Placing:
             yield from (write(change).columns for change in self.changes)
             return
         copy, every = self._copy, range(len(self._copy.table.names))
+        is_small = copy.table.is_all_head
 
-        def part(change: Change) -> _Part:
+        def part(change: Change) -> Part:
             labels = copy.once(change.chunk, "labels", lambda: change.chunk.parse(every))
-            return _Part(write(change), change.kept, copy.edits(change), labels)
+            known = copy.once(change.chunk, "keys", lambda: keys_of(labels, self._keys)) if is_small else None
+            return Part(write(change), change.kept, copy.edits(change), labels, known)
 
         with ExitStack() as stack:
-            if copy.table.is_all_head:
-                parts: Iterable[_Part] = list(map(part, self.changes))
+            if is_small:
+                parts: Iterable[Part] = list(map(part, self.changes))
                 keys = self._keys
             else:
                 parts = _Spool(stack, copy, map(part, self.changes))
                 sample, edited = _sample(parts, len(copy.table.head_chunks))
                 keys, runs = _order(list(map(Coded.of, sample)))
                 keys = keys if self._can_move(keys, runs, edited, sample) else []
-            yield from _merged(parts, keys) if keys else (part.written.columns for part in parts)
+            yield from merged(parts, keys) if keys else (part.written.columns for part in parts)
 
     def row_order(self, visit: Callable[[Change], object]) -> Ints:
         """For a writer that holds all rows: those of the table that are kept, in the copy's order."""
@@ -119,10 +99,12 @@ class Placing:
             copy.warn(f"the rows come in runs of {names[column]}, so an edit can stand out by its place; {_ADVICE}")
         if not edited & sorted_by:
             return False
-        serials = copy.once(self._anchor, "serials", lambda: [is_serial(Coded.of(array)) for array in labels])
-        if counting := [i for i in copy.columns if serials[i]]:
+        first = next(place for place, key in enumerate(keys) if key.column in edited)
+        later = [key.column for key in keys[first:] if key.column not in edited]
+        ordered = copy.once(self._anchor, "in order", lambda: [is_in_order(Coded.of(array)) for array in labels])
+        if counting := [column for column in later if ordered[column] and column in copy.columns]:
             copy.warn(
-                f"the table is sorted by {names[min(edited & sorted_by)]} and {names[counting[0]]} follows that "
+                f"the table is sorted by {names[keys[first].column]} and {names[counting[0]]} follows that "
                 f"order, so an edit stands out wherever its row is put; {_ADVICE}"
             )
         return not counting
@@ -139,14 +121,14 @@ def warnings_if_unmoved(table: Table, changes: Iterable[Change]) -> list[str]:
 class _Spool:
     """Parts in a file that has no name, so that nothing else can reach it and nothing is left of it."""
 
-    def __init__(self, stack: ExitStack, copy: Copy, parts: Iterable[_Part]) -> None:
+    def __init__(self, stack: ExitStack, copy: Copy, parts: Iterable[Part]) -> None:
         self._file = stack.enter_context(tempfile.TemporaryFile(dir=copy.folder))  # noqa: SIM115
         self._count = 0
         for part in parts:
             pickle.dump(part, self._file, pickle.HIGHEST_PROTOCOL)
             self._count += 1
 
-    def __iter__(self) -> Iterator[_Part]:
+    def __iter__(self) -> Iterator[Part]:
         self._file.seek(0)
         return (pickle.load(self._file) for _ in range(self._count))
 
@@ -158,7 +140,7 @@ def _order(columns: list[Coded]) -> tuple[list[SortKey], set[int]]:
     return sort_keys(columns), runs
 
 
-def _sample(parts: Iterable[_Part], head: int) -> tuple[list[pa.Array], set[int]]:
+def _sample(parts: Iterable[Part], head: int) -> tuple[list[pa.Array], set[int]]:
     """Some rows of a sorted table are sorted as it is. Each label of an edited column is among them."""
     samples, edited = [], set[int]()
     seen: dict[int, set[str]] = {}
@@ -172,66 +154,3 @@ def _sample(parts: Iterable[_Part], head: int) -> tuple[list[pa.Array], set[int]
         chosen = np.array(sorted(rows), dtype=np.int64)
         samples.append([taken(array, chosen).cast(pa.string()) for array in part.labels])
     return [pa.concat_arrays(column) for column in zip(*samples, strict=True)], edited
-
-
-def _moving(part: _Part, keys: list[SortKey]) -> Flags:
-    moving = np.zeros(len(part.kept), dtype=bool)
-    for key in keys:
-        if key.column in part.edits:
-            moving[part.edits[key.column][0]] = True
-    return moving & part.kept
-
-
-def _new_keys(part: _Part, keys: list[SortKey], rows: Ints) -> Keys:
-    columns = []
-    for key in keys:
-        old = taken(part.labels[key.column], rows).cast(pa.string()).to_pylist()
-        places, labels = part.edits.get(key.column, (rows[:0], ()))
-        new = dict(zip(places.tolist(), labels, strict=True))
-        columns.append(Coded.of(text_array(list(map(new.get, rows.tolist(), old)))))
-    return joined(keys, columns)
-
-
-def _targets(parts: Iterable[_Part], keys: list[SortKey], wanted: Keys) -> Ints:
-    """For each of the sorted keys `wanted`, the row before which it goes: anywhere among its equals."""
-    below, through = np.zeros((2, len(wanted) + 1), dtype=np.int64)
-    for part in parts:
-        if len(part.kept):
-            present = joined(keys, [Coded.of(part.labels[key.column]) for key in keys])
-            np.add.at(below, np.searchsorted(wanted, present, "right"), 1)
-            np.add.at(through, np.searchsorted(wanted, present, "left"), 1)
-    # The seed is of the edits, so the same copy comes out the same, and a buyer cannot work it out.
-    random = np.random.default_rng(int.from_bytes(hashlib.sha256(wanted.tobytes() + below.tobytes()).digest()))
-    return random.integers(np.cumsum(below)[:-1], np.cumsum(through)[:-1], endpoint=True)
-
-
-def _merged(parts: Iterable[_Part], keys: list[SortKey]) -> Iterator[list[pa.Array]]:
-    gathered, new_keys, total = [], [], 0
-    for part in parts:
-        total += len(part.kept)
-        if len(rows := np.flatnonzero(_moving(part, keys))):
-            gathered.append([taken(c, np.searchsorted(part.written.places, rows)) for c in part.written.columns])
-            new_keys.append(_new_keys(part, keys, rows))
-    if not gathered:
-        yield from (part.written.columns for part in parts)
-        return
-    movers = [pa.concat_arrays(column) for column in zip(*gathered, strict=True)]
-    wanted = np.concatenate(new_keys)
-    del gathered, new_keys
-    order = np.argsort(wanted, kind="stable")
-    targets = _targets(parts, keys, wanted[order])
-    order, targets = order[np.argsort(targets, kind="stable")], np.sort(targets)
-    first = done = 0
-    for part in parts:
-        end, places = first + len(part.kept), part.written.places
-        until = len(targets) if end == total else int(np.searchsorted(targets, end))
-        staying = np.flatnonzero(~np.isin(places, np.flatnonzero(_moving(part, keys))))
-        sources = np.concatenate([staying, len(places) + np.arange(until - done)])
-        chosen = sources[
-            np.argsort(np.concatenate([places[staying], targets[done:until] - first - 0.75]), kind="stable")
-        ]
-        yield [
-            taken(pa.concat_arrays([own, taken(moved, order[done:until])]), chosen)
-            for own, moved in zip(part.written.columns, movers, strict=True)
-        ]
-        first, done = end, until

@@ -60,10 +60,10 @@ def steps_by_chance(column: Coded, pairs: int) -> float:
     return pairs * (1 - float(shares @ shares))
 
 
-def is_serial(column: Coded) -> bool:
-    """Whether nearly every row has a value of its own, in order: a row number, or a time of entry."""
+def is_in_order(column: Coded) -> bool:
+    """Whether it rises or falls through the whole table, as a row number or a time of entry does."""
     steps = np.flatnonzero(column.codes[1:] != column.codes[:-1])
-    return 2 * len(steps) > len(column.codes) > 2 * _EVIDENCE and _natural_order(column, steps, 0) is not None
+    return len(steps) >= _EVIDENCE and _natural_order(column, steps, 0) is not None
 
 
 def _order_of(column: Coded, steps: Ints, pairs: int) -> Callable[[Sequence[str]], Bytes] | None:

@@ -17,7 +17,8 @@ from auditor.tables.limits import TableError
 from auditor.tables.table import Chunk
 from auditor.tables.write.change import Change, Copy
 from auditor.tables.write.lines import LINE_ENDS, Lines, Speller, narrow_row, narrow_title, record_bounds
-from auditor.tables.write.placing import Placing, Written
+from auditor.tables.write.merging import Written
+from auditor.tables.write.placing import Placing
 from auditor.tables.write.values import taken
 
 
