@@ -1,10 +1,17 @@
 """The row test, written plainly from docs/method.md, one row and one key at a time. It shares no product code."""
 
+import json
+import math
 import re
 import struct
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from itertools import accumulate, product
 
-from cryptography.hazmat.primitives.ciphers import algorithms
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.cmac import CMAC
+
+from tests.oracle import number, subkey
 
 
 def digest(data):
@@ -21,3 +28,118 @@ def value(text):
         return bits if number.is_integer() else (bits + 2**11) // 2**12 * 2**12
     blank = data.decode() in ("na", "n/a", "#n/a", "<na>", "nan", "nat", "none", "null")
     return 0x7FF8 * 2**48 + digest(b"" if blank else data) // 2**13
+
+
+def block(key, first, second):
+    data = first.to_bytes(8, "big") + second.to_bytes(8, "big")
+    return int.from_bytes(Cipher(algorithms.AES(key), modes.ECB()).encryptor().update(data)[:8], "big")
+
+
+def identities(rows):
+    """Each row maps its columns to their texts."""
+    earlier, found = Counter(), []
+    for row in rows:
+        content = sum(block(bytes(16), digest(column.encode()), value(text)) for column, text in row.items())
+        found.append((content + earlier[content]) % 2**64)
+        earlier[content] += 1
+    return found
+
+
+def pick_number(secret, identity):
+    return block(subkey(secret, "rows"), identity, 0)
+
+
+def read_stock(data):
+    """The header, the identities, and the rows: labels as codes, and other cells as values."""
+    line, _, rest = data.partition(b"\n")
+    header, columns = json.loads(line), []
+    for kind in ("<u8", *(column["type"] for column in header["columns"])):
+        layout = f"<{header['rows']}{ {'<i1': 'b', '<i2': 'h', '<i4': 'i', '<u8': 'Q'}[kind] }"
+        cells = struct.unpack_from(layout, rest)
+        columns.append([value(str(cell)) for cell in cells] if kind == "<i4" else cells)
+        rest = rest[-(-struct.calcsize(layout) // 8) * 8 :]
+    names = [column["name"] for column in header["columns"]]
+    return header, columns[0], [dict(zip(names, cells, strict=True)) for cells in zip(*columns[1:], strict=True)]
+
+
+def sixteenths(ratio):
+    return round(16 * math.log(ratio))
+
+
+class Layer:
+    """One plain layer of a bundle's counts.json, with a stock's rules."""
+
+    def __init__(self, counts, index, header):
+        stored, self.plan, self.index = counts["layers"][index], counts["plan"]["layers"][index], index
+        (branch,), self.labels = stored["branches"], counts["labels"]
+        self.rules = header["rules"] if self.plan["scheme"] == "plausible" else []
+        self.candidates = defaultdict(list)  # by x: the labels of each, and its weight
+        for cell, weight in zip(stored["candidates"], stored["weight"], strict=True):
+            y = dict(zip(self.plan["y"], branch["y_tuples"][stored["cell_y"][cell]], strict=True))
+            followers = {
+                r["other"]: r["follows"][y[r["edited"]]] for r in self.rules if "follows" in r and r["edited"] in y
+            }
+            self.candidates[tuple(branch["x_tuples"][stored["cell_x"][cell]])].append((followers | y, weight))
+
+    def x(self, row):
+        return tuple(row[column] for column in self.plan["x"])
+
+    def law(self, x):
+        total = sum(weight for _, weight in self.candidates.get(x, ()))
+        return [weight / total for _, weight in self.candidates.get(x, ())]
+
+    def target(self, secret, x):
+        labels = [self.labels[column][code] for column, code in zip(self.plan["x"], x, strict=True)]
+        running = list(accumulate(weight for _, weight in self.candidates[x]))
+        return bisect_right(running, number(subkey(secret, f"layer/{self.index}"), labels) % running[-1])
+
+    def outcome(self, row, candidate):
+        new = self.candidates[self.x(row)][candidate][0]
+        barred = any(
+            [row[rule["other"]], new[rule["edited"]]] in rule.get("impossible", ())
+            for rule in self.rules
+            if rule["edited"] in new and rule["other"] not in new
+        )
+        return row if barred else row | new
+
+
+def log_e(counts, stock, links, noise, secret, p_w):
+    """`links` holds, for each tested row: its cells, ln b, and its sources as (stock row, whether claimed)."""
+    header, ids, rows = read_stock(stock)
+    layers = [Layer(counts, i, header) for i in range(len(counts["layers"]))]
+    bar, shares = int(p_w / len(layers) * 2**64), (0.95, 0.5, 0.25, 0.1, 0.03)
+    p, held = bar / 2**64, {column: Counter(row[column] for row in rows) for column in noise}
+
+    def likelihood(t, row):
+        terms = (n + (1 - n) * (t[c] == row[c]) * len(rows) / max(held[c][t[c]], 1) for c, n in noise.items())
+        return math.exp(sum(map(sixteenths, terms)) / 16)
+
+    logs, lifts = dict.fromkeys(shares, 0.0), defaultdict(list)
+    for t, log_b, sources in links:
+        actual = mean = averaged = math.exp(log_b)
+        pending = []
+        for j, is_claimed in sources:
+            plain, outcomes = likelihood(t, rows[j]), []
+            averaged += plain
+            for layer in layers:
+                x = layer.x(rows[j])
+                each = [likelihood(t, layer.outcome(rows[j], c)) for c in range(len(layer.law(x)))]
+                outcomes.append(each[layer.target(secret, x)] if each else plain)
+                over_targets = sum(q * k for q, k in zip(layer.law(x), each, strict=True)) if each else plain
+                averaged += p * (over_targets - plain)
+                pending += [((layer, x, c), p * (k - over_targets)) for c, k in enumerate(each)]
+            over_picks = p * sum(outcomes) + (1 - p * len(layers)) * plain
+            mean += over_picks
+            actual += (
+                [*outcomes, plain][min(pick_number(secret, ids[j]) // bar, len(layers))] if is_claimed else over_picks
+            )
+        for cell, lift in pending:
+            lifts[cell].append(lift / averaged)
+        for s in shares:
+            logs[s] += math.log(1 - s + s * actual / mean)
+    for (layer, x), s in product({cell[:2] for cell in lifts}, shares):
+        likely = [math.prod(1 + s * lift for lift in lifts[layer, x, c]) for c in range(len(layer.law(x)))]
+        total = sum(q * each for q, each in zip(layer.law(x), likely, strict=True))
+        logs[s] += math.log(1 - s + s * likely[layer.target(secret, x)] / total)
+    top = max(logs.values())
+    return top + math.log(sum(math.exp(each - top) for each in logs.values()) / len(shares))

@@ -80,6 +80,8 @@ def plan_request(options: dict[str, Any]) -> PlanRequest:
     for name in options.keys() & {"x", "y", "z", "keep"}:
         names: str | Sequence[object] = options[name] if options[name] is not None else ()
         options[name] = (names,) if isinstance(names, str) else tuple(map(str, names))
+    if options.get("id") is not None:
+        options["id"] = str(options["id"])
     if not isinstance(options.get("prior", Prior()), Prior):
         options["prior"] = Prior.parse(str(options["prior"]))
     return PlanRequest(**options)

@@ -27,6 +27,7 @@ def _plan_options(function: Callable[..., object]) -> Callable[..., object]:
             click.option("--p-w", type=float, default=DEFAULT_P_W, show_default=True, help="Share of rows marked."),
             click.option("--withhold", type=float, default=0.0, help="Share of rows left out of each copy."),
             options.columns("--keep", "Columns that are never edited."),
+            click.option("--id", metavar="COLUMN", help="The column that identifies a row in every edition."),
             options.columns("--z", "Columns that choose X and Y for each row (the sparse-column method)."),
             click.option("--x-dim", type=int, help="With --z: how many columns of --x each row uses."),
             click.option("--y-dim", type=int, help="With --z: how many columns of --y each row uses."),

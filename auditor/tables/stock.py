@@ -13,7 +13,7 @@ from auditor.tables.matching.forms import name_key
 from auditor.tables.matching.profile import split_dictionary
 from auditor.tables.source import reading
 from auditor.tables.table import Table, in_threads
-from auditor.tables.values import content_terms, label_values
+from auditor.tables.values import content_terms, id_digests, label_values
 from auditor.watermark.guard import Guard
 from auditor.watermark.keyed import Numbers
 from auditor.watermark.plan import Plan
@@ -26,7 +26,8 @@ def read_stock(table: Table, matching: Matching, reference: Reference, plan: Pla
     sources = _sources(table, matching, reference, plan)
     labels = {column: reference.labels[column] for column in sources if column in reference.labels}
     varied = [column for column in sources if column not in labels or len(labels[column]) > 1]
-    identifying = [plan.id] if plan.id in sources else varied
+    if plan.id is not None and plan.id not in sources:
+        raise TableError(f"it lacks the id column {plan.id!r}")
     known = {column: label_values(text_array(names)) for column, names in labels.items()}
 
     def read(arrays: Sequence[pa.Array]) -> list[Column]:
@@ -40,7 +41,9 @@ def read_stock(table: Table, matching: Matching, reference: Reference, plan: Pla
             else:
                 values = label_values(dictionary)
                 cells.append(narrow_values(values.take(positions)))
-            if column in identifying:
+            if column == plan.id:
+                contents = id_digests(dictionary).take(positions)
+            elif plan.id is None and column in varied:
                 contents += content_terms(column, values).take(positions)
         return [contents, *cells]
 
@@ -54,7 +57,23 @@ def read_stock(table: Table, matching: Matching, reference: Reference, plan: Pla
     if table.remarks.doubt:
         raise TableError(table.remarks.doubt)
     contents, *cells = (column.cells for column in growing)
+    if plan.id is not None:
+        _check_ids(plan.id, contents)
     return Stock(identities_of(contents), dict(zip(sources, cells, strict=True)), labels, guard.rules(plan.guarded))
+
+
+def _check_ids(column: str, digests: Numbers) -> None:
+    """Rows are numbered from 1, without the header."""
+    blank = np.flatnonzero(digests == id_digests(text_array([""]))[0])
+    if len(blank):
+        raise TableError(f"the id column {column!r} is blank in {len(blank):,} row(s), first in row {blank[0] + 1:,}")
+    repeats = np.flatnonzero(identities_of(digests) != digests)
+    if len(repeats):
+        first = np.argmax(digests == digests[repeats[0]])
+        raise TableError(
+            f"the id column {column!r} repeats an earlier id in {len(repeats):,} row(s): "
+            f"row {repeats[0] + 1:,} has that of row {first + 1:,}"
+        )
 
 
 class _Growing:
@@ -79,7 +98,9 @@ class _Growing:
 
 def _sources(table: Table, matching: Matching, reference: Reference, plan: Plan) -> dict[str, int]:
     """The table's place for each column that is kept, in the reference's order."""
-    sources = {c: i for c, i in matching.sources.items() if len(reference.labels[c]) > 1 or c in plan.columns}
+    sources = {
+        c: i for c, i in matching.sources.items() if len(reference.labels[c]) > 1 or c in (*plan.columns, plan.id)
+    }
     free = {i: name for i, name in enumerate(table.names) if i not in matching.sources.values()}
     for fold in (str, name_key):
         places = {fold(name): i for i, name in reversed(free.items()) if i not in sources.values()}

@@ -45,6 +45,14 @@ def label_values(labels: pa.Array) -> Numbers:
     return values
 
 
+def id_digests(ids: pa.Array) -> Numbers:
+    """Case and leading zeros tell ids apart. The `.0` that a format may give a whole number does not."""
+    texts = pc.ascii_trim_whitespace(ids.cast(pa.string()))
+    if pc.ends_with(texts, ".0").true_count:
+        texts = pc.replace_substring_regex(texts, r"^(\d+)\.0$", r"\1")
+    return text_digests(texts)
+
+
 def content_terms(column: str, values: Numbers) -> Numbers:
     """What these cells add to their rows' contents."""
     blocks = np.empty((len(values), 2), dtype=">u8")

@@ -9,7 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import auditor
 from auditor.engine.marking import Marker
+from auditor.errors import AuditorError
 from auditor.jobs.own_keys import mark_frame
 from auditor.tables import frames
 from auditor.tables.cells import text_array
@@ -79,6 +81,24 @@ def test_an_id_keeps_its_identity_when_the_row_changes_or_loses_columns(target, 
     changed = table.assign(premium="1").drop(columns="name")
     assert stock_of(by_id, changed).identities.tolist() == stock_of(by_id, table).identities.tolist()
     assert not set(stock_of(target, changed).identities) & set(stock_of(target, table).identities)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda t: t.drop(columns="id"), "lacks the id column 'id'|no column 'ID'"),
+        (lambda t: t.assign(id=t["id"].mask(t.index == 6, " ")), r"blank in 1 row\(s\), first in row 7"),
+        (lambda t: t.assign(id=["7", "a", "A", "07", "7.0", *t["id"][5:]]), r"in 1 row\(s\): row 5 has that of row 1"),
+    ],
+)
+def test_a_missing_blank_or_repeated_id_is_refused_when_planning_and_when_selling(table, change, cause):
+    options = {"id": "ID", "x": "region", "y": "cover"}
+    watermark = auditor.plan(table[:500], **options)
+    assert watermark.plan["id"] == "id"
+    with pytest.raises(AuditorError, match=cause):
+        watermark.mark(change(table[:500]), KEY)
+    with pytest.raises((AuditorError, WatermarkError), match=cause):
+        auditor.plan(change(table[:500]), **options)
 
 
 def test_duplicate_rows_are_picked_apart(watermark, table):

@@ -35,6 +35,7 @@ class PlanRequest:
     prior: Prior = field(default_factory=Prior)
     draws: int = 500
     level: float = 0.01
+    id: str | None = None
 
 
 def make_model(reference: Reference, request: PlanRequest, selectors: Sequence[str] | None = None) -> Model:
@@ -59,6 +60,7 @@ def make_model(reference: Reference, request: PlanRequest, selectors: Sequence[s
         level=request.level,
         seed=_seed(reference),
         selectors=tuple(selectors or ()),
+        id=request.id,
     )
     model = Model.build(reference, plan, guard)
     if request.trace_rows is None:
@@ -104,7 +106,7 @@ def _halves(reference: Reference, guard: Guard, request: PlanRequest) -> tuple[t
 def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
     check_p_w(request.p_w)
     x, y, z, keep = (_resolve(reference, names) for names in (request.x, request.y, request.z, request.keep))
-    named = [*x, *y, *z]
+    named, ids = [*x, *y, *z], _resolve(reference, [] if request.id is None else [request.id])
     faults = {
         f"the scheme must be one of {', '.join(SCHEMES)}": request.scheme not in SCHEMES,
         f"--withhold must be 0, or from 0.001 to {MOST_WITHHELD}": not (
@@ -116,6 +118,7 @@ def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
         "--x-dim and --y-dim must be at least 1": 0 in (request.x_dim, request.y_dim),
         "a column can stand only once in --x, --y and --z": len(set(named)) < len(named),
         "a column in --y cannot also be in --keep": bool(set(y) & set(keep)),
+        "the column in --id cannot also be in --x, --y or --z": bool(set(ids) & set(named)),
         "--trace-rows must be at least 1": request.trace_rows is not None and request.trace_rows < 1,
         "--level must lie between 0 and 1": not 0 < request.level < 1,
         "--draws must be from {} to {}".format(*DRAWS_RANGE): not DRAWS_RANGE[0] <= request.draws <= DRAWS_RANGE[1],
@@ -128,7 +131,7 @@ def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
             raise WatermarkError(
                 f"{column!r} is not categorical: that needs at most {MOST_LABELS:,} labels, and 3 rows for each"
             )
-    return replace(request, x=x, y=y, z=z, keep=keep)
+    return replace(request, x=x, y=y, z=z, keep=keep, id=next(iter(ids), None))
 
 
 def _resolve(reference: Reference, names: Sequence[str]) -> tuple[str, ...]:

@@ -1,0 +1,129 @@
+"""The row test's mathematics."""
+
+import itertools
+import json
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import auditor
+from auditor.engine.marking import Marker
+from auditor.study.customers import customers
+from auditor.tables import frames
+from auditor.tables.limits import Limits
+from auditor.tables.survey import Surveyor, Target
+from auditor.watermark.evidence import Evidence
+from auditor.watermark.keyed import throwaway_secrets
+from auditor.watermark.linking import link
+from auditor.watermark.model import Model
+from auditor.watermark.outcomes import Outcomes
+from auditor.watermark.picks import bar_of
+from auditor.watermark.plan import Layer, Plan
+from auditor.watermark.ring import Ring
+from auditor.watermark.stock import widened
+from benchmarks import leakers
+from tests import oracle_rows
+
+SECRETS = throwaway_secrets("rows", 300)
+
+
+def with_rules(rows, seed):
+    table = customers(rows, seed).assign(amount=np.random.default_rng(seed).integers(5000, size=rows).astype(str))
+    table["education_code"] = table["education"].str[::-1]
+    table.loc[(table["occupation"] == "retired") & (table["age_band"] < "45"), "occupation"] = "care"
+    return table
+
+
+def linked(watermark, table, leak):
+    target = Target("", watermark.reference, watermark.model)
+    (reading,) = Surveyor([target], Limits()).survey_table(frames.as_table(leak)).readings
+    return link(watermark.model, Marker(target).stock_of(frames.as_table(table)), reading.sample)
+
+
+def plainly(links):
+    """The links as the oracle takes them. It gives likelihoods their true size, where the product scales each row's."""
+    rows = []
+    for t in range(len(links.otherwise)):
+        places, score = np.flatnonzero(links.t == t), 0
+        for column, noise in zip(links.columns, links.noise, strict=True):
+            agrees = column.theirs[t] == column.ours[links.j[places[0]]]
+            score += column.agreeing(noise)[t] if agrees else oracle_rows.sixteenths(noise)
+        cells = {
+            c.name: int((c.theirs if c.name in links.stock.labels else widened(c.theirs))[t]) for c in links.columns
+        }
+        log_b = math.log(links.otherwise[t] / links.unedited[places[0]]) + score / 16
+        rows.append((cells, log_b, [(links.j[i], links.claimed[i]) for i in places]))
+    return rows, {column.name: noise for column, noise in zip(links.columns, links.noise, strict=True)}
+
+
+@pytest.fixture(scope="module")
+def watermark():
+    reference = auditor.plan(with_rules(3000, 1), x="region", y="cover").reference
+    layers = Layer(("region",), ("education", "occupation"), rarest=6), Layer(("cover",), ("channel",), "marginal")
+    return auditor.Watermark(reference, Model.build(reference, Plan(layers, 0.2)))
+
+
+def test_identities_and_picks_are_as_documented(watermark):
+    table = pd.concat([with_rules(150, 2)] * 2, ignore_index=True)
+    copy, identities = watermark.mark(table, SECRETS[0]), oracle_rows.identities(table.to_dict("records"))
+    assert oracle_rows.read_stock(linked(watermark, table, copy).stock.to_bytes())[1] == tuple(identities)
+    picks = np.array([oracle_rows.pick_number(SECRETS[0], identity) // bar_of(0.1) for identity in identities])
+    for layer, column in enumerate(("occupation", "channel")):
+        assert set(picks[copy[column] != table[column]]) == {layer}
+
+
+@pytest.mark.parametrize(
+    "columns", [None, ["region", "occupation", "education_code", "channel", "age_band", "vehicle"]]
+)
+def test_the_fast_path_agrees_with_the_oracle(watermark, columns):
+    table = with_rules(600, 2)
+    leak = leakers.noisy(watermark.mark(table, SECRETS[0]), 0.03, np.random.default_rng(0))[:150]
+    links = linked(watermark, table, leak[columns or leak.columns])
+    assert columns is None or not links.claimed.all()
+    counts, ring = json.loads(json.dumps(watermark.model.to_json())), Ring(watermark.model, SECRETS[:2], 0.2)
+    ours = Evidence(ring, Outcomes(watermark.model, links, ring.p)).log_e(np.arange(2))
+    expected = [oracle_rows.log_e(counts, links.stock.to_bytes(), *plainly(links), key, 0.2) for key in SECRETS[:2]]
+    assert ours.tolist() == pytest.approx(expected, abs=1e-8)
+    assert ours[0] > 10 > 3 > ours[1]
+
+
+class EveryKey(Ring):
+    """One key for each way that the picks and the targets can fall, which are all equally likely."""
+
+    def __init__(self, model, identities):
+        (grid,), self.model, self.p, self._identities = model.grids, model, 0.5, identities
+        choices = [range(start, end) for start, end in itertools.pairwise([*grid.starts, len(grid.q)])]
+        ways = np.array(list(itertools.product(*choices, *[(0, 1)] * len(identities))))
+        self.size, self.targets, self._picks = len(ways), [ways[:, : len(choices)]], ways[:, len(choices) :]
+
+    def numbers(self, purpose, keys, blocks):
+        places = [self._identities.index(identity) for identity in np.frombuffer(blocks, ">u8")[::2].tolist()]
+        return self._picks[keys][:, places].astype(np.uint64) << np.uint64(63)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_mean_of_e_over_all_keys_is_exactly_one(seed):
+    def table(rows, seed):
+        random = np.random.default_rng(seed)
+        sizes = {"x": 2, "y": 3, "z": 2, "w": 3}
+        return pd.DataFrame({c: [f"{c}-label {n}" for n in random.integers(k, size=rows)] for c, k in sizes.items()})
+
+    watermark, stock = auditor.plan(table(300, 99), x="x", y="y", p_w=0.5), table(8, seed)
+    links = linked(watermark, stock, pd.concat([stock[:3], table(12, seed + 50)]))
+    ring = EveryKey(watermark.model, links.stock.identities.tolist())
+    e = np.exp(Evidence(ring, Outcomes(watermark.model, links, 0.5)).log_e(np.arange(ring.size)))
+    assert len(set(links.j)) < len(links.j)
+    assert e.std() > 0.1
+    assert e.mean() == pytest.approx(1, abs=1e-9)
+
+
+def test_thinning_many_keys_keeps_the_guilty_and_drops_most_others(watermark):
+    table, ring = with_rules(3000, 2), Ring(watermark.model, SECRETS, 0.2)
+    copies = [watermark.mark(table, secret) for secret in SECRETS[:4]]
+    for leak in (leakers.mixed(copies, np.random.default_rng(0)), leakers.compared(*copies)):
+        evidence = Evidence(ring, Outcomes(watermark.model, linked(watermark, table, leak), ring.p))
+        kept = evidence.promising(np.arange(ring.size)).tolist()
+        assert kept[:4] == [0, 1, 2, 3]
+        assert len(kept) < 30
