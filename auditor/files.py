@@ -4,10 +4,11 @@ import errno
 import hashlib
 import os
 import secrets
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 from auditor.errors import AuditorError
 
@@ -63,6 +64,14 @@ def write_new(path: Path, data: bytes, *, overwrite: bool = False) -> Path:
     with new_file(path, overwrite=overwrite) as stream:
         stream.write(data)
     return path
+
+
+@contextmanager
+def private_file() -> Iterator[tuple[IO[bytes], Path]]:
+    """A temporary file, and a path by which our other processes open it. Where it can have no name, it has none."""
+    is_nameless = _DESCRIPTORS.is_dir()
+    with tempfile.TemporaryFile() if is_nameless else tempfile.NamedTemporaryFile() as file:
+        yield file, Path(f"/proc/{os.getpid()}/fd/{file.fileno()}" if is_nameless else file.name)
 
 
 def sha256_of(path: Path) -> str:

@@ -1,10 +1,12 @@
-"""Loopback servers for the tests: a webhook, and a time-stamp authority made of `openssl ts`."""
+"""Loopback servers for the tests: a webhook, an S3 store, and a time-stamp authority made of `openssl ts`."""
 
+import os
 import subprocess
 import threading
 import time
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from unittest import mock
 
 FAULTS = {
     "redirect": b"HTTP/1.0 302 Found\r\nLocation: /elsewhere\r\nContent-Length: 0\r\n\r\n",
@@ -54,6 +56,49 @@ def http_server(answer=lambda body: b""):
             yield server
         finally:
             server.shutdown()
+
+
+S3_SECRET = "made-up/secret+key"
+
+
+@contextmanager
+def s3_server():
+    """moto's server. It has `client`, `environment` for the command, and `before`, which may answer in its place."""
+    import boto3
+    from moto.server import create_backend_app
+    from werkzeug.serving import WSGIRequestHandler, make_server
+
+    class Quiet(WSGIRequestHandler):
+        def log(self, *arguments):
+            pass
+
+    moto = create_backend_app("s3")
+
+    def answer(request, start):
+        method, path = request["REQUEST_METHOD"], request["PATH_INFO"]
+        server.requests.append((method, path))
+        return (server.before(method, path, request["QUERY_STRING"]) or moto)(request, start)
+
+    server = make_server("127.0.0.1", 0, answer, threaded=True, request_handler=Quiet)
+    server.requests, server.before = [], lambda method, path, query: None
+    server.environment = {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.server_port}",
+        "AWS_ACCESS_KEY_ID": "MADEUPKEYID",
+        "AWS_SECRET_ACCESS_KEY": S3_SECRET,
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_MAX_ATTEMPTS": "1",
+        "AWS_CONFIG_FILE": os.devnull,
+        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+    }
+    outside = {name: value for name, value in os.environ.items() if not name.startswith(("AWS_", "FSSPEC_"))}
+    threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+    try:
+        with mock.patch.dict(os.environ, {**outside, **server.environment}, clear=True):
+            server.client = boto3.Session().client("s3")
+            yield server
+    finally:
+        server.shutdown()
 
 
 def openssl(folder, command, *more):

@@ -12,6 +12,7 @@ from auditor.tables.limits import Limits, TableError
 
 Command = TypeVar("Command", bound=Callable[..., object])
 PATH = click.Path(path_type=Path, readable=False)
+SUSPECTS = click.Path(readable=False)  # left as text, since a Path would spoil a URL
 _LIMITS = {
     "depth": "Archives inside one another.",
     "members": "Members of one file.",
@@ -84,6 +85,12 @@ def columns(flag: str, meaning: str) -> Callable[[Command], Command]:
 def _column_names(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> tuple[str, ...]:
     """Commas part the names. A name that holds one is quoted, as in CSV."""
     return tuple(name.strip() for row in csv.reader(given, skipinitialspace=True) for name in row if name.strip())
+
+
+def on_this_machine(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
+    if path and path.parts and path.parts[0].endswith(":") and not path.exists():
+        raise click.BadParameter("it must be a folder on this machine, and not a URL")
+    return path
 
 
 def require_one(**given: object) -> None:

@@ -1,7 +1,6 @@
 """`scan`"""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import click
@@ -11,14 +10,20 @@ from auditor.cli.output import emit, progress
 from auditor.cli.unlock import open_vault
 from auditor.jobs.verdicts import TableResult, gravest
 from auditor.pdf.wording import odds, stated_log
+from auditor.tables.places import locate
 from auditor.tables.workers import warm_up
 
 _EXIT_CODES = {"attributed": 3, "inconclusive": 4, "unreadable": 4}
 
 
 @click.command()
-@click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=options.PATH)
-@click.option("--reports", type=options.PATH, help="Write a signed report on each finding into this folder.")
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=options.SUSPECTS)
+@click.option(
+    "--reports",
+    type=options.PATH,
+    callback=options.on_this_machine,
+    help="Write a signed report on each finding into this folder.",
+)
 @options.alpha
 @click.option("--all-keys", is_flag=True, help="Give every key's score. This is secret, and its use is logged.")
 @options.source
@@ -27,18 +32,19 @@ _EXIT_CODES = {"attributed": 3, "inconclusive": 4, "unreadable": 4}
 @options.cluster
 @options.limits
 @options.common
-def command(paths: tuple[Path, ...], **chosen: Any) -> int:
-    """Test files and folders against every key.
+def command(paths: tuple[str, ...], **chosen: Any) -> int:
+    """Test files, folders and URLs such as s3://bucket/crawl against every key.
 
     Exits 3 if a buyer is named, else 4 if a table was inconclusive or unreadable, else 0.
     """
+    locations = list(map(locate, paths))
     if not chosen["cluster"]:
         warm_up()
     from auditor.jobs.scan import ScanOptions, scan_paths  # loads while the readers start
 
     books = open_vault()
     with progress("Scanning") as advance:
-        result = scan_paths(books, paths, ScanOptions(**chosen), advance)
+        result = scan_paths(books, locations, ScanOptions(**chosen), advance)
     warnings = [warning for table in result.tables for warning in table.warnings()]
     if chosen["all_keys"]:
         warnings.append("with every key's score, someone could frame a buyer; show this output to no outsider")

@@ -13,6 +13,7 @@ from auditor.jobs.verdicts import TableResult
 from auditor.jobs.watching import watches
 from auditor.jobs.watching.runner import Runner
 from auditor.stored import Verbatim, to_json
+from auditor.tables.places import locate
 
 if TYPE_CHECKING:
     from auditor.records.watches import Run
@@ -30,11 +31,13 @@ def command() -> None:
 
 
 @command.command()
-@click.argument("folder", metavar="DIR", type=options.PATH)
+@click.argument("folder", metavar="DIR", type=options.SUSPECTS)
 @click.option("--every", help="An interval, such as 30s, 15m, 6h or 1d.")
 @click.option("--cron", help="A cron expression of five fields, or @daily and the like.")
 @click.option("--zone", "--timezone", default="UTC", show_default=True, help="The time zone of --cron.")
-@click.option("--reports", type=options.PATH, help="Where reports go. Default: DIR-reports.")
+@click.option(
+    "--reports", type=options.PATH, callback=options.on_this_machine, help="Where reports go. Default: DIR-reports."
+)
 @click.option(
     "--settle", type=click.FloatRange(0, 600), default=2.0, show_default=True, help="Seconds a file must rest."
 )
@@ -43,9 +46,9 @@ def command() -> None:
 @options.cluster
 @options.limits
 @options.common
-def add(**asked: Any) -> None:
-    """Watch a folder. `watch run` does the scanning."""
-    request = watches.WatchRequest(**asked)
+def add(folder: str, **asked: Any) -> None:
+    """Watch a folder, or a URL such as s3://bucket/crawl. `watch run` does the scanning."""
+    request = watches.WatchRequest(locate(folder), **asked)
     options.require_one(every=request.every, cron=request.cron)
     shown = watches.add_watch(open_vault(), request)
     emit(

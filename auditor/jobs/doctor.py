@@ -13,6 +13,7 @@ from auditor.jobs.failures import explain
 from auditor.pdf import fonts, render
 from auditor.records.books import Books
 from auditor.records.health import CERTIFICATE_NOTICE
+from auditor.tables.places import locate, require_readable
 
 _LIBRARIES = {
     "apprise": "apprise",
@@ -103,8 +104,7 @@ def _permissions(books: Books) -> str:
 def _folders(books: Books) -> str:
     active = books.active_watches()
     for watch in active:
-        if not os.path.isdir(watch.folder) or not os.access(watch.folder, os.R_OK | os.X_OK):
-            raise AuditorError(f"{watch.folder}: this watched folder cannot be read")
+        require_readable(locate(watch.folder))
         reports = Path(watch.reports)
         nearest = next(path for path in (reports, *reports.parents) if path.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):

@@ -1,13 +1,12 @@
 """The scan: tables to verdicts, and verdicts to the vault's records."""
 
-import os
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from msgspec.structs import replace
 
@@ -23,9 +22,9 @@ from auditor.records.findings import ERASED, Custody, Finding
 from auditor.records.scans import Outcome, Scan
 from auditor.stored import fields_of, from_json, to_json
 from auditor.tables.limits import Limits
+from auditor.tables.places import Folders, Location, Place, absolute, listed
 from auditor.tables.source import Source
 from auditor.tables.survey import FileSurvey, Surveyor, TableSurvey
-from auditor.tables.walk import read_sidecar, walk
 from auditor.tables.workers import Readers, survey_all
 from auditor.version import METHOD, VERSION
 from auditor.watermark.power import DEFAULT_ALPHA
@@ -35,6 +34,7 @@ from vault.log import operator
 
 if TYPE_CHECKING:
     from auditor.documents.stamping import Stamper
+    from auditor.tables.remote.listing import Listing
 
 _FILES_PER_COMMIT = 200
 
@@ -77,16 +77,15 @@ class _Suspect:
 
 
 def scan_paths(
-    books: Books, paths: Sequence[Path], options: ScanOptions, advance: Callable[[int, int], None] | None = None
+    books: Books, paths: Sequence[Location], options: ScanOptions, advance: Callable[[int, int], None] | None = None
 ) -> ScanResult:
-    if missing := [path for path in paths if not os.path.lexists(path)]:
-        raise AuditorError(f"{missing[0]}: no such file or folder")
-    files = list(walk(paths, [books.folder, *filter(None, [options.reports])]))
+    places = listed(paths, [books.folder, *filter(None, [options.reports])], options.limits)
     scanner, tables = Scanner(books, options), []
-    for done, scanned in enumerate(scanner.scan(files), 1):
+    every = (scanned for place, files in places for scanned in scanner.scan(place, files))
+    for done, scanned in enumerate(every, 1):
         tables += scanned.tables
         if advance:
-            advance(done, len(files))
+            advance(done, sum(len(files) for _, files in places))
     return ScanResult(tables, round(scanner.seconds_keeping_exhibits, 3))
 
 
@@ -99,14 +98,14 @@ class Scanner:
         self._unsaved: list[tuple[Scan, str]] = []
         self.seconds_keeping_exhibits = 0.0
 
-    def scan(self, files: Sequence[str]) -> Iterator[Scanned]:
+    def scan(self, place: Place, files: Sequence[str]) -> Iterator[Scanned]:
         """Files are parsed in other processes. Each is yielded only once its scan is safely recorded."""
         self._log_all_keys(len(files))
         ready: list[Scanned] = []
-        with closing(self._surveys(files)) as surveys:
-            for survey in surveys:
-                reopen = partial(Source, Path(survey.path), self._options.limits)
-                suspect = _Suspect(os.path.abspath(survey.path), reopen, partial(read_sidecar, survey.path))
+        with closing(self._surveys(place, files)) as surveys:
+            for survey, held in surveys:
+                reopen = partial(Source, held or Path(survey.path), self._options.limits, follow=bool(held))
+                suspect = _Suspect(absolute(survey.path), reopen, partial(place.sidecar, survey.path))
                 ready.append(self._examine(survey, suspect))
                 if len(ready) >= _FILES_PER_COMMIT or not self._unsaved or (survey.size or 0) > 1 << 20:
                     self._save()
@@ -136,14 +135,21 @@ class Scanner:
         if self._options.all_keys:
             self._books.log.append("scan.all_keys", files=files)
 
-    def _surveys(self, files: Sequence[str]) -> Generator[FileSurvey, None, None]:
+    def _surveys(self, place: Place, files: Sequence[str]) -> Generator[tuple[FileSurvey, Path | None], None, None]:
+        """With each, the path of its fetched copy, if it has one."""
         options = self._options
+        if not isinstance(place, Folders):
+            from auditor.tables.remote.fetch import survey_fetched  # folders need no fsspec
+
+            yield from survey_fetched(cast("Listing", place), files, self._targets, options.limits)
+            return
         if options.cluster:
             from auditor.tables.cluster import survey_on_cluster  # an optional extra
 
-            yield from survey_on_cluster(files, self._targets, options.limits, options.cluster)
+            surveys = survey_on_cluster(files, self._targets, options.limits, options.cluster)
         else:
-            yield from survey_all(files, self._targets, options.limits)
+            surveys = survey_all(files, self._targets, options.limits)
+        yield from ((survey, None) for survey in surveys)
 
     def _save(self) -> None:
         self._books.scans.add_all(self._unsaved)

@@ -1,6 +1,5 @@
 """From a file to summaries of its tables. This is all that a worker does, and it holds no key."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -14,6 +13,7 @@ from auditor.tables.counting import count_rows
 from auditor.tables.examiner import RESHAPED, Examiner
 from auditor.tables.limits import MIB, Limits
 from auditor.tables.matching import Matcher, Matching
+from auditor.tables.places import absolute
 from auditor.tables.sample import Gatherer
 from auditor.tables.source import Attempt, SecondReading, Source
 from auditor.tables.strays.lexicon import Signs
@@ -120,7 +120,7 @@ class Surveyor:
     def survey_source(self, path: str, source: Source) -> FileSurvey:
         with ThreadPoolExecutor(1) as pool:
             sha256 = pool.submit(source.sha256).result if source.size > _HASH_ALONGSIDE_FROM else source.sha256
-            tables = self._tables(source, os.path.abspath(path))
+            tables = self._tables(source, absolute(path))
             result = FileSurvey(path, sha256(), source.size, tables)
         return FileSurvey.failed(path, "it changed while it was being read") if source.has_changed() else result
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 SIDECAR_SUFFIX = ".source.json"
 SIDECAR_FIELDS = ("url", "seller", "fetched_at")
-_LARGEST_SIDECAR = 16_384
+LARGEST_SIDECAR = 16_384
 
 
 def walk(paths: Iterable[Path], skip: Collection[Path] = ()) -> Iterator[str]:
@@ -30,10 +30,17 @@ def read_sidecar(path: str) -> dict[str, str] | None:
     """What a crawler noted beside a file. Anything else under that name is scanned like any file."""
     try:
         about = os.lstat(path + SIDECAR_SUFFIX)
-        if not stat.S_ISREG(about.st_mode) or about.st_size > _LARGEST_SIDECAR:
+        if not stat.S_ISREG(about.st_mode) or about.st_size > LARGEST_SIDECAR:
             return None
-        notes = json.loads(Path(path + SIDECAR_SUFFIX).read_bytes())
-    except (OSError, ValueError, RecursionError):
+        return parse_sidecar(Path(path + SIDECAR_SUFFIX).read_bytes())
+    except (OSError, ValueError):
+        return None
+
+
+def parse_sidecar(data: bytes) -> dict[str, str] | None:
+    try:
+        notes = json.loads(data)
+    except (ValueError, RecursionError):
         return None
     if not isinstance(notes, dict) or any(isinstance(value, dict | list) for value in notes.values()):
         return None

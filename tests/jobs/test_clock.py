@@ -9,6 +9,7 @@ import time_machine
 from auditor.jobs import alerts
 from auditor.jobs.watching import runner, watches
 from auditor.jobs.watching.memory import Memory
+from auditor.tables.places import Folders
 from tests.jobs.test_alerts import running
 from tests.servers import http_server
 from tests.support import wait_for
@@ -94,5 +95,5 @@ def test_a_growing_file_is_held_back_whatever_its_age_seems(shop, clock, monkeyp
 
     monkeypatch.setattr(time, "sleep", grow)
     with shop.books() as books:
-        assert Memory(books, "watch", "state").triage([str(path)], 5, retry_all=False).waiting == 1
+        assert Memory(books, "watch", "state").triage(Folders([path]), 5, retry_all=False).waiting == 1
     assert sum(waits) <= 5

@@ -1,17 +1,15 @@
 """Which of a watch's files need reading: the new, the changed and the failed, once they have stopped growing."""
 
-import os
-import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
 from auditor.records.books import Books
 from auditor.tables.limits import Limits, TableError
+from auditor.tables.places import Place, is_url
 
 TRIES_A_DAY = 3
-_SHORTEST_WAIT_SECONDS = 1  # a file may only seem old, if our clock and its server's disagree
 
 
 @dataclass
@@ -22,15 +20,6 @@ class Triage:
     resting: int = 0  # unreadable, and out of tries for today
 
 
-def stamp_of(path: str) -> str:
-    """The change time catches a rewrite that kept the size and the modification time."""
-    try:
-        about = os.lstat(path)
-    except OSError:
-        return "gone"
-    return f"{about.st_size} {about.st_mtime_ns} {about.st_ctime_ns}"
-
-
 class Memory:
     """`state` stands for the keys, data sets and method. When it changes, nothing remembered applies."""
 
@@ -39,15 +28,18 @@ class Memory:
         self._known = books.vault.seen.tokens(watch_id)
         self._today = f"{datetime.now(UTC):%F}"
 
-    def triage(self, paths: Iterable[str], settle: float, *, retry_all: bool) -> Triage:
+    def triage(self, place: Place, settle: float, *, retry_all: bool) -> Triage:
         result, still_true, refreshed = Triage(), set[str](), list[str]()
-        for path in paths:
-            stamp = stamp_of(path)
+        for path in place.files:
+            stamp = place.stamp(path)
             exact, by_path = self._examined(path, stamp)
-            if exact in self._known or (by_path in self._known and self._has_same_content(path, stamp)):
+            if exact in self._known or (by_path in self._known and self._has_same_content(place, path, stamp)):
                 still_true |= {exact, by_path}
                 refreshed += [] if exact in self._known else [exact]
                 result.unchanged += 1
+                continue
+            if (as_sidecar := self._sidecar(path, stamp)) in self._known:
+                still_true.add(as_sidecar)
                 continue
             tries = self._known.intersection(self._tries(path, stamp))
             still_true |= tries
@@ -55,9 +47,11 @@ class Memory:
                 result.resting += 1
             else:
                 result.to_read[path] = stamp
+        refreshed += [self._sidecar(path, result.to_read.pop(path)) for path in place.sidecars_among(result.to_read)]
         self._books.vault.seen.forget(self._watch_id, self._known - still_true)
         self._books.vault.seen.remember(self._watch_id, refreshed)
-        _hold_back_growing(result, settle)
+        still = place.settled(result.to_read, settle)
+        result.waiting, result.to_read = len(result.to_read) - len(still), still
         return result
 
     def remember(self, outcomes: Sequence[tuple[str, str, bool]]) -> None:
@@ -71,32 +65,28 @@ class Memory:
     def _examined(self, path: str, stamp: str) -> list[str]:
         return [self._token(stamp, path), self._token("any", path)]
 
+    def _sidecar(self, path: str, stamp: str) -> str:
+        return self._token(f"sidecar {stamp}", path)
+
     def _tries(self, path: str, stamp: str) -> list[str]:
         return [self._token(f"try {i} {self._today} {stamp}", path) for i in range(TRIES_A_DAY)]
 
     def _token(self, what: str, path: str) -> str:
         return self._books.vault.seen.token(f"{self.state} {what} {path!a}")
 
-    def _has_same_content(self, path: str, stamp: str) -> bool:
+    def _has_same_content(self, place: Place, path: str, stamp: str) -> bool:
         """A crawler that fetches the same bytes again changes the stamp, and nothing else."""
         from auditor.tables.source import Source
 
+        if is_url(path):  # there the stamp follows the bytes
+            return False
         try:
             with Source(Path(path), Limits()) as source:
                 scans = self._books.scans.all(lookup=source.sha256())
         except (OSError, TableError):
             return False
-        return stamp == stamp_of(path) and any(
+        return stamp == place.stamp(path) and any(
             (scan.path, scan.state) == (path, self.state)
             and all(result.verdict != "unreadable" for result in scan.results)
             for scan in scans
         )
-
-
-def _hold_back_growing(triage: Triage, settle: float) -> None:
-    """Wait until the youngest file has had `settle` seconds, and leave for later whatever changed meanwhile."""
-    changed = [int(stamp.rpartition(" ")[2]) / 1e9 for stamp in triage.to_read.values() if stamp != "gone"]
-    if changed:
-        time.sleep(min(max(max(changed) + settle - time.time(), _SHORTEST_WAIT_SECONDS), settle))
-    still = {path: stamp for path, stamp in triage.to_read.items() if stamp == stamp_of(path)}
-    triage.waiting, triage.to_read = len(triage.to_read) - len(still), still

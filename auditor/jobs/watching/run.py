@@ -1,7 +1,6 @@
 """One run of one watch. It is recorded before it starts, so that even a killed run leaves a trace."""
 
 import hashlib
-import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -16,7 +15,7 @@ from auditor.jobs.watching.memory import Memory, Triage
 from auditor.records.books import Books
 from auditor.records.watches import Run, Watch
 from auditor.tables.limits import Limits
-from auditor.tables.walk import walk
+from auditor.tables.places import Place, locate, watched
 from auditor.version import METHOD, VERSION
 from vault.log import now
 
@@ -90,19 +89,17 @@ def _begin(books: Books, watch: Watch, before: Run | None) -> Run:
 
 
 def _examine(books: Books, watch: Watch, run: Run, tally: _Tally, *, retry_all: bool) -> Iterator[list[TableResult]]:
-    folder = Path(watch.folder)
-    if not folder.is_dir() or not os.access(folder, os.R_OK | os.X_OK):
-        raise AuditorError(f"{folder}: the watched folder has vanished or cannot be read")
     ours = [books.folder, *(Path(other.reports) for other in books.watches.all())]
+    place = watched(locate(watch.folder), ours, Limits(**watch.limits))
     memory = Memory(books, watch.id, state_of(books, watch))
-    triage = memory.triage(walk([folder], ours), watch.settle, retry_all=retry_all)
+    triage = memory.triage(place, watch.settle, retry_all=retry_all)
     tally.files.update(read=0, unchanged=triage.unchanged, waiting=triage.waiting, not_examined=triage.resting)
     if triage.to_read:
-        yield from _scan(books, watch, run, triage, memory, tally)
+        yield from _scan(books, watch, run, place, triage, memory, tally)
 
 
 def _scan(
-    books: Books, watch: Watch, run: Run, triage: Triage, memory: Memory, tally: _Tally
+    books: Books, watch: Watch, run: Run, place: Place, triage: Triage, memory: Memory, tally: _Tally
 ) -> Iterator[list[TableResult]]:
     from auditor.jobs.scan import Scanner, ScanOptions  # an idle run has no use for the mathematics
 
@@ -118,14 +115,14 @@ def _scan(
     outcomes: list[tuple[str, str, bool]] = []
     unreported: list[TableResult] = []
     try:
-        for scanned in Scanner(books, options).scan(list(triage.to_read)):
+        for scanned in Scanner(books, options).scan(place, list(triage.to_read)):
             verdicts = [table.verdict for table in scanned.tables]
             tally.verdicts.update(verdicts)
             tally.files.update(read=1, not_examined=int("unreadable" in verdicts))
             tally.new_findings += scanned.new_findings
             if failed := [table for table in scanned.tables if table.report_error]:
                 unreported += failed
-            else:
+            elif not (place.outage and "unreadable" in verdicts):  # which is no fault of the file's
                 outcomes.append((scanned.path, triage.to_read[scanned.path], "unreadable" not in verdicts))
             if len(outcomes) >= _FILES_PER_COMMIT:
                 memory.remember(outcomes)
@@ -133,6 +130,8 @@ def _scan(
             yield scanned.tables
     finally:
         memory.remember(outcomes)
+    if place.outage:
+        raise place.outage
     if unreported:
         raise AuditorError(
             f"the report on finding {unreported[0].finding} was not written: {unreported[0].report_error}"

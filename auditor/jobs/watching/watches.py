@@ -1,6 +1,7 @@
 """Adding, listing and removing watches."""
 
 import os
+import re
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,12 +12,13 @@ from auditor.records.timetable import Timetable
 from auditor.records.watches import Run, Watch
 from auditor.stored import fields_of
 from auditor.tables.limits import Limits
+from auditor.tables.places import Location, locate, require_readable
 from vault.log import now
 
 
 @dataclass(frozen=True)
 class WatchRequest:
-    folder: Path
+    folder: Location
     every: str | None = None
     cron: str | None = None
     zone: str = "UTC"
@@ -37,10 +39,13 @@ class WatchView(Watch, frozen=True, kw_only=True):
 def add_watch(books: Books, request: WatchRequest) -> WatchView:
     from auditor.engine.judge import check_alpha  # an idle run has no use for the mathematics
 
-    folder = request.folder.resolve()
-    if not folder.is_dir():
+    folder = _resolved(request.folder)
+    if isinstance(folder, str):
+        require_readable(folder)
+    elif not folder.is_dir():
         raise AuditorError(f"{folder}: is not a folder")
-    reports = (request.reports or Path(f"{folder}-reports")).resolve()
+    beside = folder if isinstance(folder, Path) else re.sub(r"[^\w.]+", "-", folder.partition("://")[2]).strip("-")
+    reports = (request.reports or Path(f"{beside}-reports")).resolve()
     if reports == folder:
         raise AuditorError(f"{folder}: reports cannot go into the watched folder itself")
     Timetable(datetime.now(UTC), request.every, request.cron, request.zone)
@@ -58,9 +63,10 @@ def list_watches(books: Books) -> list[WatchView]:
 
 def remove_watch(books: Books, id_or_folder: str) -> Watch:
     """The record stays, so that an audit can still say which scans were due."""
+    folder = str(_resolved(locate(id_or_folder)))
     with books.transaction():
         for watch in books.active_watches():
-            if watch.id == id_or_folder or watch.folder == os.path.realpath(id_or_folder):
+            if watch.id == id_or_folder or watch.folder == folder:
                 books.vault.seen.forget(watch.id, books.vault.seen.tokens(watch.id))
                 return books.watches.change(watch.id, "remove", removed_at=now())
     raise AuditorError(f"there is no watch {id_or_folder!r}; see `tabwitness watch list`")
@@ -86,3 +92,7 @@ def view_watch(books: Books, watch: Watch) -> WatchView:
         next_runs=watch.timetable.upcoming(datetime.now(UTC)),
         last_run=books.runs.last(watch_id=watch.id),
     )
+
+
+def _resolved(location: Location) -> Location:
+    return location if isinstance(location, str) else Path(os.path.realpath(location))
