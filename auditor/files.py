@@ -1,17 +1,22 @@
 """Writing an output so that it is whole or absent, and never over another file unasked."""
 
+import csv
 import errno
 import hashlib
+import io
 import os
+import re
 import secrets
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, BinaryIO
 
 from auditor.errors import AuditorError
 
+# A spreadsheet runs a cell that starts like this as a formula. A plain negative number is none.
+_FORMULA = re.compile(r"(?!-[\d.]+$)([\t\r]|\s*[=+\-@＝＋－＠])")
 _DESCRIPTORS = Path("/proc/self/fd")
 
 
@@ -72,6 +77,13 @@ def private_file() -> Iterator[tuple[IO[bytes], Path]]:
     is_nameless = _DESCRIPTORS.is_dir()
     with tempfile.TemporaryFile() if is_nameless else tempfile.NamedTemporaryFile() as file:
         yield file, Path(f"/proc/{os.getpid()}/fd/{file.fileno()}" if is_nameless else file.name)
+def spreadsheet_csv(rows: Iterable[Iterable[object]]) -> bytes:
+    """Text that a spreadsheet would run gets an apostrophe in front."""
+    text = io.StringIO()
+    csv.writer(text).writerows(
+        [f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in row] for row in rows
+    )
+    return text.getvalue().encode("utf-8-sig", errors="backslashreplace")
 
 
 def sha256_of(path: Path) -> str:

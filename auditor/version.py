@@ -1,4 +1,4 @@
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 
 # Raised whenever the same table and key could get another result. Watches then examine known files again.
-METHOD = 1
+METHOD = 2

@@ -63,17 +63,17 @@ def median(measure: Callable[[], Timing], repeats: int = 3) -> Timing:
 
 
 class Vendor:
-    """A vault with the default key-derivation cost, half of Adult as its reference, and the other half for sale."""
+    """A vault with the default key-derivation cost, a reference and a table for sale: by default, Adult's halves."""
 
-    def __init__(self, folder: Path, keys: int, plan: Sequence[object] = ()) -> None:
+    def __init__(self, folder: Path, keys: int, plan: Sequence[object] = (), tables: Sequence[Any] = ()) -> None:
         self.folder = folder
         self.environment = {**os.environ, "TABWITNESS_VAULT": str(folder / "vault"), "TABWITNESS_PASSPHRASE": "bench"}
-        for name, half in zip(("reference.csv", "table.csv"), halves("adult"), strict=True):
+        for name, half in zip(("reference.csv", "table.csv"), tables or halves("adult"), strict=True):
             half.to_csv(folder / name, index=False)
         self.run("init")
-        self.plan = self.run("dataset", "add", "adult", "reference.csv", *plan).json["plan"]
+        self.plan = self.run("dataset", "add", "sold", "reference.csv", *plan).json["plan"]
         self.run("buyer", "add", *(f"b{i}" for i in range(keys)))
-        self.issuing = self.run("key", "issue", "adult", "--all-buyers")
+        self.issuing = self.run("key", "issue", "sold", "--all-buyers")
 
     def run(self, *arguments: object) -> Timing:
         return timed([TABWITNESS, *arguments, "--json"], self.folder, self.environment)

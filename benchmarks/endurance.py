@@ -66,7 +66,7 @@ def long_run() -> Iterator[Row]:
         for i in range(10):
             (shop.folder / f"inbox{i}").mkdir()
             shop.run("watch", "add", f"inbox{i}", "--every", "1s", "--settle", 0)
-        shop.run("mark", "adult", "table.csv", "--buyer", "b1", "--out", "copy.csv")
+        shop.run("mark", "sold", "table.csv", "--buyer", "b1", "--out", "copy.csv")
         lines, sizes = {n: (shop.folder / n).read_text().splitlines(True) for n in ("table.csv", "copy.csv")}, {}
         command = [TABWITNESS, "watch", "run"]
         with subprocess.Popen(command, env=shop.environment, stderr=subprocess.PIPE, text=True) as runner:

@@ -39,7 +39,7 @@ def multiply(vault: Vault, count: int) -> None:
 @contextmanager
 def filled(findings: int, buyers: int) -> Iterator[Vendor]:
     with vendor(buyers) as shop:
-        shop.run("mark", "adult", "table.csv", "--buyer", "b7", "--out", "leak.csv")
+        shop.run("mark", "sold", "table.csv", "--buyer", "b7", "--out", "leak.csv")
         shop.run("scan", "leak.csv", "--reports", "reports")
         with open_vault(shop.folder / "vault", shop.environment["TABWITNESS_PASSPHRASE"]) as books:
             multiply(books.vault, findings)

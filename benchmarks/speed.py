@@ -49,7 +49,7 @@ def large_file() -> Iterator[Row]:
             return timing
 
         plain = median(lambda: afresh(shop.python(READ_AND_WRITE, "large.csv", "copy.csv")))
-        marking = median(lambda: afresh(shop.run("mark", "adult", "large.csv", "--buyer", "b7", "--out", "copy.csv")))
+        marking = median(lambda: afresh(shop.run("mark", "sold", "large.csv", "--buyer", "b7", "--out", "copy.csv")))
         yield beside("Mark 1 GB", marking, plain, "pyarrow read and write")
 
         plain, name = median(lambda: shop.python(READ_AND_HASH, "leak.csv", *shop.planned_columns)), "pyarrow, SHA-256"

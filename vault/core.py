@@ -40,7 +40,7 @@ class Vault:
         self.watches, self.runs = Store("watch", *parts), Store("run", *parts)
         self.stamps, self.alerts = Store("stamp", *parts), Store("alert", *parts)
         self.stocks, self.leads = Files("stock", *parts), Store("lead", *parts)
-        self.subscriptions = Store("subscription", *parts)
+        self.subscriptions, self.edit_lists = Store("subscription", *parts), Store("edit_list", *parts)
         self.seen = Seen(database, self._keychain)
         self.stores = [settings, *(value for value in vars(self).values() if isinstance(value, Store))]
 

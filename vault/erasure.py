@@ -17,13 +17,22 @@ def erase_buyer(vault: Vault, buyer_id: str, alongside: Callable[[], None] = lam
         _refuse_holds(f for f in vault.findings.all() if any(m["buyer_id"] == buyer_id for m in f["matches"]))
         keys, reports = vault.keys.all(buyer_id=buyer_id), vault.reports.all(buyer_id=buyer_id)
         deliveries = [delivery for key in keys for delivery in vault.deliveries.all(key_id=key.id)]
-        for store, records in ((vault.reports, reports), (vault.deliveries, deliveries), (vault.keys, keys)):
+        for store, records in (
+            (vault.edit_lists, [listed for d in deliveries for listed in vault.edit_lists.all(delivery_id=d.id)]),
+            (vault.subscriptions, vault.subscriptions.all(buyer_id=buyer_id)),
+            (vault.reports, reports),
+            (vault.deliveries, deliveries),
+            (vault.keys, keys),
+        ):
             for record in records:
                 store.remove(record.id)
         vault.buyers.remove(buyer_id)
         alongside()
+        stocks = _remove_unsold_stocks(vault)
+    for stock in stocks:
+        vault.stocks.path(stock.id).unlink(missing_ok=True)
     vault.scrub()
-    return {"keys": len(keys), "deliveries": len(deliveries), "reports": len(reports)}
+    return {"keys": len(keys), "deliveries": len(deliveries), "reports": len(reports), "stocks": len(stocks)}
 
 
 def erase_exhibit(vault: Vault, sha256: str) -> None:
@@ -36,6 +45,18 @@ def erase_exhibit(vault: Vault, sha256: str) -> None:
         vault.exhibits.remove(exhibit.id)
     vault.exhibits.path(exhibit.id).unlink(missing_ok=True)
     vault.scrub()
+
+
+def _remove_unsold_stocks(vault: Vault) -> list[Record]:
+    """A stock stays while a delivery was made from it, or from a later edition that shares its rows."""
+    needed, removed = {delivery.get("stock") for delivery in vault.deliveries.all()}, []
+    for stock in reversed(vault.stocks.all()):
+        if stock["sha256"] in needed:
+            needed.add(stock["base"])
+        else:
+            vault.stocks.remove(stock.id)
+            removed.append(stock)
+    return removed
 
 
 def _refuse_holds(findings: Iterable[Record]) -> None:

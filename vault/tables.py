@@ -54,6 +54,11 @@ class Delivery(SealedRow, table=True):
     key_id: str = Field(foreign_key="key.id", index=True)
 
 
+class EditList(SealedRow, table=True):
+    __tablename__ = "edit_list"
+    delivery_id: str = Field(foreign_key="delivery.id", index=True)
+
+
 class Scan(SealedRow, table=True):
     """One examination of one file. `lookup` indexes the file's hash."""
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -54,11 +54,26 @@ class Auditor:
         buyers.add_buyers(self._books, [name])
 
     def mark(
-        self, dataset: str, table: pd.DataFrame, buyer: str, *, p_w: float | None = None, contract: str | None = None
+        self,
+        dataset: str,
+        table: pd.DataFrame,
+        buyer: str,
+        *,
+        p_w: float | None = None,
+        contract: str | None = None,
+        edition: str | None = None,
+        columns: Sequence[str] = (),
+        where: Mapping[str, object] | None = None,
+        keep: Sequence[str] = (),
     ) -> pd.DataFrame:
-        """The delivery's hash is that of `copy.to_csv(index=False, lineterminator="\\n")` in UTF-8."""
+        """The delivery's hash is that of `copy.to_csv(index=False, lineterminator="\\n")` in UTF-8.
+
+        `where` gives a column's label, or a list of labels.
+        """
+        conditions = tuple((column, label) for column, labels in (where or {}).items() for label in _texts(labels))
+        order = sell.Order(dataset, p_w, contract, None, edition, sell.Cut(_texts(columns), conditions, _texts(keep)))
         out = FrameDestination(table)
-        _warn(sell.sell(self._books, sell.Order(dataset, p_w, contract), FrameSource(table), buyer, out).warnings)
+        _warn(sell.sell(self._books, order, FrameSource(table), buyer, out).warnings)
         return out.copy
 
     def scan(self, table: pd.DataFrame, *, alpha: float = DEFAULT_ALPHA, sampler: Sampler | None = None) -> Result:
@@ -72,7 +87,19 @@ class Auditor:
             tuple(KeyResult.of(score.buyer, score) for score in scores)
             for scores in (result.matches, result.keys or ())
         )
-        return Result(result.verdict, result.reason, matches, every, result.finding)
+        return Result(
+            result.verdict,
+            result.reason,
+            matches,
+            every,
+            result.finding,
+            result.overlap.rows if result.overlap else None,
+            result.lead,
+        )
+
+
+def _texts(given: object) -> tuple[str, ...]:
+    return tuple(map(str, given)) if isinstance(given, list | tuple | set | pd.Index) else (str(given),)
 
 
 def _warn(texts: Iterable[str]) -> None:

@@ -47,7 +47,7 @@ class KeyResult:
     @classmethod
     def of(cls, buyer: str, score: "Score | KeyScore") -> "KeyResult":
         inverse = InverseResult(**to_json(score.inverse)) if score.inverse else None
-        return cls(buyer, score.log10_p, score.log10_p_single, inverse, tuple(getattr(score, "tests_passed", ())))
+        return cls(buyer, score.log10_p, score.log10_p_single, inverse, score.tests_passed)
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class Result:
     keys: tuple[KeyResult, ...]
     finding: str | None = None  # its id, with a vault
     overlap: int | None = None  # how many of the table's rows are rows that we sold
+    lead: str | None = None  # its id, with a vault
 
     @property
     def buyers(self) -> list[str]:

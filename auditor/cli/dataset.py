@@ -113,7 +113,10 @@ def _lines(rows: int, plan: Verbatim, outlook: Outlook) -> Iterator[str]:
     yield f"Cells changed: {cost['cells_changed_share']:.2%}. Rows withheld: {cost['rows_withheld_share']:.1%}."
     shifts = ", ".join(f"{column} {shift:.4f}" for column, shift in cost["marginal_shift"].items() if shift)
     yield f"Marginal shift (total variation; other columns 0): {shifts or 'none'}"
-    reach = f"about {outlook.trace_rows:,} rows" if outlook.trace_rows else "none"
+    smallest = outlook.trace_rows_with_stock or outlook.trace_rows
+    reach = f"about {smallest:,} rows" if smallest else "none"
     yield f"Smallest leak traced among 1,000 buyers: {reach}."
+    if outlook.trace_rows and outlook.trace_rows != smallest:
+        yield f"If its rows cannot be linked to those sold, as after re-synthesis: about {outlook.trace_rows:,} rows."
     if outlook.fatal_columns:
         yield f"The trace ends if any of these is lost: {', '.join(outlook.fatal_columns)}."

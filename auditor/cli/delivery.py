@@ -1,4 +1,4 @@
-"""`delivery`: list, receipt, acknowledge"""
+"""`delivery`: list, receipt, acknowledge, changes, void"""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -56,11 +56,33 @@ def acknowledge(delivery: str, by: str, note: str | None, file: Path | None) -> 
     emit({"deliveries": [shown]}, [f"Delivery {delivery} is acknowledged."])
 
 
+@command.command()
+@click.argument("delivery")
+@options.out("The list (.csv).")
+@options.common
+def changes(delivery: str, out: Path) -> None:
+    """List the cells that a copy changed, with their true values. This is secret, and its use is logged."""
+    options.require_suffix(out, ".csv")
+    count = deliveries.write_changes(open_vault(), delivery, out)
+    warning = "whoever has this list can remove the copy's mark; give the buyer only the rows that they ask about"
+    emit({"path": out, "changes": count}, [f"Wrote {count:,} change(s) to {out}"], [warning])
+
+
+@command.command()
+@click.argument("delivery")
+@click.option("--reason")
+@options.common
+def void(delivery: str, reason: str | None) -> None:
+    """Record that a copy was never sent. Scans still test it, and reports say so."""
+    shown = deliveries.void(open_vault(), delivery, reason)
+    emit({"deliveries": [shown]}, [f"Delivery {delivery} is void. Scans still test it."])
+
+
 def delivery_table(shown: Sequence[deliveries.DeliveryView]) -> Iterator[str]:
-    rows = (
-        (d.id, d.at[:10], d.buyer, d.dataset, d.rows, d.contract, "yes" if d.acknowledged else "no", d.path)
-        for d in shown
-    )
-    return table(
-        ["Delivery", "Date", "Buyer", "Data set", "Rows", "Contract", "Acknowledged", "File"], rows, "No deliveries."
-    )
+    rows = ((d.id, d.at[:10], d.buyer, d.dataset, d.edition, d.rows, d.contract, _state(d), d.path) for d in shown)
+    headings = ["Delivery", "Date", "Buyer", "Data set", "Edition", "Rows", "Contract", "Acknowledged", "File"]
+    return table(headings, rows, "No deliveries.")
+
+
+def _state(delivery: deliveries.DeliveryView) -> str:
+    return "void" if delivery.void else "yes" if delivery.acknowledged else "no"

@@ -13,7 +13,17 @@ from auditor.pdf.wording import odds, when
 from auditor.stored import to_json
 
 if TYPE_CHECKING:
+    from auditor.jobs.leads import LeadView
     from auditor.records.matches import Match
+
+
+def review_options(function: options.Command) -> options.Command:
+    status = click.option("--status", type=click.Choice(findings.STATUSES), required=True)
+    reason, reviewer = (
+        click.option("--reason", required=True),
+        click.option("--reviewer", help="Default: this account's name."),
+    )
+    return status(reason(reviewer(function)))
 
 
 @click.group()
@@ -46,9 +56,7 @@ def show(finding: str) -> None:
 
 @command.command()
 @click.argument("finding")
-@click.option("--status", type=click.Choice(findings.STATUSES), required=True)
-@click.option("--reason", required=True)
-@click.option("--reviewer", help="Default: this account's name.")
+@review_options
 @options.common
 def review(finding: str, status: str, reason: str, reviewer: str | None) -> None:
     """Confirm, dismiss or reopen a finding. Earlier reviews stay on record."""
@@ -74,9 +82,7 @@ def release(finding: str) -> None:
 
 
 def _lines(shown: findings.FindingView, matches: Sequence["Match"]) -> Iterator[str]:
-    yield f"Finding {shown.id}: {shown.status}, taken in {when(shown.at)}"
-    yield f"SHA-256 {shown.sha256}; {shown.rows:,} rows; exhibit {'kept' if shown.exhibit_kept else 'erased'}"
-    yield from (f"{name.capitalize()}: {value}" for name, value in to_json(shown.custody).items() if value)
+    yield from table_lines("Finding", shown)
     if shown.hold:
         yield f"On legal hold: {shown.hold.reason}"
     for named, match in zip(shown.matches, matches, strict=True):
@@ -89,6 +95,18 @@ def _lines(shown: findings.FindingView, matches: Sequence["Match"]) -> Iterator[
             if column["source"] != column["reference"] or column["labels"]:
                 labels = "".join(f"; {m['source']!r} as {m['reference']!r}" for m in column["labels"])
                 yield f"  Read {column['source']!r} as {column['reference']!r}{labels}"
+    yield from history_lines(shown)
+    yield from (f"Report {report.id} of {when(report.at)}" for report in shown.reports)
+
+
+def table_lines(kind: str, shown: "findings.FindingView | LeadView") -> Iterator[str]:
+    yield f"{kind} {shown.id}: {shown.status}, taken in {when(shown.at)}"
+    yield f"SHA-256 {shown.sha256}; {shown.rows:,} rows; exhibit {'kept' if shown.exhibit_kept else 'erased'}"
+    yield from (f"{name.capitalize()}: {value}" for name, value in to_json(shown.custody).items() if value)
+    if shown.overlap:
+        yield f"Overlap: {shown.overlap}"
+
+
+def history_lines(shown: "findings.FindingView | LeadView") -> Iterator[str]:
     yield from (f"Seen {when(sighting.at)} as {sighting.path}" for sighting in shown.sightings)
     yield from (f"Review {when(r.at)} by {r.reviewer}: {r.status}, {r.reason}" for r in shown.reviews)
-    yield from (f"Report {report.id} of {when(report.at)}" for report in shown.reports)

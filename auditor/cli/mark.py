@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 from auditor.cli import options
-from auditor.cli.output import emit, progress
+from auditor.cli.output import emit, note, progress
 from auditor.cli.unlock import open_vault
-from auditor.jobs.sell import Order, Sale, sell, sell_to_all
+from auditor.jobs.sell import Cut, Order, Sale, sell, sell_to_all, sell_to_subscribers
 from auditor.tables.limits import Limits
 from auditor.tables.origin import FileDestination, from_file
 
@@ -19,10 +19,14 @@ from auditor.tables.origin import FileDestination, from_file
 @click.argument("table", type=options.PATH)
 @click.option("--buyer")
 @click.option("--all-buyers", is_flag=True, help="Write a copy for each buyer. Run it again to resume.")
-@options.out("The copy (.csv, .tsv, .xlsx, .parquet, .csv.gz); with --all-buyers, a folder.")
+@click.option("--subscribers", is_flag=True, help="Write each subscriber's extract. Run it again to resume.")
+@options.out("The copy (.csv, .tsv, .xlsx, .parquet, .csv.gz); for many buyers, a folder.")
 @click.option("--p-w", type=float, help="The strength of a key that is issued now.")
 @click.option("--rows", type=click.IntRange(1), help="Deal each buyer this many rows, disjoint while they last.")
-@click.option("--format", "suffix", help="With --all-buyers: the copies' extension. Default: the table's format.")
+@click.option("--format", "suffix", help="For many buyers: the copies' extension. Default: the table's format.")
+@click.option("--edition", help="The name of this edition, such as 2026-11.")
+@options.extract
+@options.columns("--keep", "More columns that are not edited, in this sale.")
 @click.option("--contract", help="A contract reference, for the receipt.")
 @click.option("--overwrite", "--force", is_flag=True, help="Replace an existing copy.")
 @options.member
@@ -32,37 +36,52 @@ def command(
     table: Path,
     buyer: str | None,
     all_buyers: bool,
+    subscribers: bool,
     out: Path,
     suffix: str | None,
     overwrite: bool,
     member: str | None,
     limits: Limits,
-    **order: Any,
-) -> None:
+    **asked: Any,
+) -> int:
     """Write a buyer's marked copy of a table, and record it with a signed receipt."""
-    options.require_one(buyer=buyer, all_buyers=all_buyers)
-    if suffix and not all_buyers:
-        raise click.UsageError("--format goes with --all-buyers; one copy's format follows its name")
-    books = open_vault()
+    options.require_one(buyer=buyer, all_buyers=all_buyers, subscribers=subscribers)
+    if suffix and buyer is not None:
+        raise click.UsageError("--format goes with --all-buyers or --subscribers; one copy's format follows its name")
+    cut = Cut(asked.pop("columns"), asked.pop("where"), asked.pop("keep"))
+    books, order = open_vault(), Order(**asked, cut=cut)
     with from_file(table, member, limits) as source, progress("Marking") as advance:
         if buyer is None:
-            suffix = suffix and suffix.lstrip(".")
-            sale = sell_to_all(books, Order(**order), source, out, suffix=suffix, overwrite=overwrite, advance=advance)
+            send, suffix = sell_to_subscribers if subscribers else sell_to_all, suffix and suffix.lstrip(".")
+            sale = send(books, order, source, out, suffix=suffix, overwrite=overwrite, advance=advance)
         else:
-            sale = sell(books, Order(**order), source, buyer, FileDestination(out, overwrite), advance)
-    emit(sale, _lines(sale), sale.warnings)
+            sale = sell(books, order, source, buyer, FileDestination(out, overwrite), advance)
+    emit(sale, _summary(sale, out) if subscribers else _lines(sale), sale.warnings)
+    if sale.failed:
+        note(f"tabwitness: {len(sale.failed):,} subscriber(s) got no copy; mend the causes and run this again")
+    return int(bool(sale.failed))
 
 
 def _lines(sale: Sale) -> Iterator[str]:
-    deliveries, resumed = sale.deliveries, sale.resumed
-    for d in deliveries:
-        yield f"{d.path}: {d.rows:,} rows for {d.buyer}, {'traceable' if d.traceable else 'NOT TRACEABLE'}"
+    for d in sale.deliveries:
+        reach = f" from about {d.trace_rows:,} rows" if d.trace_rows else ""
+        yield f"{d.path}: {d.rows:,} rows for {d.buyer}, {f'traceable{reach}' if d.traceable else 'NOT TRACEABLE'}"
         yield (
             f"  {d.cells_changed:,} cells changed ({d.cells_changed_share:.2%}), "
             f"{d.rows_withheld:,} rows withheld, {d.rows_unknown:,} rows with labels unknown to the reference, "
             f"largest marginal shift {max(d.marginal_shift.values(), default=0):.4f}"
         )
-    if resumed:
-        yield f"{resumed:,} of these were already written."
-    which = f"{deliveries[0].id} --out receipt.pdf" if len(deliveries) == 1 else "--all --out DIR"
+    if sale.resumed:
+        yield f"{sale.resumed:,} of these were already written."
+    which = f"{sale.deliveries[0].id} --out receipt.pdf" if len(sale.deliveries) == 1 else "--all --out DIR"
     yield f"Receipt to hand over: tabwitness delivery receipt {which}"
+
+
+def _summary(sale: Sale, folder: Path) -> Iterator[str]:
+    weak, written = sum(not d.traceable for d in sale.deliveries), len(sale.deliveries) - sale.resumed
+    yield f"{folder}: {written:,} written, {sale.resumed:,} already there, {len(sale.failed):,} failed."
+    if sale.deliveries:
+        most = max(d.cells_changed_share for d in sale.deliveries)
+        yield f"At most {most:.2%} of a copy's cells changed. Copies too weak to trace: {weak:,}."
+        yield "Receipts to hand over: tabwitness delivery receipt --all --out DIR"
+    yield from (f"FAILED {failure.buyer}: {failure.error}" for failure in sale.failed)

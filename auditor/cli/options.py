@@ -91,12 +91,26 @@ def on_this_machine(context: click.Context, parameter: click.Parameter, path: Pa
     if path and path.parts and path.parts[0].endswith(":") and not path.exists():
         raise click.BadParameter("it must be a folder on this machine, and not a URL")
     return path
+def extract(command: Command) -> Command:
+    """Add `--columns` and `--where`."""
+    meaning = "Only rows with this label. Several for one column mean any of them; several columns, all."
+    where = click.option("--where", multiple=True, callback=_conditions, metavar="COLUMN=LABEL", help=meaning)
+    return columns("--columns", "Only these columns.")(where(command))
+
+
+def _conditions(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> object:
+    from auditor.tables.extract import condition  # it brings pyarrow
+
+    try:
+        return tuple(map(condition, given))
+    except TableError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 def require_one(**given: object) -> None:
     """Each keyword is an option's name."""
     if sum(value not in (None, False) for value in given.values()) != 1:
-        raise click.UsageError(f"give one of {' and '.join('--' + name.replace('_', '-') for name in given)}")
+        raise click.UsageError(f"give one of {', '.join('--' + name.replace('_', '-') for name in given)}")
 
 
 def out(meaning: str, *, required: bool = True) -> Callable[[Command], Command]:

@@ -62,6 +62,10 @@ def lines(tables: Sequence[TableResult]) -> Iterator[str]:
         yield f"{table.verdict:<12}  {table.path}{f' [{part}]' if part else ''}{reason}"
         for match in table.matches:
             yield f"    {match.buyer} ({match.dataset}): by chance at most {odds(match.log10_p, table.keys_tested)}"
+        if table.overlap:
+            yield f"    {table.overlap}"
+        if table.lead:
+            yield f"    lead {table.lead}"
         if table.finding:
             yield f"    finding {table.finding}"
         yield from (f"    report {path}" for path in table.reports)

@@ -30,5 +30,5 @@ def _lines(shown: Status) -> Iterator[str]:
         yield from (f"  next run: {when(due.isoformat())}" for due in watch.next_runs[:1])
         if watch.overdue_since:
             yield f"  OVERDUE since {when(watch.overdue_since.isoformat())}"
-    yield f"Open findings: {len(shown.open_findings)}"
+    yield f"Open findings: {len(shown.open_findings)}. Open leads: {len(shown.open_leads)}."
     yield from (f"Exception: {exception.text}: {exception.count:,}" for exception in shown.exceptions)

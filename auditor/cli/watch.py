@@ -137,11 +137,13 @@ def _until_stopped(runner: Runner, once: bool) -> None:
 
 
 def _show_run(run: "Run") -> Verbatim:
-    return {**to_json(run), "watch": run.watch_id}
+    return {**to_json(run), "watch": run.watch_id, "new_leads": run.new_leads}
 
 
 def _summary(run: "Run") -> str:
     files = ", ".join(f"{count:,} {what.replace('_', ' ')}" for what, count in run.files.items() if count)
     late = f", late ({run.missed:,} missed)" if run.late else ""
-    outcome = run.error or f"files: {files or 'none'}; new findings: {len(run.new_findings)}"
+    outcome = (
+        run.error or f"files: {files or 'none'}; new findings: {len(run.new_findings)}; new leads: {len(run.new_leads)}"
+    )
     return f"{run.at[:19]}Z watch {run.watch_id} {run.status}{late}: {outcome}"

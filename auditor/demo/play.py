@@ -79,13 +79,16 @@ def play(folder: Path, table: Path | None, passphrase: str | None, say: Say) -> 
         leak = read_frame(copies[leaker]).sample(frac=_LEAKED_SHARE)
         _save(leak, folder / "watched" / "listing-1.csv")
         _save(frame[half:].sample(frac=_LEAKED_SHARE), folder / "watched" / "listing-2.csv")
-        say(f"3. Put {len(leak):,} shuffled rows of {leaker}'s copy, and an unmarked table, in a watched folder.")
+        _save(frame[:half].sample(frac=_LEAKED_SHARE), folder / "watched" / "listing-3.csv")
+        say(
+            f"3. Put three listings in a watched folder: {len(leak):,} rows of {leaker}'s copy, unmarked stock, and rows never sold."
+        )
 
         tables = _watch(books, folder, say)
         vaults.write_certificate(books, folder / "ROOT.pem")
     for entry in tables:
         named = "".join(f": {match.buyer}" for match in entry.matches)
-        say(f"4. Scanned {Path(entry.path).name}: {entry.verdict}{named}")
+        say(f"4. Scanned {Path(entry.path).name}: {entry.verdict}{named}{', a lead' if entry.lead else ''}")
     reports = [Path(report) for entry in tables for report in entry.reports]
     if [match.buyer for entry in tables for match in entry.matches] != [leaker] or not reports:
         raise AuditorError(f"{folder}: the scan did not end in one report on the planted leak")

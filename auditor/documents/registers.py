@@ -1,20 +1,16 @@
 """The registers of an audit, as rows and as CSV. An audit is for the vendor's own auditor, and names every buyer."""
 
-import csv
-import io
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from auditor.files import spreadsheet_csv
 from auditor.records import health
 from auditor.records.books import Books
 from auditor.records.findings import ERASED, Finding
 from auditor.records.sales import Delivery, KeyEntry
 from auditor.records.watches import Run
-
-# A spreadsheet runs a cell that starts with one of these as a formula.
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
 @dataclass(frozen=True)
@@ -28,9 +24,7 @@ class Register:
         return cls(names, [dict(zip(names, row, strict=True)) for row in rows])
 
     def as_csv(self) -> bytes:
-        text = io.StringIO()
-        csv.writer(text).writerows([self.columns, *(map(_as_text, row.values()) for row in self.rows)])
-        return text.getvalue().encode("utf-8-sig", errors="backslashreplace")
+        return spreadsheet_csv([self.columns, *(row.values() for row in self.rows)])
 
 
 def gather(books: Books, start: str, end: str) -> dict[str, Register]:
@@ -64,11 +58,6 @@ def gather(books: Books, start: str, end: str) -> dict[str, Register]:
         ),
         "log": Register.of("seq at action operator record", _notable(books, start, end)),
     }
-
-
-def _as_text(value: Any) -> Any:
-    is_formula = isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r"))
-    return f"'{value}" if is_formula else value
 
 
 def _delivery(d: Delivery) -> tuple[Any, ...]:

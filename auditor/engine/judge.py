@@ -97,7 +97,11 @@ class Judge:
         if plain := {reading: found for reading, found in linkings.items() if found.best[1].is_plain}:
             reading = max(plain, key=lambda reading: plain[reading].best[1].overlap)
             lead, why = self._reasons.lead(reading, plain[reading], needed)
-            return replace(result, verdict="inconclusive", reason=why, overlap=_overlap(plain), lead=lead)
+            links = plain[reading].best[1]
+            rows = links.stock.identities[links.j[np.diff(links.t, prepend=-1) > 0]]
+            return replace(
+                result, verdict="inconclusive", reason=why, overlap=_overlap(plain), lead=lead, lead_rows=rows
+            )
         if reason := table.doubt or self._reasons.not_clean(table.readings, linkings, needed) or table.strays:
             return replace(result, verdict="inconclusive", reason=reason)
         return replace(result, verdict="no_mark", reason=self._reasons.clean(linkings, needed))

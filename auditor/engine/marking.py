@@ -2,9 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
+import pyarrow as pa
 
+from auditor.engine.edits import EditList
+from auditor.tables.extract import place_of
 from auditor.tables.limits import TableError
 from auditor.tables.matching import Matcher, Matching
 from auditor.tables.matching.record import ColumnEncoder, Origin
@@ -17,7 +21,8 @@ from auditor.watermark.cost import Cost
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.marks import MARKS
-from auditor.watermark.reference import Flags, Rows, row_count
+from auditor.watermark.reference import Rows, row_count
+from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock
 
 _NOT_ITS_STOCK = "it changed while it was being read"
@@ -27,6 +32,7 @@ class Marker:
     def __init__(self, target: Target) -> None:
         self._target = target
         self._matcher, self._guard = Matcher(target.reference), Guard(target.reference)
+        self._parsed: dict[tuple[object, ...], tuple[Chunk, dict[int, pa.Array], Rows]] = {}
 
     def match(self, table: Table, p_w: float) -> Matching:
         """Only spelling is trusted here: an edit made on a guess would spoil the buyer's data."""
@@ -57,6 +63,9 @@ class Marker:
         }
         return self.stock(table, Matching(encoders, (), (), None))
 
+    def codes_of_copy(self, stock: Stock, key: tuple[bytes, float], selection: Selection) -> Rows:
+        return Inserter(self._target.model, self._guard, *key).copy(stock, selection)
+
     def changes(
         self,
         table: Table,
@@ -64,25 +73,36 @@ class Marker:
         key: tuple[bytes, float],
         cost: Cost,
         stock: Stock,
-        dealt: Flags | None = None,
+        selection: Selection = EVERYTHING,
         advance: Callable[[int], None] = lambda rows: None,
         random: np.random.Generator | None = None,
+        listed: EditList | None = None,
     ) -> Iterator[Change]:
-        """`stock` is this table's, and `dealt` chooses the rows that the buyer gets at all. `cost` is filled in.
+        """`stock` is this table's. `cost` and `listed` are filled in on the way.
 
         Picks are the key's, unless `random` draws them. Such a copy is beyond the row test.
         """
         model = self._target.model
         inserter = Inserter(model, self._guard, *key)
-        picks = inserter.picks(stock, dealt, random)
+        picks, dealt = inserter.picks(stock, selection, random), selection.rows
         consulted = {column for mark in MARKS for column in mark.consulted(model, self._guard)}
         sources = {c: i for c, i in matching.sources.items() if c in consulted}
 
-        def coded(chunk: Chunk) -> tuple[Chunk, Rows]:
-            arrays = table.labels(chunk, list(sources.values()))
-            return chunk, {
-                column: matching.encode(column, array) for column, array in zip(sources, arrays, strict=True)
-            }
+        # The identifier is read only to be listed beside each edit.
+        identifier = [place_of(table.names, model.plan.id)] if listed and model.plan.id else []
+        wanted = list(dict.fromkeys([*sources.values(), *identifier]))
+
+        def code(chunk: Chunk) -> tuple[Chunk, dict[int, pa.Array], Rows]:
+            arrays = dict(zip(wanted, table.labels(chunk, wanted), strict=True))
+            return chunk, arrays, {column: matching.encode(column, arrays[i]) for column, i in sources.items()}
+
+        def coded(chunk: Chunk) -> tuple[Chunk, dict[int, pa.Array], Rows]:
+            """A small table is parsed once for all its buyers."""
+            if not table.is_all_head:
+                return code(chunk)
+            if (known := (chunk, *wanted)) not in self._parsed:
+                self._parsed[known] = code(chunk)
+            return self._parsed[known]
 
         batches, first = in_threads(coded, table.chunks()), 0
         while True:
@@ -90,7 +110,7 @@ class Marker:
                 batch = next(batches, None)
             if batch is None:
                 break
-            chunk, rows = batch
+            chunk, arrays, rows = batch
             span = slice(first, first := first + row_count(rows))
             if first > len(picks):
                 raise TableError(_NOT_ITS_STOCK)
@@ -98,12 +118,20 @@ class Marker:
             places = np.flatnonzero(kept)
             rows = rows if dealt is None else {column: codes[places] for column, codes in rows.items()}
             edit = inserter.edit(rows, picks[span][places])
+            edit = replace(edit, cells={c: cells for c, cells in edit.cells.items() if selection.shows(c)})
             cost.add(rows, edit, model.plan.columns)
             kept[places] = edit.kept
             labels = {}
             for column, (which, codes) in edit.cells.items():
                 spellings = matching.encoders[column].spellings()
                 labels[sources[column]] = places[which], [spellings[code] for code in codes.tolist()]
+                if listed:
+                    sent = edit.kept[which]
+                    at, new = places[which[sent]], list(compress(labels[sources[column]][1], sent))
+                    old, *ids = (arrays[i].take(at).to_pylist() for i in (sources[column], *identifier))
+                    listed.add(
+                        (at + span.start + 1).tolist(), next(iter(ids), None), table.names[sources[column]], old, new
+                    )
             advance(first)
             yield Change(chunk, kept, labels)
         if table.remarks.doubt:

@@ -7,7 +7,10 @@ from auditor.watermark import power
 from auditor.watermark.detector import Detector
 from auditor.watermark.linking import link
 from auditor.watermark.marks.rows import Linked
+from auditor.watermark.model import Model
+from auditor.watermark.reference import Rows
 from auditor.watermark.stock import Stock
+from auditor.watermark.summary import Summary
 
 # Past this, a copy that its counts already trace is not linked as well.
 _ALWAYS_LINKED_ROWS = 250_000
@@ -18,7 +21,7 @@ def self_test(
 ) -> tuple[float, bool]:
     """The copy's `log10_p_single`, and whether that would pass among `buyers`, or 1,000 if they are fewer."""
     model, detector = dataset.model, Detector(dataset.model, [secret], p_w)
-    needed = math.log10(power.DEFAULT_ALPHA / max(buyers, power.PLANNED_BUYERS) / power.tests_per_key(model, p_w))
+    needed = _needed(model, p_w, buyers)
     reading = next((reading for reading in copy.readings if reading.dataset_id == dataset.id), None)
     if reading is None:
         return 0.0, False
@@ -27,3 +30,13 @@ def self_test(
         summary = reading.summary.linked(Linked((), link(model, stock, reading.sample)))
         log10_p = float(detector.key_test(summary).log10_p[0])
     return log10_p, log10_p <= needed
+
+
+def by_counts(model: Model, secret: bytes, p_w: float, copy: Rows, buyers: int) -> tuple[float, bool]:
+    """The same from the copy's codes, with no linking. It is quicker, and never finds more."""
+    log10_p = float(Detector(model, [secret], p_w).key_test(Summary.of(model, copy)).log10_p[0])
+    return log10_p, log10_p <= _needed(model, p_w, buyers)
+
+
+def _needed(model: Model, p_w: float, buyers: int) -> float:
+    return math.log10(power.DEFAULT_ALPHA / max(buyers, power.PLANNED_BUYERS) / power.tests_per_key(model, p_w))

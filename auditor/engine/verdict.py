@@ -11,6 +11,7 @@ import numpy as np
 from auditor.stored import Stored
 from auditor.tables.survey import Reading
 from auditor.watermark.detector import InverseTest, KeyTest
+from auditor.watermark.keyed import Numbers
 from auditor.watermark.marks.base import upward
 from auditor.watermark.marks.rows import Linked
 from auditor.watermark.power import DEFAULT_ALPHA
@@ -90,6 +91,7 @@ class Verdict:
     tested: Sequence[RingResult] = ()
     overlap: Overlap | None = None
     lead: Lead | None = None
+    lead_rows: Numbers | None = None  # the identities of the stock rows that a lead's rows are linked to
 
     @property
     def keys_tested(self) -> int:

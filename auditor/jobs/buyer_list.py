@@ -20,9 +20,9 @@ _NAME_HEADINGS = (
 _FOOTER = re.compile(r"(grand |sub)?totals?:?")
 
 
-def read_buyers(
+def read_rows(
     path: Path, column: str | None, member: str | None, limits: Limits | None
-) -> tuple[dict[str, dict[str, str]], list[str]]:
+) -> tuple[list[tuple[str, dict[str, str]]], list[str]]:
     """Each name with the rest of its row, and warnings."""
     with own_file(path, limits) as source, source.table(member) as table, reading():
         rows: list[Sequence[str]] = [table.names] if table.has_header else []
@@ -34,7 +34,7 @@ def read_buyers(
             raise TableError(table.remarks.doubt)
         header_at, index = _find_names(rows, column)
     headings = rows[header_at] if header_at >= 0 else [""]
-    buyers: dict[str, dict[str, str]] = {}
+    buyers: list[tuple[str, dict[str, str]]] = []
     nameless = 0
     for row in rows[header_at + 1 :]:
         name = " ".join(row[index].split())
@@ -46,7 +46,7 @@ def read_buyers(
             for i, (h, cell) in enumerate(zip(headings, row, strict=True))
             if i != index and cell.strip()
         }
-        buyers.setdefault(name, details)
+        buyers.append((name, details))
     if not buyers:
         raise TableError(f"{path}: holds no buyers")
     left_out = [f"{nameless} row(s) hold no buyer's name, and were left out"] if nameless else []

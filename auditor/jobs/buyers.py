@@ -41,9 +41,13 @@ def add_buyers(books: Books, names: Iterable[str]) -> Added:
 def import_buyers(
     books: Books, path: Path, column: str | None = None, member: str | None = None, limits: Limits | None = None
 ) -> Added:
-    from auditor.jobs.buyer_list import read_buyers  # only importing needs the readers
+    from auditor.jobs.buyer_list import read_rows  # only importing needs the readers
 
-    return _add(books, *read_buyers(path, column, member, limits))
+    rows, warnings = read_rows(path, column, member, limits)
+    details: dict[str, dict[str, str]] = {}
+    for name, own in rows:
+        details.setdefault(name, own)
+    return _add(books, details, warnings)
 
 
 def list_buyers(books: Books) -> list[BuyerRow]:

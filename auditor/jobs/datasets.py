@@ -5,6 +5,7 @@ from auditor.jobs import planning
 from auditor.jobs.resale import Inspection
 from auditor.records import datasets
 from auditor.records.books import Books
+from auditor.records.keyring import Keyring
 from auditor.records.sales import DatasetEntry, Fingerprint
 from auditor.stored import Stored, Verbatim, from_json
 from auditor.tables.origin import TableSource
@@ -30,7 +31,7 @@ def register(
     """The outlook's `advice` holds what the user should be warned of."""
     datasets.refuse_taken(books, name)
     if books.keys.count():
-        Inspection(books, datasets.load_judge(books), source).refuse_marked()
+        Inspection(books, Keyring(books), source, {}).refuse_marked()
     planned = planning.plan(source, request)
     return _view(books, datasets.register(books, name, planned.reference, planned.model, planned.outlook())), planned
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from auditor.errors import AuditorError
-from auditor.files import sha256_of, write_new
+from auditor.files import new_file, sha256_of, spreadsheet_csv, write_new
 from auditor.jobs.keys import view_keys
 from auditor.records.books import Books
-from auditor.records.sales import Acknowledgement, Copy, Delivery
+from auditor.records.sales import Acknowledgement, Copy, Delivery, Voiding
 from auditor.signing.timestamps import Stamp
 from vault.log import now, operator
 
@@ -20,6 +20,13 @@ class DeliveryView(Copy, frozen=True, kw_only=True):
     commitment: str
     receipt: bool
     stamp: Stamp | None
+    stock: str | None
+    edition: str | None
+    columns: tuple[str, ...]
+    where: tuple[str, ...]
+    keep: tuple[str, ...]
+    trace_rows: int | None
+    void: Voiding | None
 
 
 def list_deliveries(books: Books, buyer: str | None = None) -> list[DeliveryView]:
@@ -51,9 +58,38 @@ def acknowledge(books: Books, delivery_id: str, by: str, note: str | None, proof
         raise AuditorError("say who acknowledged the delivery")
     entry = Acknowledgement(by, note, sha256_of(proof) if proof else None, now(), operator())
     with books.transaction():
-        if books.deliveries.get(delivery_id).acknowledged:
+        delivery = books.deliveries.get(delivery_id)
+        if delivery.void:
+            raise AuditorError(f"delivery {delivery_id} is void: it was recorded as never sent")
+        if delivery.acknowledged:
             raise AuditorError(f"delivery {delivery_id} is already acknowledged, and that record is never changed")
         return view_deliveries(books, [books.deliveries.change(delivery_id, "acknowledge", acknowledged=entry)])[0]
+
+
+def void(books: Books, delivery_id: str, reason: str | None = None) -> DeliveryView:
+    """Record that a copy was never sent. It is still tested, since it may have got out all the same."""
+    with books.transaction():
+        delivery = books.deliveries.get(delivery_id)
+        if delivery.void or delivery.acknowledged:
+            why = "is already void" if delivery.void else "was acknowledged by its buyer, so it was sent"
+            raise AuditorError(f"delivery {delivery_id} {why}")
+        voided = books.deliveries.change(delivery_id, "void", void=Voiding(reason, operator(), now()))
+    return view_deliveries(books, [voided])[0]
+
+
+def write_changes(books: Books, delivery_id: str, out: Path) -> int:
+    """Every cell that a copy changed, as CSV, and their number. With this list the mark can be removed."""
+    from auditor.engine import edits  # lists need no numpy
+
+    delivery = books.deliveries.get(delivery_id)
+    listed = books.edit_lists.first(delivery_id=delivery.id)
+    if listed is None:
+        raise AuditorError(f"delivery {delivery_id} was made before edits were listed; compare its file with the table")
+    rows = edits.unpacked(books.edit_lists.blob(listed))
+    with new_file(out, private=True) as stream:
+        books.log.append("delivery.changes", delivery=delivery.id, sensitive=True)
+        stream.write(spreadsheet_csv([edits.HEADINGS, *rows]))
+    return len(rows)
 
 
 def view_deliveries(books: Books, deliveries: Sequence[Delivery]) -> list[DeliveryView]:
@@ -68,6 +104,13 @@ def view_deliveries(books: Books, deliveries: Sequence[Delivery]) -> list[Delive
             commitment=key.commitment,
             receipt=delivery.has_receipt,
             stamp=delivery.stamp,
+            stock=delivery.stock,
+            edition=delivery.edition,
+            columns=delivery.cut.columns,
+            where=delivery.cut.conditions,
+            keep=delivery.cut.keep,
+            trace_rows=delivery.trace_rows,
+            void=delivery.void,
         )
         for delivery in deliveries
         for key in [keys[delivery.key_id]]

@@ -18,8 +18,8 @@ def erase_buyer(books: Books, name: str, confirm: Confirm) -> dict[str, int]:
 
 
 def erase_exhibit(books: Books, finding_id: str, confirm: Confirm) -> str:
-    """The erased file's hash."""
-    sha256 = books.findings.get(finding_id).sha256
+    """Of a finding or a lead. Gives the erased file's hash."""
+    sha256 = (books.leads.first(id=finding_id) or books.findings.get(finding_id)).sha256
     confirm(f"This deletes the exhibit, so no bundle can be made for finding {finding_id}. {_COPIES}")
     erasure.erase_exhibit(books.vault, sha256)
     return sha256

@@ -1,13 +1,17 @@
-"""Taking a suspect in: its bytes become the exhibit, and its verdict a finding."""
+"""Taking a suspect in: its bytes become the exhibit, and its verdict a finding or a lead."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import asdict
+from functools import cache
 
-from auditor.engine import figures
+import numpy as np
+
+from auditor.engine import edits, figures
 from auditor.engine.judge import Judge, Verdict
 from auditor.records.books import Books
-from auditor.records.findings import Custody, Sighted
+from auditor.records.findings import Custody, Extent, Lead, Sighted
+from auditor.records.keyring import Keyring
 from auditor.records.matches import Match
 from auditor.stored import fields_of, to_json
 from auditor.tables.limits import Limits, TableError
@@ -18,6 +22,8 @@ from vault.files import FileChanged
 from vault.log import now
 
 Reopen = Callable[[], AbstractContextManager[Source]]
+# Of a lead's rows. An extract with fewer is taken to share them by a wrong link.
+_ENOUGH_SHARED = 0.05
 
 
 def keep_exhibit(books: Books, survey: FileSurvey, reopen: Reopen, custody: Custody) -> None:
@@ -30,7 +36,7 @@ def keep_exhibit(books: Books, survey: FileSurvey, reopen: Reopen, custody: Cust
         books.vault.exhibits.keep(survey.sha256, source.pieces(), to_json(custody))
 
 
-def sighted(survey: FileSurvey, table: TableSurvey, custody: Custody) -> Sighted:
+def sighted(survey: FileSurvey, table: TableSurvey, custody: Custody, overlap: Extent | None) -> Sighted:
     assert survey.sha256
     return Sighted(
         sha256=survey.sha256,
@@ -43,6 +49,7 @@ def sighted(survey: FileSurvey, table: TableSurvey, custody: Custody) -> Sighted
         status="open",
         reviews=(),
         hold=None,
+        overlap=overlap,
     )
 
 
@@ -50,7 +57,7 @@ def matches(judge: Judge, verdict: Verdict, limits: Limits) -> list[Match]:
     found = []
     for score in verdict.matches:
         key, reading = score.key, score.reading
-        inputs = judge.datasets[key.dataset_id].model, reading.summary, key.secret, key.p_w
+        inputs = judge.datasets[key.dataset_id].model, score.summary, key.secret, key.p_w
         found.append(
             Match(
                 **fields_of(figures.figures(*inputs)),
@@ -68,7 +75,46 @@ def matches(judge: Judge, verdict: Verdict, limits: Limits) -> list[Match]:
                 tested_at=now(),
                 version=VERSION,
                 method=METHOD,
+                tests_passed=score.tests_passed,
                 limits=asdict(limits),
             )
         )
     return found
+
+
+def extent(keyring: Keyring, verdict: Verdict) -> Extent | None:
+    if verdict.overlap is None:
+        return None
+    found = verdict.overlap
+    return Extent(
+        keyring.judge.datasets[found.dataset_id].name, keyring.edition_of(found.stock), found.rows, found.examined
+    )
+
+
+def receivers(books: Books, keyring: Keyring, verdict: Verdict) -> tuple[str, ...]:
+    """The keys of the copies that held a lead's rows."""
+    if verdict.lead is None or verdict.lead_rows is None:
+        return ()
+    rows, keys = verdict.lead_rows, dict[str, None]()
+    sent = {d.id: d for d in keyring.deliveries if d.stock in verdict.lead.stocks and not d.void}
+    cuts = {listed.delivery_id: listed.rows for listed in books.edit_lists.among("delivery_id", sent)}
+
+    @cache
+    def holds(sha256: str, cut: str) -> bool:
+        stock = keyring.stocks.load(sha256)
+        return bool(np.isin(rows, stock.identities[edits.unpacked_rows(cut, stock.rows)]).mean() >= _ENOUGH_SHARED)
+
+    for delivery in sent.values():
+        if delivery.key_id not in keys and (not (cut := cuts.get(delivery.id)) or holds(delivery.stock, cut)):
+            keys[delivery.key_id] = None
+    return tuple(keys)
+
+
+def record_lead(books: Books, table: Sighted, verdict: Verdict, keys: tuple[str, ...]) -> tuple[Lead, bool]:
+    """Also says whether it is new. The same bytes raise one lead."""
+    assert verdict.lead and verdict.reason
+    if known := books.leads.first(lookup=table.lookup):
+        return known, False
+    about = verdict.lead
+    lead = Lead(**fields_of(table), dataset_id=about.dataset_id, why=about.why, reason=verdict.reason, receivers=keys)
+    return books.leads.add(lead, lookup=table.lookup), True

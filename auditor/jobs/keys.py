@@ -39,9 +39,7 @@ def issue_keys(books: Books, dataset: str, buyer: str | None, p_w: float | None)
 
 
 def list_keys(books: Books, dataset: str | None = None, buyer: str | None = None) -> list[KeyView]:
-    links = {"dataset_id": books.datasets.require(dataset).id} if dataset else {}
-    links |= {"buyer_id": books.buyers.require(buyer).id} if buyer else {}
-    return view_keys(books, books.keys.all(**links))
+    return view_keys(books, books.keys.all(**books.links(dataset, buyer)))
 
 
 def retire_key(books: Books, key_id: str) -> KeyView:

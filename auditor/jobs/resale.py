@@ -1,46 +1,103 @@
-"""The guard against resale. Were A's copy marked again for B, or made a reference, B's leak would name A."""
+"""The guard against resale. Were any part of A's copy sold on to B, or made a reference, B's leak would name A."""
 
 import math
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
 
-from auditor.engine.judge import Judge
+from auditor.engine.dataset import Dataset
+from auditor.engine.marking import Marker
+from auditor.engine.resale import REFUSED_AT, Carried, Screen
 from auditor.errors import AuditorError
 from auditor.records.books import Books
+from auditor.records.keyring import Keyring
+from auditor.tables.limits import TableError
 from auditor.tables.origin import TableSource, content_sha256
 from auditor.tables.source import reading
-from auditor.tables.survey import Surveyor
+from auditor.tables.survey import Surveyor, TableSurvey
+from auditor.tables.table import Table
+from auditor.tables.twins import Places, find_twins, read_as
 from auditor.watermark.power import DEFAULT_ALPHA
+from auditor.watermark.stock import Stock
 
-# Looser than a scan, because a part of a table can score higher than the whole.
-_REFUSED_AT = 1e-4
+Opener = Callable[[], AbstractContextManager[Table]]
+_NEARLY_ALL = 0.8
+
+
+@dataclass(frozen=True)
+class _Mark:
+    buyer_id: str
+    is_sure: bool = True
+    where: str = ""
 
 
 class Inspection:
-    """One reading of a table that the vendor means to sell or to register."""
+    """Whose marks a table carries: in all of it, in some rows, or in a second set of columns."""
 
-    def __init__(self, books: Books, judge: Judge, source: TableSource) -> None:
-        self._books, self._name = books, source.name
+    def __init__(self, books: Books, keyring: Keyring, source: TableSource, stocks: dict[str, Stock]) -> None:
+        """`stocks` are those that the caller has already made of this table, by data set."""
+        self._books, self._keyring, self._source = books, keyring, source
+        datasets = list(keyring.judge.datasets.values())
         with ThreadPoolExecutor(1) as pool, source.table() as table, reading():
             hashing = pool.submit(source.sha256)
-            self.survey = Surveyor(list(judge.datasets.values()), source.limits).survey_table(table)
-            self.sha256, content = hashing.result(), content_sha256(table)
+            self.survey = Surveyor(datasets, source.limits).survey_table(table)
+            hashes = {hashing.result(), content_sha256(table)} - {None}
+            twins = [(dataset, *twin) for dataset in datasets for twin in self._twins(table, dataset)]
+        self._marks = list(self._search(self.survey, source.table, stocks, ""))
         # A copy too weak for any test is still known by its hash, unless marking left it as it was.
-        self._carried = [
-            (books.keys.get(delivery.key_id).buyer_id, "already carries")
-            for delivery in books.deliveries.all()
-            if (delivery.sha256 == self.sha256 or (content and delivery.content_sha256 == content))
-            and delivery.cells_changed + delivery.rows_withheld
-        ]
-        for score in judge.names(self.survey, _REFUSED_AT):
-            is_sure = score.log10_p <= math.log10(DEFAULT_ALPHA)
-            self._carried.append((score.key.buyer_id, "already carries" if is_sure else "very likely carries"))
+        for delivery in keyring.deliveries:
+            if hashes & {delivery.sha256, delivery.content_sha256} and delivery.cells_changed + delivery.rows_withheld:
+                self._marks.insert(0, _Mark(books.keys.get(delivery.key_id).buyer_id))
+        for dataset, places, names in twins:
+            with self._read_as(places) as table, reading():
+                survey = Surveyor([dataset], source.limits).survey_table(table)
+            self._marks += self._search(survey, partial(self._read_as, places), {}, ", ".join(names))
+
+    @property
+    def is_marked(self) -> bool:
+        return bool(self._marks)
 
     def refuse_marked(self, but_for: str | None = None) -> None:
         """A buyer may be sold their own copy again."""
-        for buyer_id, carries in self._carried:
-            if buyer_id != but_for:
-                buyer = self._books.buyers.get(buyer_id).name
+        for mark in self._marks:
+            if mark.buyer_id != but_for:
+                carries = "already carries" if mark.is_sure else "very likely carries"
                 raise AuditorError(
-                    f"{self._name}: {carries} the mark of {buyer!r}, so a leak of it could name them; "
-                    "use the unmarked table"
+                    f"{self._source.name}: {carries} the mark of {self._books.buyers.get(mark.buyer_id).name!r}"
+                    f"{mark.where}, so a leak of it could name them; use the unmarked table"
                 )
+
+    def _twins(self, table: Table, dataset: Dataset) -> list[tuple[Places, list[str]]]:
+        read = [c for r in self.survey.readings if r.dataset_id == dataset.id for c in r.matchings[0]["columns"]]
+        found = find_twins(table, dataset.reference, {column["reference"]: column["index"] for column in read})
+        return [(places, names) for places, names in found if places.keys() & set(dataset.model.plan.columns)]
+
+    @contextmanager
+    def _read_as(self, places: Places) -> Iterator[Table]:
+        with self._source.table() as table:
+            yield read_as(table, places)
+
+    def _search(self, survey: TableSurvey, opener: Opener, stocks: dict[str, Stock], columns: str) -> Iterator[_Mark]:
+        judge = self._keyring.judge
+        in_whole = [Carried(score.key, score.log10_p) for score in judge.names(survey, REFUSED_AT)]
+        for dataset in (judge.datasets[read.dataset_id] for read in survey.readings):
+            found, keys = [c for c in in_whole if c.key.dataset_id == dataset.id], self._keyring.used_keys(dataset.id)
+            stock = keys and (stocks.get(dataset.id) or _stock_of(dataset, opener, max(key.p_w for key in keys)))
+            screen = Screen(dataset, stock, partial(self._keyring.clean_stocks, dataset.id)) if stock else None
+            if screen:
+                found += [*screen.in_altered_rows(judge), *screen.in_stretches(keys)]
+            for carried in {each.key.id: each for each in sorted(found, key=lambda each: -each.log10_p)}.values():
+                where, rows = f" in the columns {columns}" * bool(columns), screen and screen.locate(carried.key)
+                if stock and rows and 0 < rows.stop - rows.start < _NEARLY_ALL * stock.rows:
+                    where += f" in about rows {rows.start + 1:,} to {rows.stop:,}"
+                yield _Mark(carried.key.buyer_id, carried.log10_p <= math.log10(DEFAULT_ALPHA), where)
+
+
+def _stock_of(dataset: Dataset, opener: Opener, p_w: float) -> Stock | None:
+    with opener() as table:
+        try:
+            return Marker(dataset).stock_of(table, p_w)
+        except TableError:  # It fits the data set only loosely, and has had the test of the whole.
+            return None

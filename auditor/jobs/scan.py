@@ -17,8 +17,8 @@ from auditor.jobs.failures import explain
 from auditor.jobs.verdicts import InverseScore, KeyScore, Named, TableResult
 from auditor.records import matches
 from auditor.records.books import Books
-from auditor.records.datasets import load_judge
 from auditor.records.findings import ERASED, Custody, Finding
+from auditor.records.keyring import Keyring
 from auditor.records.scans import Outcome, Scan
 from auditor.stored import fields_of, from_json, to_json
 from auditor.tables.limits import Limits
@@ -59,6 +59,7 @@ class Scanned:
     path: str
     tables: list[TableResult]
     new_findings: list[str] = field(default_factory=list)
+    new_leads: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,8 @@ class Scanner:
     def __init__(self, books: Books, options: ScanOptions) -> None:
         check_alpha(options.alpha)
         self._books, self._options = books, options
-        self._judge = load_judge(books, options.sampler)
+        self._keyring = Keyring(books, options.sampler)
+        self._judge = self._keyring.judge
         self._targets = list(self._judge.datasets.values())
         self._unsaved: list[tuple[Scan, str]] = []
         self.seconds_keeping_exhibits = 0.0
@@ -158,7 +160,7 @@ class Scanner:
     def _examine(self, survey: FileSurvey, suspect: _Suspect) -> Scanned:
         options, books = self._options, self._books
         judged = [(table, self._judge.judge(table, options.alpha)) for table in survey.tables]
-        if not any(verdict.matches for _, verdict in judged):
+        if not any(verdict.matches or verdict.lead for _, verdict in judged):
             results = [self._result(survey, table, verdict, None) for table, verdict in judged]
             self._note(survey, suspect, results)
             return Scanned(survey.path, results)
@@ -170,22 +172,28 @@ class Scanner:
             return self._examine(FileSurvey.failed(survey.path, str(error)), suspect)
         self.seconds_keeping_exhibits += time.monotonic() - began
 
-        worked_out = [intake.matches(self._judge, verdict, options.limits) for _, verdict in judged]
-        results, new = [], []
+        worked_out = [
+            (intake.matches(self._judge, verdict, options.limits), intake.receivers(books, self._keyring, verdict))
+            for _, verdict in judged
+        ]
+        results, new_findings, new_leads = [], list[str](), list[str]()
         with books.transaction():
-            for (table, verdict), found in zip(judged, worked_out, strict=True):
-                finding = None
+            for (table, verdict), (found, receivers) in zip(judged, worked_out, strict=True):
+                sighted, finding = intake.sighted(survey, table, custody, intake.extent(self._keyring, verdict)), None
                 if found:
-                    finding, is_new = matches.record(books, intake.sighted(survey, table, custody), found)
-                    new += [finding.id] if is_new else []
+                    finding, is_new = matches.record(books, sighted, found)
+                    new_findings += [finding.id] * is_new
                 results.append(self._result(survey, table, verdict, finding))
-            for finding_id in new if options.run else ():
-                alerts.enqueue(
-                    books, "finding", f"New finding {finding_id}. See `tabwitness finding show {finding_id}`."
-                )
+                if verdict.lead:
+                    lead, is_new = intake.record_lead(books, sighted, verdict, receivers)
+                    results[-1] = replace(results[-1], lead=lead.id)
+                    new_leads += [lead.id] * is_new
+            for kind, ids in (("finding", new_findings), ("lead", new_leads)) if options.run else ():
+                for new in ids:
+                    alerts.enqueue(books, kind, f"New {kind} {new}. See `tabwitness {kind} show {new}`.")
             self._note(survey, suspect, results)
             self._save()
-        return Scanned(survey.path, list(map(self._with_reports, results)), new)
+        return Scanned(survey.path, list(map(self._with_reports, results)), new_findings, new_leads)
 
     def _custody(self, survey: FileSurvey, suspect: _Suspect) -> Custody:
         options = self._options
@@ -227,6 +235,8 @@ class Scanner:
             datasets=tuple(verdict.datasets),
             keys_tested=verdict.keys_tested,
             finding=finding.id if finding else None,
+            lead=None,
+            overlap=intake.extent(self._keyring, verdict),
             reports=(),
             matches=tuple(self._named(score, finding) for score in verdict.matches) if finding else (),
             format=table.format,
@@ -247,6 +257,7 @@ class Scanner:
             key=score.key.id,
             log10_p=score.log10_p,
             log10_p_single=score.log10_p_single,
+            tests_passed=score.tests_passed,
             inverse=from_json(InverseScore, to_json(score.inverse)) if score.inverse else None,
         )
 
@@ -269,7 +280,8 @@ class Scanner:
             version=VERSION,
             method=METHOD,
             results=tuple(
-                Outcome(r.member, r.rows, r.verdict, r.reason, r.keys_tested, r.tests, r.finding) for r in results
+                Outcome(r.member, r.rows, r.verdict, r.reason, r.keys_tested, r.tests, r.finding, r.lead)
+                for r in results
             ),
         )
         self._unsaved.append((scan, survey.sha256 or ""))

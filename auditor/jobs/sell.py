@@ -1,46 +1,29 @@
-"""Selling: a buyer's marked copy is written, tested and recorded, in that order, before it appears."""
+"""Selling a table: to one buyer, to all, or to a data set's subscribers."""
 
-import math
 import re
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
-from auditor.documents.receipts import Receipts
-from auditor.engine.marking import Marker
 from auditor.errors import AuditorError
-from auditor.files import sha256_of
 from auditor.jobs.deliveries import DeliveryView, view_deliveries
+from auditor.jobs.failures import explain
 from auditor.jobs.keys import chosen_buyers
-from auditor.jobs.resale import Inspection
+from auditor.jobs.seller import Advance, Order, Seller
 from auditor.records.books import Books
-from auditor.records.datasets import for_testing, load_judge
-from auditor.records.sales import Buyer, Deal, Delivery, KeyEntry
-from auditor.tables.origin import Destination, FileDestination, TableSource, content_sha256
-from auditor.tables.source import reading
-from auditor.tables.survey import Surveyor
+from auditor.records.sales import Buyer, Cut, Delivery
+from auditor.tables.origin import Destination, FileDestination, TableSource
 from auditor.tables.write import FORMATS
-from auditor.watermark import power
-from auditor.watermark.cost import Cost
-from auditor.watermark.detector import Detector
-from auditor.watermark.reference import Flags
+from auditor.watermark.errors import WatermarkError
 
-SHARED_BASE = (
-    "several buyers now hold rows of the same base table, and can remove the mark by comparing their copies; "
-    "sell separately synthesized tables, or deal disjoint rows with --all-buyers --rows N"
-)
-Advance = Callable[[int, int], None]  # done, of how many
+__all__ = ["Cut", "Order", "Sale", "sell", "sell_to_all", "sell_to_subscribers"]
+Place = Callable[[Path, bool], FileDestination]  # from a path, and whether to overwrite
 
 
 @dataclass(frozen=True)
-class Order:
-    dataset: str
-    p_w: float | None = None
-    contract: str | None = None
-    rows: int | None = None
+class Failure:
+    buyer: str
+    error: str
 
 
 @dataclass(frozen=True)
@@ -48,15 +31,25 @@ class Sale:
     deliveries: list[DeliveryView]
     resumed: int  # of the deliveries, those that an earlier run had made
     warnings: list[str]
+    failed: list[Failure] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Parcel:
+    buyer: Buyer
+    order: Order
+    stem: str
+    suffix: str | None
 
 
 def sell(
     books: Books, order: Order, source: TableSource, buyer: str, out: Destination, advance: Advance | None = None
 ) -> Sale:
     owner = books.buyers.require(buyer)
-    seller = _Seller(books, order, source)
-    seller.inspection.refuse_marked(but_for=owner.id)
-    return seller.sale([seller.deliver(owner, out, advance)])
+    out.check(source)
+    seller = Seller(books, order, source)
+    seller.offer.refuse_marked(but_for=owner.id)
+    return Sale(view_deliveries(books, [seller.deliver(owner, order, out, advance)]), 0, seller.warnings)
 
 
 def sell_to_all(
@@ -67,158 +60,85 @@ def sell_to_all(
     *,
     suffix: str | None = None,
     overwrite: bool = False,
+    place: Place = FileDestination,
     advance: Advance | None = None,
 ) -> Sale:
-    """A copy for each buyer, but for those that an earlier run has written."""
-    buyers, seller = chosen_buyers(books, None), _Seller(books, order, source)
-    seller.inspection.refuse_marked()
-    kind = seller.inspection.survey.format
-    suffix = suffix or (kind if kind in FORMATS else "xlsx" if kind in ("xls", "ods") else "csv")
-    deliveries, resumed = [], 0
-    for buyer in buyers:
-        out = FileDestination(folder / f"{_file_stem(buyer)}.{suffix}", overwrite)
-        done = None if overwrite else seller.delivered_at(out)
-        deliveries.append(done or seller.deliver(buyer, out))
-        resumed += done is not None
-        if advance:
-            advance(len(deliveries), len(buyers))
-    return seller.sale(deliveries, resumed)
+    """A copy for each buyer, but for those that an earlier run has written. It stops at the first failure."""
+    parcels = [_Parcel(buyer, order, _stem(buyer, order), suffix) for buyer in chosen_buyers(books, None)]
+    return _send(
+        books, Seller(books, order, source), parcels, lambda name: place(folder / name, overwrite), advance, None
+    )
 
 
-class _Seller:
-    """Sells one table of one data set, and gathers what the user should be told, each thing once."""
-
-    def __init__(self, books: Books, order: Order, source: TableSource) -> None:
-        self._books, self._order, self._source = books, order, source
-        self._entry = books.datasets.require(order.dataset)
-        books.identity().valid_signer()
-        judge = load_judge(books)
-        self._dataset, self._receipts = judge.datasets[self._entry.id], Receipts(books)
-        self._marker, plan = Marker(self._dataset), self._dataset.model.plan
-        self._warnings: dict[str, None] = {}
-        if order.p_w is not None:
-            plan.check_strength(order.p_w)
-        with source.table() as table:
-            matching = self._marker.match(table, plan.p_w if order.p_w is None else order.p_w)
-        self.inspection = Inspection(books, judge, source)
-        survey = self.inspection.survey
-        self._rows, self._origin = survey.rows or 0, (self.inspection.sha256, survey.member)
-        if missing := [column for column in plan.columns if column not in matching.sources]:
-            self._warn(f"the table lacks {', '.join(missing)}, so part of the mark is left out")
-        if survey.doubt:
-            raise AuditorError(f"{source.name}: {survey.doubt}")
-        if order.rows is not None and order.rows > self._rows:
-            raise AuditorError(f"{source.name}: has {self._rows:,} rows, fewer than --rows {order.rows:,}")
-        self._earlier = [d for d in books.deliveries.all() if (d.source_sha256, d.member) == self._origin]
-
-    def delivered_at(self, out: FileDestination) -> Delivery | None:
-        """The delivery of this order that already lies there."""
-        done = next((d for d in reversed(self._earlier) if d.path == out.name), None)
-        if done is None or not out.path.is_file() or sha256_of(out.path) != done.sha256:
-            return None
-        is_same_deal = (done.deal.rows if done.deal else None) == self._order.rows
-        is_same_dataset = self._books.keys.get(done.key_id).dataset_id == self._entry.id
-        return self._receipts.ensure(done) if is_same_deal and is_same_dataset else None
-
-    def deliver(self, buyer: Buyer, out: Destination, advance: Advance | None = None) -> Delivery:
-        """One copy at a time for each vault, so that no two commands deal the same rows or claim the same path."""
-        with self._books.vault.lock("selling"):
-            self._earlier = [d for d in self._books.deliveries.all() if (d.source_sha256, d.member) == self._origin]
-            delivery = self._deliver(buyer, out, advance)
-        return self._receipts.ensure(delivery)
-
-    def _deliver(self, buyer: Buyer, out: Destination, advance: Advance | None) -> Delivery:
-        out.check(self._source)
-        key = self._books.keys.ensure(self._entry, buyer, self._order.p_w)
-        deal = self._deal(key)
-        with self._source.table() as table:
-            stock = self._marker.stock_of(table, key.p_w)
-        with self._source.table() as table:
-            cost = Cost(self._dataset.reference, len(table.names))
-            changes = self._marker.changes(
-                table,
-                self._marker.match(table, key.p_w),
-                (for_testing(key).secret, key.p_w),
-                cost,
-                stock,
-                self._dealt_rows(deal),
-                lambda done: advance(done, self._rows) if advance else None,
-            )
-            with out.draft(table, changes) as copy:
-                if self._source.has_changed():
-                    raise AuditorError(f"{self._source.name}: changed while it was being read")
-                delivery = self._tested(copy, key, deal, cost)
-                with self._books.transaction():
-                    if self._books.keys.get(key.id).retired_at:
-                        raise AuditorError(f"key {key.id} was retired while its copy was being written; mark again")
-                    self._books.deliveries.add(delivery)
-        self._warnings.update(dict.fromkeys(out.warnings))
-        self._warn_about(delivery, buyer)
-        return delivery
-
-    def sale(self, deliveries: list[Delivery], resumed: int = 0) -> Sale:
-        if failure := self._receipts.stamper.failure:
-            self._warn(f"{failure}; run `tabwitness stamp` later")
-        return Sale(view_deliveries(self._books, deliveries), resumed, list(self._warnings))
-
-    def _tested(self, copy: TableSource, key: KeyEntry, deal: Deal | None, cost: Cost) -> Delivery:
-        """Would the whole copy name its buyer? A weak result is reported: a key is never drawn again."""
-        dataset = self._dataset
-        with ThreadPoolExecutor(1) as pool, copy.table() as table, reading():
-            hashing = pool.submit(copy.sha256)
-            survey = Surveyor([dataset], copy.limits).survey_table(table)
-        detector = Detector(dataset.model, [for_testing(key).secret], key.p_w)
-        log10_p = min((float(detector.key_test(read.summary).log10_p[0]) for read in survey.readings), default=0.0)
-        buyers = max(self._books.keys.count(dataset_id=dataset.id), power.PLANNED_BUYERS)
-        traceable = log10_p <= math.log10(power.DEFAULT_ALPHA / buyers / power.tests_per_key(dataset.model, key.p_w))
-        return Delivery(
-            **cost.to_json(),
-            key_id=key.id,
-            path=copy.name,
-            sha256=hashing.result(),
-            content_sha256=None if traceable else content_sha256(table),
-            source_sha256=self.inspection.sha256,
-            member=self.inspection.survey.member,
-            contract=self._order.contract,
-            deal=deal,
-            acknowledged=None,
-            log10_p_single=log10_p,
-            traceable=traceable,
+def sell_to_subscribers(
+    books: Books,
+    order: Order,
+    source: TableSource,
+    folder: Path,
+    *,
+    suffix: str | None = None,
+    overwrite: bool = False,
+    place: Place = FileDestination,
+    advance: Advance | None = None,
+) -> Sale:
+    """Each subscriber's own extract and format. One subscriber's failure stops no other."""
+    if order.cut.columns or order.cut.where:
+        raise AuditorError("each subscription has its own columns and rows; leave out --columns and --where")
+    every = books.subscriptions.all(dataset_id=books.datasets.require(order.dataset).id)
+    active = [s for s in every if not s.ended_at]
+    if not active:
+        raise AuditorError(f"{order.dataset!r} has no subscribers; see `tabwitness subscription add`")
+    buyers, first = books.buyers.by_id(s.buyer_id for s in active), {s.buyer_id: s.id for s in reversed(every)}
+    parcels = [
+        _Parcel(
+            buyers[s.buyer_id],
+            replace(order, contract=s.contract or order.contract, cut=Cut(s.cut.columns, s.cut.where, order.cut.keep)),
+            _stem(buyers[s.buyer_id], order) + f"-{s.id[:8]}" * (first[s.buyer_id] != s.id),
+            s.format or suffix,
         )
-
-    def _deal(self, key: KeyEntry) -> Deal | None:
-        """Each buyer gets the next stretch of one shuffle. A buyer dealt before gets the same stretch again."""
-        if self._order.rows is None:
-            return None
-        deals = [(d.key_id, d.deal) for d in self._earlier if d.deal]
-        own = [deal for key_id, deal in deals if key_id == key.id and deal.rows == self._order.rows]
-        return own[0] if own else Deal(max((deal.start + deal.rows for _, deal in deals), default=0), self._order.rows)
-
-    def _dealt_rows(self, deal: Deal | None) -> Flags | None:
-        if deal is None:
-            return None
-        shuffle = np.random.RandomState(int(self.inspection.sha256[:8], 16)).permutation(self._rows)
-        dealt = np.zeros(self._rows, dtype=bool)
-        dealt[shuffle[(deal.start + np.arange(deal.rows)) % self._rows]] = True
-        return dealt
-
-    def _warn_about(self, delivery: Delivery, buyer: Buyer) -> None:
-        if not delivery.traceable:
-            self._warn(
-                f"the copy for {buyer.name!r} could not be traced among 1,000 buyers, even whole; "
-                "sell more rows, or use a higher --p-w or --withhold"
-            )
-        others, deal = [d for d in self._earlier if d.key_id != delivery.key_id], delivery.deal
-        if deal and deal.start + deal.rows > self._rows:
-            self._warn(f"the rows ran out and are dealt again: {SHARED_BASE}")
-        elif any(not deal or not other.deal for other in others) and not any(other.shared for other in others):
-            self._warn(SHARED_BASE)
-            self._earlier.append(self._books.deliveries.change(delivery.id, "warn", shared=True))
-
-    def _warn(self, text: str) -> None:
-        self._warnings[text] = None
+        for s in active
+    ]
+    # Measuring each extract's reach would cost more than writing it.
+    return _send(
+        books,
+        Seller(books, order, source, states_reach=False),
+        parcels,
+        lambda name: place(folder / name, overwrite),
+        advance,
+        [],
+    )
 
 
-def _file_stem(buyer: Buyer) -> str:
+def _send(
+    books: Books,
+    seller: Seller,
+    parcels: Sequence[_Parcel],
+    place: Callable[[str], FileDestination],
+    advance: Advance | None,
+    failed: list[Failure] | None,
+) -> Sale:
+    """With a list to gather them in, failures are noted and passed over."""
+    seller.offer.refuse_marked()
+    kind = seller.offer.format
+    usual = kind if kind in FORMATS else "xlsx" if kind in ("xls", "ods") else "csv"
+    deliveries: list[Delivery] = []
+    resumed = 0
+    for done, parcel in enumerate(parcels, 1):
+        out = place(f"{parcel.stem}.{parcel.suffix or usual}")
+        try:
+            earlier = None if out.overwrite else seller.delivered_at(parcel.buyer, parcel.order, out)
+            deliveries.append(earlier or seller.deliver(parcel.buyer, parcel.order, out))
+            resumed += earlier is not None
+        except (AuditorError, WatermarkError, OSError) as error:
+            if failed is None:
+                raise
+            failed.append(Failure(parcel.buyer.name, explain(error)))
+        if advance:
+            advance(done, len(parcels))
+    return Sale(view_deliveries(books, deliveries), resumed, seller.warnings, failed or [])
+
+
+def _stem(buyer: Buyer, order: Order) -> str:
     """Safe on any file system, and never the same for two buyers."""
-    return f"{re.sub(r'[^A-Za-z0-9]+', '-', buyer.name)[:60].strip('-') or 'buyer'}-{buyer.id[:8]}"
+    name, edition = (re.sub(r"[^A-Za-z0-9]+", "-", text)[:60].strip("-") for text in (buyer.name, order.edition or ""))
+    return "-".join(filter(None, (name or "buyer", buyer.id[:8], edition)))

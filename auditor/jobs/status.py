@@ -19,6 +19,7 @@ class Status(Stored, frozen=True, kw_only=True):
     running: bool
     watches: list[WatchStatus]
     open_findings: list[str]
+    open_leads: list[str]
     exceptions: list[health.Lapse]
     log_head: str
 
@@ -43,6 +44,7 @@ def status(books: Books) -> Status:
         running=running,
         watches=watches,
         open_findings=[finding.id for finding in books.findings.all() if finding.status == "open"],
+        open_leads=[lead.id for lead in books.leads.all() if lead.status == "open"],
         exceptions=health.exceptions(books),
         log_head=str(books.log.head()),
     )

@@ -24,7 +24,7 @@ def validate(
     results = {}
     for entry in entries:
         loaded = datasets.load(books, entry)
-        issued = [(datasets.for_testing(key).secret, key.p_w) for key in books.keys.all(dataset_id=entry.id)]
+        issued = [(key.secret_bytes, key.p_w) for key in books.keys.all(dataset_id=entry.id)]
         measured = Validation(loaded.reference, loaded.model, buyers, trials, seed).run(issued, advance)
         results[entry.name] = from_json(Validated, {"at": now(), "method": METHOD, **measured})
         books.validation(entry.id).set(results[entry.name])

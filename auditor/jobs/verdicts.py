@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from auditor.records.findings import Extent
 from auditor.stored import Stored
 
 
@@ -18,6 +19,7 @@ class KeyScore(Stored, frozen=True, kw_only=True):
     log10_p: float
     log10_p_single: float
     inverse: InverseScore | None
+    tests_passed: tuple[str, ...]
 
 
 class Named(KeyScore, frozen=True, kw_only=True):
@@ -39,6 +41,8 @@ class TableResult(Stored, frozen=True, kw_only=True):
     format: str | None
     tests: int
     notes: tuple[str, ...]
+    overlap: Extent | None
+    lead: str | None
     parts: tuple[str, ...] | None = None
     keys: tuple[KeyScore, ...] | None = None
     stamp_error: str | None = None

@@ -3,8 +3,8 @@
 from typing import Self
 
 from auditor.errors import AuditorError
-from auditor.records.findings import Finding, Report, ReportEntry
-from auditor.records.sales import Buyers, DatasetEntry, Delivery, Keys
+from auditor.records.findings import Finding, Lead, Report, ReportEntry
+from auditor.records.sales import Buyers, DatasetEntry, Delivery, EditList, Keys, Shipment, StockEntry, Subscription
 from auditor.records.scans import Scan
 from auditor.records.settings import AlertTargets, AuthorityChoice, ErasedNames, LastBackup, Setting, Validated
 from auditor.records.shelf import Entry, NamedShelf, Shelf
@@ -29,6 +29,12 @@ class Books:
         self.deliveries, self.scans = Shelf(Delivery, vault.deliveries), Shelf(Scan, vault.scans)
         self.findings, self.reports = Shelf(Finding, vault.findings), Shelf(Report, vault.reports)
         self.report_entries = Shelf(ReportEntry, vault.reports)  # without their facts, for lists
+        self.shipments, self.stocks = Shelf(Shipment, vault.deliveries), Shelf(StockEntry, vault.stocks)
+        self.edit_lists, self.subscriptions = (
+            Shelf(EditList, vault.edit_lists),
+            Shelf(Subscription, vault.subscriptions),
+        )
+        self.leads = Shelf(Lead, vault.leads)
         self.watches, self.runs = Shelf(Watch, vault.watches), Shelf(Run, vault.runs)
         self.alerts, self.stamps = Shelf(Alert, vault.alerts), Shelf(StampedHead, vault.stamps)
         self.signing = Setting(vault, "signing_identity", Identity)
@@ -49,6 +55,11 @@ class Books:
     def authority(self) -> Authority | None:
         chosen = self.clock.get()
         return Authority(chosen.url, chosen.roots) if chosen and chosen.url else None
+
+    def links(self, dataset: str | None, buyer: str | None) -> dict[str, str]:
+        """The columns that choose the records of a data set, of a buyer, or of both, given by name."""
+        links = {"dataset_id": self.datasets.require(dataset).id} if dataset else {}
+        return links | ({"buyer_id": self.buyers.require(buyer).id} if buyer else {})
 
     def active_watches(self) -> list[Watch]:
         return [watch for watch in self.watches.all() if not watch.removed_at]

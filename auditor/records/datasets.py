@@ -5,15 +5,13 @@ import json
 import zlib
 
 from auditor.engine.dataset import Dataset, canonical
-from auditor.engine.judge import Judge, Key
 from auditor.errors import AuditorError
 from auditor.records.books import Books
-from auditor.records.sales import DatasetEntry, Fingerprint, KeyEntry
+from auditor.records.sales import DatasetEntry, Fingerprint
 from auditor.stored import to_json
 from auditor.tables.reference import pack_reference, reference_bytes, unpack_reference
 from auditor.watermark.model import Model
 from auditor.watermark.planning import Outlook
-from auditor.watermark.prior import Sampler
 from auditor.watermark.reference import Reference
 
 
@@ -49,15 +47,3 @@ def load(books: Books, entry: DatasetEntry) -> Dataset:
     blob, cut = books.datasets.blob(entry), entry.reference_bytes
     model = Model.from_json(json.loads(zlib.decompress(blob[cut:])))
     return Dataset(entry.id, unpack_reference(blob[:cut]), model, entry.name)
-
-
-def for_testing(key: KeyEntry) -> Key:
-    return Key(key.id, key.buyer_id, key.dataset_id, key.p_w, bytes.fromhex(key.secret))
-
-
-def load_judge(books: Books, sampler: Sampler | None = None) -> Judge:
-    """Every data set and every key. Retired keys are tested like any other."""
-    with books.transaction(writes=False):
-        loaded = [load(books, entry) for entry in books.datasets.all()]
-        keys = list(map(for_testing, books.keys.all()))
-    return Judge(loaded, keys, sampler)

@@ -1,5 +1,7 @@
 """Findings: one for each table that names a buyer, however often and under whatever name it is seen."""
 
+import json
+
 from auditor.records.shelf import Entry, WithBlob
 from auditor.signing.timestamps import Stamp
 from auditor.stored import Stored, Verbatim
@@ -42,6 +44,19 @@ class Naming(Stored, frozen=True, kw_only=True):
     inverse: dict[str, float | bool] | None
 
 
+class Extent(Stored, frozen=True):
+    """Of the `examined` rows of a table, `rows` are rows that we sold, net of what agrees by chance."""
+
+    dataset: str
+    edition: str | None  # that fits best
+    rows: int
+    examined: int
+
+    def __str__(self) -> str:
+        edition = f", edition {self.edition}" if self.edition else ""
+        return f"about {self.rows:,} of {self.examined:,} rows examined are rows of {self.dataset}{edition}"
+
+
 class Sighted(Entry, frozen=True, kw_only=True):
     """A table that is kept for someone to review."""
 
@@ -55,6 +70,20 @@ class Sighted(Entry, frozen=True, kw_only=True):
     status: str
     reviews: tuple[Review, ...]
     hold: Hold | None
+    overlap: Extent | None = None
+
+    @property
+    def lookup(self) -> str:
+        return json.dumps([self.sha256, self.member, self.parts])
+
+
+class Lead(Sighted, frozen=True, kw_only=True):
+    """A table that holds our rows and names nobody. It accuses nobody."""
+
+    dataset_id: str
+    why: str  # few_rows, unmarked or removed
+    reason: str
+    receivers: tuple[str, ...]  # the keys whose copies held these rows
 
 
 class Finding(Sighted, frozen=True, kw_only=True):

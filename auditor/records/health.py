@@ -43,7 +43,7 @@ def _checks(books: Books) -> Iterator[tuple[str, list[str], str]]:
     deliveries = books.deliveries.all()
     receipts = [delivery for delivery in deliveries if delivery.has_receipt]
     yield "no_receipt", [d.id for d in deliveries if not d.has_receipt], "deliveries without a receipt"
-    yield "not_acknowledged", [d.id for d in receipts if not d.acknowledged], "deliveries not acknowledged"
+    yield "not_acknowledged", [d.id for d in receipts if not (d.acknowledged or d.void)], "deliveries not acknowledged"
     yield "untraceable", [d.id for d in deliveries if not d.traceable], "copies too weak to trace"
 
     remedy = "run `tabwitness stamp`" if books.authority() else "no authority is set"

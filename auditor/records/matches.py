@@ -1,6 +1,5 @@
 """A finding's matches in full. Their types load the mathematics, so lists of findings do without them."""
 
-import json
 from collections.abc import Sequence
 
 from auditor.engine.figures import Chart, Figures
@@ -24,6 +23,7 @@ class Result(Figures, frozen=True, kw_only=True):
     tested_at: str
     version: str
     method: int
+    tests_passed: tuple[str, ...] = ()
 
 
 class Match(Result, frozen=True, kw_only=True):
@@ -41,7 +41,7 @@ class _WholeFinding(Sighted, frozen=True, kw_only=True):
 
 def record(books: Books, table: Sighted, matches: Sequence[Match]) -> tuple[Finding, bool]:
     """Also says whether the finding, or a key named in it, is new. Figures once recorded never change."""
-    shelf, lookup = _shelf(books), json.dumps([table.sha256, table.member, table.parts])
+    shelf, lookup = _shelf(books), table.lookup
     with books.transaction():
         known = shelf.first(lookup=lookup)
         if known is None:

@@ -46,6 +46,10 @@ class KeyEntry(Entry, frozen=True, kw_only=True):
     def __repr__(self) -> str:
         return f"KeyEntry({self.id})"
 
+    @property
+    def secret_bytes(self) -> bytes:
+        return bytes.fromhex(self.secret)
+
     def was_disclosed_before(self, moment: str) -> bool:
         """Once a key is out, anyone who has it can forge its mark."""
         return self.disclosed_at is not None and self.disclosed_at < moment
@@ -64,6 +68,60 @@ class Acknowledgement(Stored, frozen=True):
     sha256: str | None
     at: str
     operator: str
+
+
+class Voiding(Stored, frozen=True):
+    reason: str | None
+    by: str
+    at: str
+
+
+class Cut(Stored, frozen=True):
+    """An extract's columns and rows, and the columns that this sale must not edit. Empty means no restriction."""
+
+    columns: tuple[str, ...] = ()
+    where: tuple[tuple[str, str], ...] = ()
+    keep: tuple[str, ...] = ()
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        return tuple(f"{column}={label}" for column, label in self.where)
+
+
+WHOLE = Cut()
+
+
+class StockEntry(Entry, frozen=True, kw_only=True):
+    """`records.stocks` keeps and loads its rows."""
+
+    dataset_id: str
+    sha256: str
+    rows: int
+    base: str | None  # the stock that holds its unchanged rows
+    depth: int
+
+
+class Subscription(Entry, frozen=True, kw_only=True):
+    dataset_id: str
+    buyer_id: str
+    cut: Cut
+    format: str | None
+    contract: str | None
+    ended_at: str | None
+
+
+class Shipment(Entry, frozen=True, kw_only=True):
+    """The little of a delivery that every scan needs."""
+
+    key_id: str
+    sha256: str
+    cells_changed: int
+    rows_withheld: int
+    content_sha256: str | None = None
+    stock: str | None = None
+    edition: str | None = None
+    resold: bool = False
+    void: Voiding | None = None
 
 
 class Copy(Entry, frozen=True, kw_only=True):
@@ -93,12 +151,24 @@ class Delivery(Copy, frozen=True, kw_only=True):
     deal: Deal | None
     blob_sha256: str | None = None  # of the signed receipt
     content_sha256: str | None = None  # of a copy too weak to trace, whatever its format and order
-    shared: bool = False  # the vendor has been told that others hold these rows
+    stock: str | None = None  # its hash; a delivery of format 1 has none
+    resold: bool = False  # the table already carried this buyer's own mark
+    edition: str | None = None
+    cut: Cut = WHOLE
+    trace_rows: int | None = None
+    void: Voiding | None = None  # the copy was never sent
     stamp: Stamp | None = None
 
     @property
     def has_receipt(self) -> bool:
         return self.blob_sha256 is not None
+
+
+class EditList(WithBlob, frozen=True, kw_only=True):
+    """Its blob is the cells that one copy changed, as compressed CSV."""
+
+    delivery_id: str
+    rows: str | None  # which of the stock's rows the copy was cut from, unless all
 
 
 class Buyers(NamedShelf[Buyer]):

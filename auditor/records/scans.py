@@ -12,6 +12,7 @@ class Outcome(Stored, frozen=True):
     keys_tested: int
     tests: int
     finding: str | None
+    lead: str | None = None
 
 
 class Scan(Entry, frozen=True, kw_only=True):

@@ -37,6 +37,7 @@ class Run(Entry, frozen=True, kw_only=True):
     files: dict[str, int]
     verdicts: dict[str, int]
     new_findings: tuple[str, ...]
+    new_leads: tuple[str, ...] = ()
 
     @property
     def was_cut_short(self) -> bool:

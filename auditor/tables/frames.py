@@ -83,9 +83,10 @@ class FrameDestination:
         """A new DataFrame overwrites nothing."""
 
     @contextmanager
-    def draft(self, table: Table, changes: Iterable[Change]) -> Iterator[TableSource]:
+    def draft(self, table: Table, changes: Iterable[Change], columns: Sequence[int] | None) -> Iterator[TableSource]:
         changes = list(changes)
         draft, self.warnings = changed(self._original, changes), warnings_if_unmoved(table, changes)
+        draft = draft if columns is None else draft.iloc[:, list(columns)]
         yield FrameSource(draft)
         self.copy = draft
 

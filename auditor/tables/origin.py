@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -46,7 +46,9 @@ class Destination(Protocol):
     def check(self, source: TableSource) -> None:
         """Refuse what can be foreseen, before a key is issued or a row is read."""
 
-    def draft(self, table: Table, changes: Iterable[Change]) -> AbstractContextManager[TableSource]:
+    def draft(
+        self, table: Table, changes: Iterable[Change], columns: Sequence[int] | None
+    ) -> AbstractContextManager[TableSource]:
         """The copy, to be read back. It appears only if the block ends without an error."""
 
 
@@ -100,9 +102,9 @@ class FileDestination:
         return new_file(self.path, overwrite=self.overwrite)
 
     @contextmanager
-    def draft(self, table: Table, changes: Iterable[Change]) -> Iterator[TableSource]:
+    def draft(self, table: Table, changes: Iterable[Change], columns: Sequence[int] | None) -> Iterator[TableSource]:
         with self.opened() as stream:
-            self.warnings[:] = write_copy(table, changes, stream, self.path)
+            self.warnings[:] = write_copy(table, changes, stream, self.path, columns)
             stream.flush()
             # Only text that is written in its own format keeps its encoding.
             encoding = table.limits.encoding if output_format(self.path)[0] == table.format else None

@@ -13,6 +13,7 @@ from auditor.watermark.model import Model
 from auditor.watermark.outcomes import Outcomes
 from auditor.watermark.picks import pick_numbers, picks_of
 from auditor.watermark.ring import Ring
+from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock, widened
 from auditor.watermark.targets import Targets
 
@@ -22,7 +23,12 @@ _MISSES = 0.05
 
 
 def row_reach(
-    model: Model, stock: Stock, p_w: float, log10_needed: float, columns: Collection[str] | None = None
+    model: Model,
+    stock: Stock,
+    p_w: float,
+    log10_needed: float,
+    columns: Collection[str] | None = None,
+    selection: Selection = EVERYTHING,
 ) -> int | None:
     """The fewest intact rows, with these `columns`, that pass 95 times in 100. None if the stock has too few.
 
@@ -30,14 +36,19 @@ def row_reach(
     """
     if not p_w:
         return None
-    random, rows = np.random.default_rng(model.plan.seed), min(math.ceil(_EDITS / p_w), stock.rows)
-    shown = [column for column in stock.columns if columns is None or column in columns]
+    among = None if selection.rows is None else np.flatnonzero(selection.rows)
+    held = stock.rows if among is None else len(among)
+    random, rows = np.random.default_rng(model.plan.seed), min(math.ceil(_EDITS / p_w), held)
+    shown = [column for column in stock.columns if (columns is None or column in columns) and selection.shows(column)]
     nats, edits = 0.0, 0
     for secret in throwaway_secrets("reach", _KEYS):
-        ring, which = Ring(model, [secret], p_w), random.choice(stock.rows, rows, replace=False)
+        ring, which = Ring(model, [secret], p_w), random.choice(held, rows, replace=False)
+        which = which if among is None else among[which]
         codes = stock.codes(which)
         picks = picks_of(pick_numbers(secret, stock.identities[which]), len(model.grids), ring.p)
-        copy = Targets(model, stock.guard, secret).edit(codes, picks).apply(codes)
+        targets = Targets(model, stock.guard, secret)
+        picks[selection.forbids(stock, targets.edit(codes, picks))] = len(model.grids)
+        copy = targets.edit(codes, picks).apply(codes)
         values = {column: widened(stock.columns[column][which]) for column in shown if column not in copy}
         links = link(model, stock, Sample({column: copy[column] for column in shown if column in copy}, values))
         if len(links.t):
@@ -48,7 +59,7 @@ def row_reach(
         return None
     enough = (math.log(len(SHARES)) - log10_needed * math.log(10)) / (nats / edits)
     reach = float(gammainccinv(enough, _MISSES)) * _KEYS * rows / edits
-    return rounded_up(reach) if reach <= stock.rows else None
+    return rounded_up(reach) if reach <= held else None
 
 
 def rounded_up(rows: float) -> int:

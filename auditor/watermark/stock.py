@@ -76,6 +76,10 @@ class Stock:
         codes = self.columns[column] if which is None else self.columns[column][which]
         return np.bincount(codes + 1, minlength=len(self.labels[column]) + 1)[1:]
 
+    def take(self, which: Ints) -> "Stock":
+        columns = {column: cells[which] for column, cells in self.columns.items()}
+        return Stock(self.identities[which], columns, self.labels, self.rules)
+
     def pieces(self) -> Iterator[bytes | memoryview]:
         """A line of JSON, the identities, then each column. Each is padded to a multiple of 8 bytes."""
         columns = tuple(

@@ -11,7 +11,7 @@ from tests.support import ALDER, BIRCH, CEDAR, PASSPHRASE, read_text
 FRAME = "(a DataFrame)"
 PLAN = {"x": "region", "y": "cover"}
 # What differs between any two runs, and the API's showing of every key's score.
-INCIDENTAL = {"id", "at", "path", "tested_at", "blob_sha256", "finding", "all_keys"}
+INCIDENTAL = {"id", "at", "path", "tested_at", "blob_sha256", "finding", "lead", "all_keys"}
 
 
 class ByCommand:
@@ -51,7 +51,7 @@ def essentials(value):
 
 def records(shop):
     with shop.open() as vault:
-        stores = (vault.datasets, vault.deliveries, vault.scans, vault.findings)
+        stores = (vault.datasets, vault.deliveries, vault.scans, vault.findings, vault.leads)
         return [[essentials(to_json(record.document)) for record in store.all()] for store in stores]
 
 
@@ -63,7 +63,7 @@ def test_the_api_and_the_command_give_the_same_refusals_warnings_and_records(sho
     shop.save("narrow.csv", customers(3000, 6).iloc[:, :1])
     shop.save("tiny.csv", customers(12, 7))
     script = [
-        (("mark", "table.csv", BIRCH), "comparing their copies"),
+        (("mark", "table.csv", BIRCH), ""),
         (("mark", "tiny.csv", CEDAR), "could not be traced"),
         (("mark", "alder.csv", BIRCH), f"mark of '{ALDER}'"),
         (("mark", "faint.csv", BIRCH), "mark of 'Faint'"),
@@ -72,6 +72,7 @@ def test_the_api_and_the_command_give_the_same_refusals_warnings_and_records(sho
         (("register", "reference.csv", "customers"), "exists"),
         (("scan", "alder.csv"), ""),
         (("scan", "reference.csv"), ""),
+        (("scan", "table.csv"), ""),
         (("register", "small.csv", "small"), "could not be traced reliably"),
     ]
     command, api = ByCommand(shop), ByApi(shop.copy_to(tmp_path_factory.mktemp("api")))
@@ -80,8 +81,8 @@ def test_the_api_and_the_command_give_the_same_refusals_warnings_and_records(sho
         assert api.play(*step) == said
         assert expected in "".join(said)
     kept = records(shop)
-    assert list(map(len, kept)) == [2, 4, 2, 1]
-    assert [list(map(sorted, store)) for store in records(api.shop)] == [list(map(sorted, store)) for store in kept]
+    assert list(map(len, kept)) == [2, 4, 3, 1, 1]
+    assert records(api.shop) == kept
 
 
 def test_a_finding_made_from_a_dataframe_can_be_disclosed_and_recomputed(shop):

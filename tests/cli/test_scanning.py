@@ -15,7 +15,7 @@ def test_all_five_verdicts_and_their_exit_codes(shop):
     (shop / "broken.gz").write_bytes(b"\x1f\x8b\x08 and no more")
     expected = {
         "alder.csv": ("attributed", 3),
-        "table.csv": ("no_mark", 0),
+        "reference.csv": ("no_mark", 0),
         "other.csv": ("unrelated", 0),
         "few.csv": ("inconclusive", 4),
         "broken.gz": ("unreadable", 4),
@@ -24,7 +24,7 @@ def test_all_five_verdicts_and_their_exit_codes(shop):
         (entry,) = shop.json("scan", name, code=code)["tables"]
         assert entry["verdict"] == verdict
         assert entry["sha256"] == hashlib.sha256((shop / name).read_bytes()).hexdigest()
-        assert bool(entry["reason"]) == (code == 4)
+        assert bool(entry["reason"]) == (verdict not in ("attributed", "unrelated"))
     assert shop.run("scan", *expected).code == 3
     assert "absent.csv" in shop.fails("scan", "absent.csv")
     assert shop.run("scan").code == 2
@@ -93,7 +93,7 @@ def test_doctor_passes_and_finds_loose_permissions(shop):
 def test_demo_leaves_a_verified_report(tmp_path, table):
     shop, own = Shop(tmp_path), ["--table", SHARED / "data" / f"{table}.csv.gz"] if table else []
     result = shop.json("demo", "demo", *own, TABWITNESS_PASSPHRASE="")
-    assert [entry["verdict"] for entry in result["tables"]] == ["attributed", "no_mark"]
+    assert [entry["verdict"] for entry in result["tables"]] == ["attributed", "inconclusive", "no_mark"]
     assert result["leaker"] in pdf_text(shop / result["report"])
     assert shop.json("verify", result["report"], "--trust", result["trust"])["ok"]
     assert not shop.vault_folder.exists()
@@ -114,4 +114,4 @@ def test_adult_among_a_hundred_buyers(empty):
     empty.save("sample.csv", read_text(empty / "copy.csv.gz").sample(5000, random_state=0))
     tables = empty.json("scan", "copy.csv.gz", "sample.csv", "sold.csv", "reference.csv.gz", code=3)["tables"]
     assert list(map(named, tables)) == [["b42"], ["b42"], [], []]
-    assert [table["verdict"] for table in tables[2:]] == ["no_mark"] * 2
+    assert [table["verdict"] for table in tables[2:]] == ["inconclusive", "no_mark"]

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from auditor.study.customers import customers
-from tests.support import ALDER, BIRCH, BUYERS, CEDAR, Shop, named, read_text
+from tests.support import ALDER, BIRCH, BUYERS, Shop, named, read_text
 
 
 def test_init_makes_a_vault_once(tmp_path):
@@ -85,15 +85,6 @@ def test_unknown_labels_are_counted_and_left(shop):
     result = shop.json("mark", "customers", shop.save("t.csv", table), "--buyer", BIRCH, "--out", "b.csv")
     assert result["deliveries"][0]["rows_unknown"] == 100
     assert read_text(shop / "b.csv")[:100].eq("unheard of").all().all()
-
-
-def test_a_shared_base_is_warned_of_once(shop):
-    warnings = [
-        shop.json("mark", "customers", "table.csv", "--buyer", buyer, "--out", f"{buyer}.csv")["warnings"]
-        for buyer in (BIRCH, CEDAR)
-    ]
-    assert "comparing their copies" in warnings[0][0]
-    assert warnings[1] == []
 
 
 def test_dealt_rows_are_disjoint_and_dealing_resumes(shop):

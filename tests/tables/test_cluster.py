@@ -5,7 +5,7 @@ import threading
 import psutil
 from distributed import LocalCluster
 
-from auditor.records.datasets import load_judge
+from auditor.records.keyring import Keyring
 from auditor.tables.cluster import survey_on_cluster
 from auditor.tables.limits import Limits
 from tests.support import wait_for
@@ -20,7 +20,7 @@ def test_a_local_cluster_gives_the_local_result(shop):
 
 def test_results_survive_a_killed_worker(shop):
     with shop.books() as books:
-        judge = load_judge(books)
+        judge = Keyring(books).judge
     paths, scores = [str(shop / name) for name in ("alder.csv", "table.csv")] * 40, []
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:

@@ -30,6 +30,7 @@ class _Tally:
     files: Counter[str] = field(default_factory=Counter)
     verdicts: Counter[str] = field(default_factory=Counter)
     new_findings: list[str] = field(default_factory=list)
+    new_leads: list[str] = field(default_factory=list)
 
 
 def run_watch(
@@ -60,7 +61,7 @@ def run_watch(
 
 def state_of(books: Books, watch: Watch) -> str:
     """Changes whenever a file that was examined could now get another verdict."""
-    ids = [row["id"] for shelf in (books.datasets, books.keys) for row in shelf.clear_rows()]
+    ids = [row["id"] for shelf in (books.datasets, books.keys, books.stocks) for row in shelf.clear_rows()]
     return hashlib.sha256(repr([ids, VERSION, METHOD, watch.alpha]).encode()).hexdigest()[:32]
 
 
@@ -120,6 +121,7 @@ def _scan(
             tally.verdicts.update(verdicts)
             tally.files.update(read=1, not_examined=int("unreadable" in verdicts))
             tally.new_findings += scanned.new_findings
+            tally.new_leads += scanned.new_leads
             if failed := [table for table in scanned.tables if table.report_error]:
                 unreported += failed
             elif not (place.outage and "unreadable" in verdicts):  # which is no fault of the file's

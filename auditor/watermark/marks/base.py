@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from auditor.watermark.agreement import Agreement
 from auditor.watermark.edit import Edit
 from auditor.watermark.guard import Guard
 from auditor.watermark.model import Model
@@ -48,6 +49,14 @@ class Mark(ABC):
     def consulted(self, model: Model, guard: Guard) -> set[str]:
         """The columns that marking reads or changes."""
         return set()
+
+    def edited(self, model: Model, guard: Guard) -> set[str]:
+        """The columns whose cells it can change."""
+        return set()
+
+    def agreement(self, model: Model, rows: Rows, block: int) -> Agreement:
+        """How well each block of rows agrees with each key, for finding a copy that lies inside a larger table."""
+        return lambda ring: 0.0
 
     def editor(self, model: Model, guard: Guard, secret: bytes, p_w: float) -> Editor:
         return lambda rows, picks, edit: edit

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from auditor.stored import Stored
+from auditor.watermark.agreement import Agreement, with_layer
 from auditor.watermark.bound import Bound, layer_subsets
 from auditor.watermark.grid import Grid, LayerCounts
 from auditor.watermark.guard import Guard
@@ -51,6 +52,13 @@ class Layers(Mark):
         edited = guard.moving(model.plan.guarded)
         objecting = {other for column in edited for other in guard.impossible(column)}
         return {column for layer in layers for column in layer.columns} | edited | objecting
+
+    def edited(self, model: Model, guard: Guard) -> set[str]:
+        return guard.moving(model.plan.guarded) | {column for layer in model.plan.layers for column in layer.y}
+
+    def agreement(self, model: Model, rows: Rows, block: int) -> Agreement:
+        layers = [with_layer(i, grid, rows, block) for i, grid in enumerate(model.grids)]
+        return lambda ring: sum(layer(ring) for layer in layers)
 
     def editor(self, model: Model, guard: Guard, secret: bytes, p_w: float) -> Editor:
         targets = Targets(model, guard, secret)

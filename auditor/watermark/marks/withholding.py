@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from auditor.stored import Stored
 from auditor.watermark import keyed
+from auditor.watermark.agreement import Agreement, by_block
 from auditor.watermark.edit import Edit
 from auditor.watermark.grid import Labels
 from auditor.watermark.guard import Guard
@@ -21,6 +22,7 @@ from auditor.watermark.ring import Ring
 from auditor.watermark.tuples import distinct
 
 MOST_VALUES = 60_000
+_NATS_IF_BARRED = 10.0
 _MOST_GROUPS_FOR_EVERY_SUBSET = 2
 
 Digests = NDArray[np.void]
@@ -49,6 +51,22 @@ class Withholding(Mark):
     def consulted(self, model: Model, guard: Guard) -> set[str]:
         """Leaving rows out moves every column's shares."""
         return set(guard.columns) if model.plan.groups else set()
+
+    def agreement(self, model: Model, rows: Rows, block: int) -> Agreement:
+        """A copy is a long run of rows with no barred value."""
+        groups, gain = {}, -math.log1p(-model.plan.bar / 2**64)
+        for j, group in enumerate(model.plan.groups):
+            if set(group) <= rows.keys():
+                values, known, places = group_values(model.labels, group, {c: rows[c].astype(np.int32) for c in group})
+                everywhere = np.full(len(known), -1)
+                everywhere[known] = places
+                groups[j] = values.tobytes(), by_block(everywhere, block, len(values))
+
+        def of_key(j: int, key: bytes) -> Floats:
+            nats: Floats = groups[j][1] @ np.where(barred(key, groups[j][0], model.plan.bar), -_NATS_IF_BARRED, gain)
+            return nats
+
+        return lambda ring: sum(np.transpose([of_key(j, key) for key in ring.subkeys(f"group/{j}")]) for j in groups)
 
     def editor(self, model: Model, guard: Guard, secret: bytes, p_w: float) -> Editor:
         plan = model.plan

@@ -1,4 +1,4 @@
-"""Format 2: stocks, leads and subscriptions. No record of format 1 changes."""
+"""Format 2: stocks, leads, subscriptions and lists of edits. No record of format 1 changes."""
 
 from typing import Any
 
@@ -19,11 +19,12 @@ def _sealed(name: str, *columns: sa.Column[Any]) -> None:
     )
 
 
+def _link(parent: str) -> sa.Column[str]:
+    return sa.Column(f"{parent}_id", sa.String, sa.ForeignKey(f"{parent}.id"), nullable=False, index=True)
+
+
 def upgrade() -> None:
     for name in ("stock", "lead"):
         _sealed(name, sa.Column("lookup", sa.String, nullable=False, unique=True))
-    links = (
-        sa.Column(f"{parent}_id", sa.String, sa.ForeignKey(f"{parent}.id"), nullable=False, index=True)
-        for parent in ("dataset", "buyer")
-    )
-    _sealed("subscription", *links)
+    _sealed("subscription", _link("dataset"), _link("buyer"))
+    _sealed("edit_list", _link("delivery"))

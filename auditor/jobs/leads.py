@@ -1,0 +1,53 @@
+"""Leads: tables that hold rows we sold and name nobody. A lead accuses nobody."""
+
+from collections.abc import Sequence
+
+from auditor.jobs.findings import Sighting, new_review, sightings_of
+from auditor.records.books import Books
+from auditor.records.findings import Lead, Sighted
+
+
+class LeadView(Sighted, frozen=True, kw_only=True):
+    path: str
+    dataset: str
+    why: str
+    reason: str
+    buyers: tuple[str, ...]  # who received these rows; they are no more than that
+    exhibit_kept: bool
+    sightings: tuple[Sighting, ...]
+
+
+def list_leads(books: Books, status: str | None = None) -> list[LeadView]:
+    return view_leads(books, [lead for lead in books.leads.all() if status in (None, lead.status)])
+
+
+def show_lead(books: Books, lead_id: str) -> LeadView:
+    return view_leads(books, [books.leads.get(lead_id)])[0]
+
+
+def review_lead(books: Books, lead_id: str, status: str, reason: str, reviewer: str | None = None) -> LeadView:
+    """Earlier reviews stay on record."""
+    entry = new_review(status, reason, reviewer)
+    with books.transaction():
+        reviews = [*books.leads.get(lead_id).reviews, entry]
+        return view_leads(books, [books.leads.change(lead_id, "review", status=status, reviews=reviews)])[0]
+
+
+def view_leads(books: Books, leads: Sequence[Lead]) -> list[LeadView]:
+    keys = books.keys.by_id(key for lead in leads for key in lead.receivers)
+    buyers, datasets = books.buyers.by_id(key.buyer_id for key in keys.values()), books.datasets.names()
+    hashes = {lead.sha256 for lead in leads}
+    kept, sightings = books.vault.exhibits.present("lookup", hashes), sightings_of(books, hashes)
+    return [
+        LeadView(
+            **{name: getattr(lead, name) for name in Sighted.__struct_fields__},
+            path=lead.custody.path,
+            dataset=datasets[lead.dataset_id],
+            why=lead.why,
+            reason=lead.reason,
+            buyers=tuple(sorted({buyers[keys[key].buyer_id].name for key in lead.receivers if key in keys})),
+            exhibit_kept=lead.sha256 in kept,
+            sightings=tuple(sightings[lead.sha256].values()),
+        )
+        for lead in leads
+    ]
