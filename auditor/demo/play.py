@@ -80,9 +80,7 @@ def play(folder: Path, table: Path | None, passphrase: str | None, say: Say) -> 
         _save(leak, folder / "watched" / "listing-1.csv")
         _save(frame[half:].sample(frac=_LEAKED_SHARE), folder / "watched" / "listing-2.csv")
         _save(frame[:half].sample(frac=_LEAKED_SHARE), folder / "watched" / "listing-3.csv")
-        say(
-            f"3. Put three listings in a watched folder: {len(leak):,} rows of {leaker}'s copy, unmarked stock, and rows never sold."
-        )
+        say(f"3. Put in a watched folder {len(leak):,} rows of {leaker}'s copy, unmarked stock, and rows never sold.")
 
         tables = _watch(books, folder, say)
         vaults.write_certificate(books, folder / "ROOT.pem")

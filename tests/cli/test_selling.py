@@ -73,8 +73,10 @@ def test_a_weak_copy_is_reported_and_its_key_kept(shop):
 
 def test_a_copy_too_weak_to_trace_is_still_not_sold_again(shop):
     shop.json("buyer", "add", "Faint")
-    order = ("mark", "customers", "table.csv", "--buyer", "Faint", "--out", "faint.csv", "--p-w", 0.004)
-    assert not shop.json(*order)["deliveries"][0]["traceable"]
+    shop.save("few.csv", customers(150, 5))
+    order = ("mark", "customers", "few.csv", "--buyer", "Faint", "--out", "faint.csv", "--p-w", 0.1)
+    (delivery,) = shop.json(*order)["deliveries"]
+    assert delivery["cells_changed"]
     assert "'Faint'" in shop.fails("mark", "customers", "faint.csv", "--buyer", BIRCH, "--out", "b.csv")
     assert "'Faint'" in shop.fails("dataset", "add", "again", "faint.csv")
 

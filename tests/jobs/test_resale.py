@@ -7,6 +7,8 @@ import pytest
 
 import auditor
 from auditor.errors import AuditorError
+from auditor.jobs.own_keys import mark_frame
+from auditor.records import datasets
 from auditor.study.customers import customers
 from tests.support import ALDER, BIRCH, PASSPHRASE, SHARED, halves, needs_shared, read_text
 
@@ -42,7 +44,8 @@ def test_a_copys_rows_are_refused_when_they_are_scattered(shop):
 def test_a_block_is_refused_by_its_counts_when_no_stock_holds_its_rows(shop):
     with shop.books() as books:
         key = books.keys.first(buyer_id=books.buyers.require(ALDER).id)
-    copy = auditor.plan(shop.read("reference.csv"), p_w=0.2).mark(customers(1200, 8), key.secret_bytes, seed=0)
+        dataset = datasets.load(books, books.datasets.require("customers"))
+    copy = mark_frame(dataset, customers(1200, 8), key.secret_bytes, key.p_w, seed=0)[0]
     assert_points_at(refusal(shop, with_block(customers(80_000, 9), copy, 20_000)), 20_000, 21_200)
 
 
@@ -56,7 +59,7 @@ def test_a_block_that_only_lacks_rows_is_refused(empty):
 
 JOINS = {
     "prefixed": lambda own, theirs: own.join(theirs.add_prefix("prev_")),
-    "suffixed": lambda own, theirs: own.join(theirs, lsuffix="_x", rsuffix="_y"),
+    "suffixed": lambda own, theirs: own.join(theirs.add_suffix("_2025")),
     "same names": lambda own, theirs: pd.concat([own, theirs], axis=1),
     "other names": lambda own, theirs: own.join(theirs.set_axis([f"v{i}" for i in range(theirs.shape[1])], axis=1)),
     "edited ones alone": lambda own, theirs: own.join(theirs.loc[:, (own != theirs).any()].add_suffix(" (old)")),
@@ -67,7 +70,7 @@ JOINS = {
 def test_a_copys_columns_joined_on_are_refused_by_name(shop, join):
     joined = JOINS[join](shop.read("table.csv"), shop.read("alder.csv"))
     said = refusal(shop, joined)
-    assert join == "suffixed" or any(name in said for name in joined.columns[12:])
+    assert any(name in said for name in joined.columns[12:])
 
 
 def test_the_api_and_registering_refuse_the_same(shop):
