@@ -77,6 +77,8 @@ def private_file() -> Iterator[tuple[IO[bytes], Path]]:
     is_nameless = _DESCRIPTORS.is_dir()
     with tempfile.TemporaryFile() if is_nameless else tempfile.NamedTemporaryFile() as file:
         yield file, Path(f"/proc/{os.getpid()}/fd/{file.fileno()}" if is_nameless else file.name)
+
+
 def spreadsheet_csv(rows: Iterable[Iterable[object]]) -> bytes:
     """Text that a spreadsheet would run gets an apostrophe in front."""
     text = io.StringIO()

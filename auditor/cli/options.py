@@ -91,6 +91,8 @@ def on_this_machine(context: click.Context, parameter: click.Parameter, path: Pa
     if path and path.parts and path.parts[0].endswith(":") and not path.exists():
         raise click.BadParameter("it must be a folder on this machine, and not a URL")
     return path
+
+
 def extract(command: Command) -> Command:
     """Add `--columns` and `--where`."""
     meaning = "Only rows with this label. Several for one column mean any of them; several columns, all."
