@@ -2,6 +2,7 @@
 
 import csv
 import io
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,11 @@ def months():
 
 
 def read(path):
-    readers = {"csv": pd.read_csv, "xlsx": pd.read_excel, "parquet": lambda path, **_: pd.read_parquet(path)}
+    readers = {
+        "csv": pd.read_csv,
+        "xlsx": partial(pd.read_excel, engine="openpyxl"),
+        "parquet": lambda path, **_: pd.read_parquet(path),
+    }
     return readers[path.rpartition(".")[2]](path, dtype=str, keep_default_na=False).set_index("id")
 
 
