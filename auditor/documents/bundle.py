@@ -20,11 +20,23 @@ from auditor.records.books import Books
 from auditor.records.findings import Finding
 from auditor.records.matches import Match, match_of
 from auditor.records.sales import Buyer
+from auditor.records.stocks import Stocks
 from auditor.signing import cms
 from auditor.stored import from_json, to_json
 from auditor.tables.limits import MIB, Limits, TableError
 from auditor.tables.workers import warm_up
-from auditor.verify.bundle import COUNTS, EXHIBIT, KEY, MANIFEST, READING, README, REPORT, extract_name, receipt_name
+from auditor.verify.bundle import (
+    COUNTS,
+    EXHIBIT,
+    KEY,
+    MANIFEST,
+    READING,
+    README,
+    REPORT,
+    extract_name,
+    receipt_name,
+    stock_name,
+)
 from auditor.verify.claims import BUNDLE_FORMAT, Listed, Manifest, Opening, Reading
 from auditor.verify.extracts import write_extracts
 from auditor.verify.recompute import limits_for
@@ -42,6 +54,7 @@ _README = f"""This bundle lets you repeat one finding of tabwitness {VERSION} wi
 {READING}   how the exhibit's columns and labels were read
 {REPORT}     the evidence report, whose figures are recomputed
 receipts/      the signed receipts of deliveries under this key
+stocks/        if the row test was run: the unmarked rows that it used, each file named by its hash in a receipt
 
 The algorithm is written out in docs/method.md of the software's source. Keep this bundle confidential.
 """
@@ -61,6 +74,8 @@ def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path, *, member_
         stream = stack.enter_context(new_file(out, private=True))
         archive = stack.enter_context(zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1))
         files = {name: _add(archive, name, pieces) for name, pieces in _examined(books, finding, reading, out.parent)}
+        for sha256 in match.rows.stocks if match.rows else ():
+            files[stock_name(sha256)] = _add(archive, stock_name(sha256), Stocks(books).load(sha256).pieces())
         # A sale between the receipts and the report would leave a delivery in one and not in the other.
         with books.vault.lock("selling"):
             contents = {
@@ -121,7 +136,7 @@ def _extract(whole: Path, finding: Finding, limits: Limits, paths: Sequence[Path
         raise AuditorError(f"the exhibit of finding {finding.id} cannot be taken apart: {error}") from None
 
 
-def _add(archive: zipfile.ZipFile, name: str, pieces: Iterable[bytes]) -> Listed:
+def _add(archive: zipfile.ZipFile, name: str, pieces: Iterable[bytes | memoryview]) -> Listed:
     digest, size = hashlib.sha256(), 0
     with archive.open(name, "w", force_zip64=not isinstance(pieces, list)) as member:
         for piece in pieces:

@@ -66,6 +66,9 @@ def _order(facts: Observed, fetch: Event | None, report: Event) -> Iterator[tupl
         if delivery.acknowledged:
             past.append(_own("an acknowledgement", delivery.acknowledged.at))
             yield past[-1], [made]
+        if delivery.void:
+            past.append(_own("a voiding", delivery.void.at))
+            yield past[-1], [made]
         if delivery.stamp:
             past.append(_own("a receipt's time-stamp", delivery.stamp.at, _SKEW))
             yield past[-1], [made]

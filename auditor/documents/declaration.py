@@ -36,6 +36,7 @@ def paragraphs(facts: Evidence) -> Draft:
         f"It tested the file against {result.keys_tested:,} key(s) by the method set out in report "
         f"{facts.id}. For a file made without information from this key, it bounds the chance of a match so "
         f"strong at {odds(result.log10_p, result.keys_tested)}, allowing for all keys tested.",
+        *_extent(facts),
         *(f"{remark} My explanation is: {_BLANK}." for remark in facts.date_remarks),
         f"I checked that the process gives an accurate result in these ways: {_BLANK}.",
         "I declare under penalty of perjury under the laws of the United States of America that the foregoing "
@@ -43,6 +44,16 @@ def paragraphs(facts: Evidence) -> Draft:
     ]
     closing = f"Executed on {_BLANK}    Signature {_BLANK}"
     return Draft(TITLE, CAUTION, statements, closing)
+
+
+def _extent(facts: Evidence) -> list[str]:
+    rows = facts.result.rows
+    if not rows or not rows.overlap:
+        return []
+    return [
+        f"It found that about {rows.overlap:,} of the {rows.rows_examined:,} rows that it compared are rows of the "
+        f"data set, net of chance, and saw at least {rows.edits_seen:,} of the edits made under this key."
+    ]
 
 
 def as_text(facts: Evidence) -> str:

@@ -6,12 +6,18 @@ from auditor.errors import AuditorError
 from auditor.pdf.wording import count
 from auditor.records.books import Books
 from auditor.records.findings import Finding
+from auditor.records.matches import match_of
 from auditor.records.sales import Buyer
 
 _ALWAYS = (
     "A bundle reveals this buyer's secret key, {examined}, and the reference's counts for the marked columns. "
     "Whoever gets it can forge or remove this buyer's mark, and learns which columns carry every buyer's mark. "
     "The key will be retired, and any exhibit taken in later that matches it will be flagged."
+)
+_STOCK = (
+    "It also holds the stock: all {rows} of the unmarked table, even if this buyer got only an extract, with "
+    "labels and numbers in the clear, and other text as digests that a guess can be tested against. "
+    "Whoever has it holds your data unmarked, and can find and undo the edits in any buyer's copy of it."
 )
 _MOST_LISTED = 5
 
@@ -20,6 +26,9 @@ def warning(books: Books, finding: Finding, buyer: Buyer, *, member_only: bool) 
     if member_only and not (finding.parts or finding.member):
         raise AuditorError(f"the exhibit of finding {finding.id} is one table, so --member-only leaves nothing out")
     said = [_ALWAYS.format(examined="the tables tested" if member_only else "the exhibit")]
+    if rows := match_of(books, finding, buyer).rows:
+        size = sum(entry.rows for entry in books.stocks.among("lookup", rows.stocks))
+        said.append(_STOCK.format(rows=count(size, "row")))
     others = {} if member_only else _other_parts(books, finding)
     if others:
         said.append(f"The exhibit also holds {count(len(others), 'other part')} ({_listed(others)}), handed over too.")

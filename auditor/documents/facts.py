@@ -6,6 +6,7 @@ from datetime import datetime
 
 from auditor.documents import chronology
 from auditor.documents import statements as says
+from auditor.documents.receipts import extract_in_words
 from auditor.documents.redact import Redactor
 from auditor.engine.dataset import describe_plan
 from auditor.engine.judge import upward
@@ -16,6 +17,7 @@ from auditor.records.matches import Match, Result, match_of
 from auditor.records.sales import Buyer, DatasetEntry, Delivery, KeyEntry
 from auditor.stored import fields_of, from_json, to_json
 from auditor.version import VERSION
+from auditor.watermark.marks.rows import KeyedRows
 from auditor.watermark.plan import Plan
 from auditor.watermark.power import DEFAULT_ALPHA
 from vault.log import now
@@ -53,13 +55,14 @@ def _observe(books: Books, finding: Finding, buyer: Buyer, reason: str | None) -
     earlier = books.reports.last(finding_id=finding.id, buyer_id=buyer.id)
     scans, deliveries = tuple(_scans(books, finding)), books.deliveries.all(key_id=key.id)
     first_seen = min([finding.at, *(scan.at for scan in scans)])
+    fitting = _fitting(deliveries, finding, match)
     return says.Observed(
         replaces=says.Replaced(earlier.id, earlier.at, earlier.sha256, reason) if earlier else None,
         finding=_finding(finding),
         exhibit=_exhibit(books, finding, first_seen),
         dataset=_dataset(dataset),
         key=_key(books, key, finding, deliveries, first_seen),
-        deliveries=tuple(map(_delivery, deliveries)),
+        deliveries=tuple(_delivery(d, d in fitting) for d in deliveries),
         result=_result(match, max(books.vault.scans.total("tables"), 1)),
         matchings=match.matchings,
         scans=scans,
@@ -90,6 +93,7 @@ def _exhibit(books: Books, finding: Finding, first_seen: str) -> says.ExhibitFac
         notes=finding.notes,
         first_seen_at=first_seen,
         taken_in_at=finding.at,
+        overlap=finding.overlap,
         kept=books.keeps_exhibit(finding.sha256),
     )
 
@@ -145,7 +149,16 @@ def _stamps(books: Books, issued_seq: int, deliveries: Sequence[Delivery]) -> It
             yield says.Vouching(head.stamp.at, head.stamp.authority, "log")
 
 
-def _delivery(delivery: Delivery) -> says.DeliveryFacts:
+def _fitting(deliveries: Sequence[Delivery], finding: Finding, match: Match) -> Sequence[Delivery]:
+    """Only a file's hash or its rows tell one delivery from another."""
+    if same := [delivery for delivery in deliveries if delivery.sha256 == finding.sha256]:
+        return same
+    if match.rows and KeyedRows.test in match.tests_passed:
+        return [delivery for delivery in deliveries if delivery.stock in match.rows.stocks]
+    return deliveries
+
+
+def _delivery(delivery: Delivery, fits: bool) -> says.DeliveryFacts:
     return says.DeliveryFacts(
         id=delivery.id,
         at=delivery.at,
@@ -155,6 +168,11 @@ def _delivery(delivery: Delivery) -> says.DeliveryFacts:
         acknowledged=delivery.acknowledged,
         has_receipt=delivery.has_receipt,
         stamp=delivery.stamp,
+        stock=delivery.stock,
+        edition=delivery.edition,
+        extract=extract_in_words(delivery.cut),
+        void=delivery.void,
+        fits=fits,
     )
 
 

@@ -5,7 +5,7 @@ import json
 from auditor.documents.redact import Redactor
 from auditor.documents.stamping import Stamper
 from auditor.records.books import Books
-from auditor.records.sales import Delivery
+from auditor.records.sales import Cut, Delivery
 from auditor.signing import cms
 from auditor.stored import Stored, fields_of, from_json, to_json
 
@@ -26,6 +26,18 @@ class Receipt(Stored, frozen=True, kw_only=True):
     key_issued_at: str
     commitment: str
     organisation: str
+    stock: str | None = None  # the hash of the unmarked rows that the copy was made from
+    edition: str | None = None
+    extract: str | None = None
+
+
+def extract_in_words(cut: Cut) -> str | None:
+    parts = [
+        f"{name} {', '.join(items)}"
+        for name, items in (("columns", cut.columns), ("rows with", cut.conditions))
+        if items
+    ]
+    return "; ".join(parts) or None
 
 
 class Receipts:
@@ -58,6 +70,10 @@ class Receipts:
     def _facts(self, delivery: Delivery, organisation: str) -> Receipt:
         key = self._books.keys.get(delivery.key_id)
         buyer = self._books.buyers.get(key.buyer_id).name
+        contract, edition, extract = (
+            text and self._redactor.text(text, buyer)
+            for text in (delivery.contract, delivery.edition, extract_in_words(delivery.cut))
+        )
         return Receipt(
             kind="receipt",
             format=RECEIPT_FORMAT,
@@ -65,11 +81,14 @@ class Receipts:
             delivered_at=delivery.at,
             buyer=buyer,
             dataset=self._redactor.text(self._books.datasets.get(key.dataset_id).name, buyer),
-            contract=delivery.contract and self._redactor.text(delivery.contract, buyer),
+            contract=contract,
             sha256=delivery.sha256,
             rows=delivery.rows,
             key_id=key.id,
             key_issued_at=key.at,
             commitment=key.commitment,
             organisation=organisation,
+            stock=delivery.stock,
+            edition=edition,
+            extract=extract,
         )

@@ -28,7 +28,7 @@ _LEGAL_FORM = re.compile(
 _COMMONPLACE = re.compile("buyer|client|customer|data|first|global|market|national|test|united")
 # Fields that hold our own words, ids, hashes and times. Every other string is treated as typed by someone.
 _OWN_FIELD = re.compile(
-    r"(?!fetched_at)(.*_)?(id|at|sha256)|commitment|status|verdict|action|by|scheme|format|test|prior|version|kind|token"
+    r"(?!fetched_at)(.*_)?(id|at|sha256)|commitment|status|verdict|action|scheme|format|test|prior|version|kind|token"
 )
 _ID_OR_HASH = re.compile("[0-9a-f]{16}|[0-9a-f]{64}")
 EVERY_BUYER = None  # as the reader: only erased names are withheld
@@ -133,7 +133,7 @@ class Redactor:
 
 
 def _is_own(key: str, value: object) -> bool:
-    return isinstance(value, str) and bool(_OWN_FIELD.fullmatch(key))
+    return key == "tests_passed" or (isinstance(value, str) and bool(_OWN_FIELD.fullmatch(key)))
 
 
 def _forms(name: str) -> set[str]:

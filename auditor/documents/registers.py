@@ -8,7 +8,7 @@ from typing import Any
 from auditor.files import spreadsheet_csv
 from auditor.records import health
 from auditor.records.books import Books
-from auditor.records.findings import ERASED, Finding
+from auditor.records.findings import ERASED, Finding, Sighted
 from auditor.records.sales import Delivery, KeyEntry
 from auditor.records.watches import Run
 
@@ -43,7 +43,7 @@ def gather(books: Books, start: str, end: str) -> dict[str, Register]:
             ((k.id, k.at, *owner(k), k.commitment, k.retired_at, k.disclosed_at) for k in keys.values() if k.at < end),
         ),
         "deliveries": Register.of(
-            "id at buyer dataset key rows sha256 contract receipt stamped_at acknowledged_at",
+            "id at buyer dataset key rows sha256 contract receipt stamped_at acknowledged_at edition stock voided_at",
             ((d.id, d.at, *owner(keys[d.key_id]), *_delivery(d)) for d in books.deliveries.between(start, end)),
         ),
         "watches": Register.of("id folder schedule due served missed runs failed", _watches(books, runs, start, end)),
@@ -52,6 +52,14 @@ def gather(books: Books, start: str, end: str) -> dict[str, Register]:
         "findings": Register.of(
             "id at sha256 buyers status reviewer reviewed_at reason on_hold",
             (_finding(finding, names) for finding in books.findings.between("", end) if _concerns(finding, start)),
+        ),
+        "leads": Register.of(
+            "id at sha256 dataset why status reviewer reviewed_at reason on_hold",
+            (
+                (lead.id, lead.at, lead.sha256, sets[lead.dataset_id], lead.why, *_standing(lead))
+                for lead in books.leads.between("", end)
+                if _concerns(lead, start)
+            ),
         ),
         "exceptions": Register.of(
             "kind id text", ((e.kind, i, e.text) for e in health.exceptions(books) for i in e.ids)
@@ -62,7 +70,17 @@ def gather(books: Books, start: str, end: str) -> dict[str, Register]:
 
 def _delivery(d: Delivery) -> tuple[Any, ...]:
     times = (event.at if event else None for event in (d.stamp, d.acknowledged))
-    return d.key_id, d.rows, d.sha256, d.contract, d.has_receipt, *times
+    return (
+        d.key_id,
+        d.rows,
+        d.sha256,
+        d.contract,
+        d.has_receipt,
+        *times,
+        d.edition,
+        d.stock,
+        d.void.at if d.void else None,
+    )
 
 
 def _run(run: Run) -> tuple[Any, ...]:
@@ -101,15 +119,19 @@ def _not_examined(books: Books, start: str, end: str) -> Iterator[tuple[Any, ...
     return ((at, *what) for what, at in last.items())
 
 
-def _concerns(finding: Finding, start: str) -> bool:
+def _concerns(finding: Sighted, start: str) -> bool:
     return finding.status == "open" or any(at >= start for at in (finding.at, *(r.at for r in finding.reviews)))
 
 
 def _finding(finding: Finding, names: dict[str, str]) -> tuple[Any, ...]:
     buyers = "; ".join(dict.fromkeys(names.get(match.buyer_id, ERASED) for match in finding.matches))
+    return finding.id, finding.at, finding.sha256, buyers, *_standing(finding)
+
+
+def _standing(finding: Sighted) -> tuple[Any, ...]:
     review = finding.reviews[-1] if finding.reviews else None
     reviewed = (review.reviewer, review.at, review.reason) if review else (None, None, None)
-    return (finding.id, finding.at, finding.sha256, buyers, finding.status, *reviewed, bool(finding.hold))
+    return finding.status, *reviewed, bool(finding.hold)
 
 
 def _notable(books: Books, start: str, end: str) -> Iterator[tuple[Any, ...]]:

@@ -1,8 +1,8 @@
 """What an evidence report states: the types of `evidence.json`."""
 
-from auditor.records.findings import Custody, Hold, Review
+from auditor.records.findings import Custody, Extent, Hold, Review
 from auditor.records.matches import Result
-from auditor.records.sales import Acknowledgement
+from auditor.records.sales import Acknowledgement, Voiding
 from auditor.records.settings import Validated
 from auditor.signing.certificates import SignerFacts
 from auditor.signing.timestamps import Stamp
@@ -41,6 +41,7 @@ class ExhibitFacts(Custody, frozen=True, kw_only=True):
     first_seen_at: str
     taken_in_at: str
     kept: bool
+    overlap: Extent | None = None  # with the stock that fits best, whoever received it
 
 
 class DatasetFacts(Stored, frozen=True, kw_only=True):
@@ -85,6 +86,11 @@ class DeliveryFacts(Stored, frozen=True, kw_only=True):
     acknowledged: Acknowledgement | None
     has_receipt: bool
     stamp: Stamp | None
+    stock: str | None = None
+    edition: str | None = None
+    extract: str | None = None
+    void: Voiding | None = None
+    fits: bool = True  # among this key's deliveries, it is one that the exhibit fits best
 
 
 class ResultFacts(Result, frozen=True, kw_only=True):

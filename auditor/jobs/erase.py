@@ -20,6 +20,6 @@ def erase_buyer(books: Books, name: str, confirm: Confirm) -> dict[str, int]:
 def erase_exhibit(books: Books, finding_id: str, confirm: Confirm) -> str:
     """Of a finding or a lead. Gives the erased file's hash."""
     sha256 = (books.leads.first(id=finding_id) or books.findings.get(finding_id)).sha256
-    confirm(f"This deletes the exhibit, so no bundle can be made for finding {finding_id}. {_COPIES}")
+    confirm(f"This deletes the exhibit, so {finding_id} can never be disclosed or tested again. {_COPIES}")
     erasure.erase_exhibit(books.vault, sha256)
     return sha256

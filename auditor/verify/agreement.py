@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from auditor.verify.answers import Check, Failed, Verification
-from auditor.verify.bundle import COUNTS, EXHIBIT, KEY, READING, README, REPORT, in_words, receipt_name
+from auditor.verify.bundle import COUNTS, EXHIBIT, KEY, READING, README, REPORT, in_words, receipt_name, stock_name
 from auditor.verify.claims import MASK, Delivery, Manifest, Opening, Reading, Report, is_shown_as
 from vault.commitment import commit
 
@@ -84,15 +84,28 @@ def _misstated(receipt: Verification, delivery: Delivery, report: Report) -> lis
         "key_id": key.id,
         "key_issued_at": key.issued_at,
         "commitment": key.commitment,
+        "stock": delivery.stock,
     }
     wrong = [name for name, value in exact.items() if said.get(name) != value]
-    for name, shown in (("dataset", report.dataset.name), ("contract", delivery.contract)):
+    typed = {"contract": delivery.contract, "edition": delivery.edition, "extract": delivery.extract}
+    for name, shown in {"dataset": report.dataset.name, **typed}.items():
         # The two were written at different times, when there may have been different names to withhold.
         if not (agree(said.get(name), shown) or (shown and MASK in str(said.get(name)))):
             wrong.append(name)
     if delivery.stamp and receipt.stamped_at != datetime.fromisoformat(delivery.stamp.at):
         wrong.append("its time-stamp")
     return wrong
+
+
+def stocks(names: Sequence[str], manifest: Manifest, report: Report) -> Check:
+    """The deliveries' stocks are those in their receipts, by the step before."""
+    for sha256 in names:
+        name = stock_name(sha256)
+        if sha256 not in [delivery.stock for delivery in report.deliveries]:
+            raise Failed("stock", f"no receipt commits to {name}")
+        if name not in manifest.files or manifest.files[name].sha256 != sha256:
+            raise Failed("stock", f"altered or missing: {name}")
+    return Check("stock", True, f"the receipts commit to {', '.join(names)}")
 
 
 def reading(read: Reading, report: Report) -> Check:

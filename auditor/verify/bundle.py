@@ -26,6 +26,10 @@ def receipt_name(delivery_id: str) -> str:
     return f"receipts/{delivery_id}.p7m"
 
 
+def stock_name(sha256: str) -> str:
+    return f"stocks/{sha256}"
+
+
 def extract_name(number: int) -> str:
     return f"tables/{number}.parquet"
 

@@ -115,15 +115,23 @@ class Delivery(Stored, frozen=True):
     rows: int
     contract: str | None
     stamp: Stamp | None
+    stock: str | None = None
+    edition: str | None = None
+    extract: str | None = None
 
 
-class Correction(Stored, frozen=True):
-    """The part of a result that only the vendor's vault could confirm."""
+class Linked(Stored, frozen=True):
+    stocks: tuple[str, ...]
+
+
+class Givens(Stored, frozen=True):
+    """The part of a result that is given to the tests, and does not come from them."""
 
     alpha: Annotated[float, Meta(gt=0)]
     keys_tested: Count
     tests: Count
     tables_tried: Count
+    rows: Linked | None = None
 
 
 class Report(Stored, frozen=True):

@@ -22,11 +22,13 @@ from auditor.tables.table import Table
 from auditor.tables.unpack import cause_of, is_parser_failure
 from auditor.verify.agreement import agree
 from auditor.verify.answers import Check, Failed
-from auditor.verify.bundle import COUNTS, EXHIBIT, REPORT, Bundle, in_words
-from auditor.verify.claims import MASK, Correction, Listed, Manifest, Opening, Reading, Report, claimed
+from auditor.verify.bundle import COUNTS, EXHIBIT, Bundle, in_words, stock_name
+from auditor.verify.claims import MASK, Givens, Listed, Manifest, Opening, Reading, Report, claimed
 from auditor.verify.extracts import cells_sha256, read_extract
+from auditor.watermark.detector import Detector
 from auditor.watermark.marks.base import upward
 from auditor.watermark.model import Model
+from auditor.watermark.stock import Stock
 
 _CHART_TOLERANCE = 0.011  # its scores have two places
 
@@ -62,37 +64,41 @@ def origin(bundle: Bundle, manifest: Manifest, read: Reading, report: Report, wh
     return Check("exhibit", True, f"{whole} has the report's hash, and holds the tables tested")
 
 
-def figures(bundle: Bundle, opening: Opening, read: Reading, report: Report) -> Check:
-    correction, shown = claimed(Correction, report.result, "recomputed", REPORT), report.result
+def figures(bundle: Bundle, opening: Opening, read: Reading, report: Report, givens: Givens) -> Check:
+    shown, names = report.result, givens.rows.stocks if givens.rows else ()
     with _as_failure("recomputed"):
         model = Model.from_json(claimed(Verbatim, bundle.json(COUNTS, "recomputed"), "recomputed", COUNTS))
-        summary = replayed(zip(_tables(bundle, read, report), read.matchings, strict=True), model, ())
+        stocks = [Stock.from_bytes(bundle.read(stock_name(name), "stock")) for name in names]
+        summary = replayed(zip(_tables(bundle, read, report), read.matchings, strict=True), model, stocks)
         inputs = model, summary, bytes.fromhex(opening.secret), opening.p_w
         ours, chart = explain.figures(*inputs), explain.chart(*inputs)
-    log10_p = upward(min(ours.log10_p_single + math.log10(correction.tests), 0))
-    stated = upward(supported(log10_p, correction.keys_tested))
+        tested = Detector(model, [inputs[2]], opening.p_w).key_test(summary)
+    passed = tested.passed(0, math.log10(givens.tests), math.log10(givens.alpha))
+    log10_p = upward(min(ours.log10_p_single + math.log10(givens.tests), 0))
+    if log10_p > upward(math.log10(givens.alpha)) + 1e-5:
+        raise Failed("recomputed", "the bound does not reach the report's threshold")
+    stated = upward(supported(log10_p, givens.keys_tested))
     expected = {
         **dict.fromkeys(explain.Figures.__struct_fields__),
         **to_json(ours),
         "log10_p": log10_p,
-        "log10_p_all_tables": upward(min(log10_p + math.log10(correction.tables_tried), 0)),
+        "log10_p_all_tables": upward(min(log10_p + math.log10(givens.tables_tried), 0)),
     }
     agreed = {
         **{name: agree(value, shown.get(name)) for name, value in expected.items()},
         "log10_p_stated": agree(stated, shown.get("log10_p_stated", stated)),
         "chart": agree(to_json(chart), shown.get("chart"), _CHART_TOLERANCE),
+        "tests_passed": agree(passed, shown.get("tests_passed", passed)),
         "the exhibit's rows": summary.rows == report.exhibit.rows,
         "the plan": agree(describe_plan(model.plan), report.dataset.plan),
     }
     if wrong := [name for name, is_same in agreed.items() if not is_same]:
         raise Failed("recomputed", f"the tests give other figures than the report: {', '.join(wrong)}")
-    if correction.tests < ours.tests_per_key:
+    if givens.tests < ours.tests_per_key:
         raise Failed("recomputed", "the report corrects for fewer tests than this key alone had")
-    if log10_p > upward(math.log10(correction.alpha)) + 1e-5:
-        raise Failed("recomputed", "the bound does not reach the report's threshold")
     inverse = f", inverse p {ours.inverse.p_value:.3g}" if ours.inverse else ""
     detail = f"the tests give the report's figures: log10 p {stated} or less{inverse}"
-    return Check("recomputed", True, f"{detail}. That {correction.tests:,} tests were made in all is the vendor's word")
+    return Check("recomputed", True, f"{detail}. That {givens.tests:,} tests were made in all is the vendor's word")
 
 
 @contextmanager

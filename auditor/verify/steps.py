@@ -8,7 +8,7 @@ from auditor.errors import AuditorError
 from auditor.verify import agreement, signature
 from auditor.verify.answers import Check, Failed, Verification, refused
 from auditor.verify.bundle import REPORT, Bundle, is_zip, receipt_name
-from auditor.verify.claims import Manifest, Report, claimed
+from auditor.verify.claims import Givens, Manifest, Report, claimed
 from auditor.verify.signature import Trust
 
 MAX_DOCUMENT_BYTES = 512 << 20
@@ -96,15 +96,20 @@ def _hold_to_report(
     receipts = [verify_signed(bundle.read(receipt_name(d.id), "receipts"), trusted) for d in report.deliveries]
     yield from agreement.receipts(receipts, report)
 
-    # 10. The exhibit is read as the report says it was. Labels mapped with the key in hand could plant a mark.
+    # 10. The receipts commit to each stock that the row test used. Rows chosen with the key in hand could match it.
+    givens = claimed(Givens, report.result, "report", REPORT)
+    if givens.rows:
+        yield agreement.stocks(givens.rows.stocks, manifest, report)
+
+    # 11. The exhibit is read as the report says it was. Labels mapped with the key in hand could plant a mark.
     reading = bundle.reading()
     yield agreement.reading(reading, report)
 
-    # 11. What is tested is the file with the report's hash, or tables from it.
+    # 12. What is tested is the file with the report's hash, or tables from it.
     yield recompute.origin(bundle, manifest, reading, report, exhibit)
 
-    # 12. The tests, run again, give the report's figures.
-    yield recompute.figures(bundle, opening, reading, report)
+    # 13. The rows, linked again, and the tests, run again, give the report's figures.
+    yield recompute.figures(bundle, opening, reading, report, givens)
 
 
 def read_document(path: Path) -> bytes:

@@ -1,10 +1,12 @@
 """Whatever is changed in a bundle, and whatever its vendor signs again, `verify` names it."""
 
 import json
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
 
+from auditor.signing.certificates import new_identity
 from tests.documents.bundles import Forgery, edited, members
 from tests.documents.pages import skip_typesetting
 from tests.support import ALDER, BIRCH, Shop
@@ -17,7 +19,7 @@ def disclosed(sold_once, tmp_path_factory):
     shop = sold_once.copy_to(tmp_path_factory.mktemp("disclosed"))
     (other,) = shop.json("mark", "customers", "table.csv", "--buyer", BIRCH, "--out", "birch.csv")["deliveries"]
     shop.json("delivery", "receipt", other["id"], "--out", "other.p7m")
-    shop.save("leak.csv", shop.read("alder.csv")[:1500].rename(columns={"region": "area"}))
+    shop.save("leak.csv", shop.read("alder.csv")[:500].rename(columns={"region": "area"}))
     with skip_typesetting():
         shop.json("disclose", shop.scan("leak.csv")["finding"], "--out", "bundle.zip", "--yes")
     return shop
@@ -107,9 +109,9 @@ def test_a_receipt_from_another_delivery_or_a_damaged_one_is_refused(either):
 @pytest.mark.parametrize(
     ("field", "value"),
     {
-        **dict.fromkeys(("kind", "id", "buyer", "dataset", "contract", "key_id"), "other"),
+        **dict.fromkeys(("kind", "id", "buyer", "dataset", "contract", "key_id", "edition", "extract"), "other"),
         **dict.fromkeys(("delivered_at", "key_issued_at"), "2020-01-01T00:00:00+00:00"),
-        **dict.fromkeys(("sha256", "commitment"), ZEROS),
+        **dict.fromkeys(("sha256", "commitment", "stock"), ZEROS),
         "rows": 5999,
     }.items(),
 )
@@ -150,13 +152,52 @@ def test_the_manifest_must_be_this_reports(either, field):
         ("result.log10_p_all_tables", lambda p: p - 0.01, "log10_p_all_tables"),
         ("result.tests", 0, "report.pdf"),
         ("result.tests", 1, "log10_p"),
+        ("result.rows.overlap", lambda rows: rows + 1, "rows"),
+        ("result.rows.edits_seen", lambda edits: edits + 1, "rows"),
+        ("result.rows.stocks", [ZEROS], "no receipt commits"),
+        ("result.rows", None, "figures"),
+        ("result.tests_passed", ["withholding"], "tests_passed"),
         ("result.alpha", 1e-300, "threshold"),
         ("result.test.kind", "groups", "test"),
         ("result.layers.0.x", lambda x: ["other"] * len(x), "layers"),
-        ("result.layers.0.rows_used", 1501, "layers"),
+        ("result.layers.0.rows_used", 501, "layers"),
         ("result.inverse.rejects", lambda rejects: not rejects, "inverse"),
         ("result.chart.score", lambda score: score + 1, "chart"),
     ],
 )
 def test_a_report_that_misstates_what_can_be_recomputed_is_refused(disclosed, path, value, words):
     assert words in Forgery(disclosed).sign_report(path, value).refusal()
+
+
+def test_the_stock_must_be_the_one_in_the_receipt(disclosed):
+    forgery = Forgery(disclosed)
+    name = next(name for name in forgery.files if name.startswith("stocks/"))
+    forgery.files[name] = forgery.files[name][:-8] + bytes(range(8))
+    assert f"altered or missing: {name}" in forgery.sign_report().refusal()
+
+
+def test_a_correction_for_too_few_tests_is_refused(disclosed):
+    def uncorrected(result):
+        single = result["log10_p_single"]
+        bounds = {"log10_p": single, "log10_p_all_tables": single, "tests": 1, "tables_tried": 1}
+        return {
+            name: bounds.get(name, v) for name, v in result.items() if name not in ("log10_p_stated", "tests_passed")
+        }
+
+    assert "fewer tests" in Forgery(disclosed).sign_report("result", uncorrected).refusal()
+
+
+def test_a_stranger_cannot_sign_the_manifest_or_the_report(disclosed):
+    forgery = Forgery(disclosed)
+    own, forgery.signer = forgery.signer, new_identity("Vendor", datetime.now(UTC)).signer()
+    assert "signer not trusted" in forgery.sign_manifest().refusal()
+    forgery.sign_report().signer = own
+    assert "(report.pdf): signer not trusted" in forgery.sign_manifest().refusal()
+
+
+def test_a_receipt_under_another_signer_is_noted(disclosed):
+    forgery = Forgery(disclosed)
+    own, forgery.signer = forgery.signer, new_identity("Vendor", datetime.now(UTC)).signer()
+    forgery.sign_again(forgery.receipt, "kind", "receipt")
+    forgery.signer = own
+    assert disclosed.json("verify", forgery.sign_report().saved(), "--trust", "root.pem")["receipt_trusted"] is False
