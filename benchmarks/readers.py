@@ -1,4 +1,4 @@
-"""The readers: a marked Adult copy in every format, and a long run on randomly damaged files."""
+"""The readers: a marked copy in every format and shape, unrelated files, and a long run on damaged ones."""
 
 import io
 import os
@@ -10,6 +10,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from pebble import ProcessExpired, ProcessPool
 
@@ -20,13 +21,17 @@ from auditor.tables.reference import read_reference
 from auditor.tables.source import own_file
 from auditor.tables.write import write_copy
 from auditor.watermark.cost import Cost
-from benchmarks.commands import scratch
-from benchmarks.common import Row, halves, run_parts
-from tests.tables import savers
+from benchmarks.commands import median, scratch, vendor
+from benchmarks.common import TABLES, Row, halves, load, run_parts
+from benchmarks.speed import GB, READ_AND_HASH
+from tests.tables import exports, savers
 from tests.tables.conftest import Bench
+from tests.tables.disguises import HIDDEN, SHAPES
+from tests.tables.exports import EXPORTS
 
 DAMAGED_FILES = int(os.environ.get("DAMAGED_FILES", 40_000))
 HANG_SECONDS = 20
+LEAKED_ROWS, UNRELATED_ROWS, PAGES = 3000, 100, 5000
 SPLINTERS = (
     *(bytes([byte]) for byte in b"\0\r\n\t\"',;|\\[]{}: #=\xff"),
     *(b"\xef\xbb\xbf", b"\xff\xfe", b"\xed\xa0\x80", b"\\ud800", b"null", b"NaN", b"1e999", b"9" * 5000, b"sep=;\n"),
@@ -36,11 +41,74 @@ SPLINTERS = (
 def formats() -> Iterator[Row]:
     with scratch() as folder:
         bench = Bench(folder, *halves("adult"))
-        typed = pd.read_csv(io.BytesIO(savers.text(bench.copy)))
-        saved = {name: save(typed) for name, save in savers.SAVERS.items()}
-        same = [name for name, data in saved.items() if bench.scores(data) == [("buyer 5", bench.score)]]
-        yield "Forms of one Adult copy with the same buyer and score", f"{len(same)} of {len(saved)}"
-        yield from ((f"Differs: {name}", bench.scores(saved[name])) for name in saved if name not in same)
+        leak = pd.read_csv(io.BytesIO(savers.text(bench.copy[:LEAKED_ROWS])))
+        expected = bench.scores(savers.text(leak))
+        assert [buyer for buyer, _ in expected] == ["buyer 5"]
+        for what, forms in (("Ways of saving", savers.SAVERS), ("Formats of suspects", EXPORTS), ("Shapes", SHAPES)):
+            # An archive's parts are tested together last.
+            scores = {name: bench.scores(save(leak))[-1:] for name, save in forms.items()}
+            differing = {name: score for name, score in scores.items() if score != expected}
+            yield f"{what} with the same buyer and score", f"{len(forms) - len(differing)} of {len(forms)}"
+            yield from ((f"Differs: {name}", score) for name, score in differing.items())
+
+
+def hidden() -> Iterator[Row]:
+    for name in ("adult", "bank"):
+        with scratch() as folder:
+            bench = Bench(folder, *halves(name))
+            tables = bench.copy[:LEAKED_ROWS], bench.table[-LEAKED_ROWS:].reset_index(drop=True)
+            clean = [form for form, hide in HIDDEN.items() if _is_clean(bench, hide(*tables))]
+            yield f"Hiding places called clean, {name}", f"{len(clean)} of {len(HIDDEN)} {', '.join(clean)}"
+
+
+def _is_clean(bench: Bench, data: bytes) -> bool:
+    return {verdict.verdict for verdict in bench.verdicts(data)} <= {"unrelated", "no_mark"}
+
+
+def unrelated() -> Iterator[Row]:
+    """Every other public table, in every format, against each one."""
+    forms = savers.SAVERS | EXPORTS
+    saved = {name: [save(load(name)[:UNRELATED_ROWS]) for save in forms.values()] for name in TABLES}
+    for name in TABLES:
+        with scratch() as folder:
+            bench = Bench(folder, *halves(name))
+            files = [data for other in TABLES if other != name for data in saved[other]]
+            right = sum({verdict.verdict for verdict in bench.verdicts(data)} == {"unrelated"} for data in files)
+            yield f"Other tables called unrelated to {name}", f"{right} of {len(files)}"
+
+
+def _orders(rows: int, seed: int) -> pd.DataFrame:
+    """Unrelated, but with words that Adult has too."""
+    random = np.random.default_rng(seed)
+    labels = {
+        "sex": ["Male", "Female"],
+        "country": ["Mexico", "Germany", "United States", "India", "Canada"],
+        "member": ["yes", "no"],
+        "status": ["shipped to the customer", "may be returned", "other"],
+        "store": ["Oslo", "Lima", "Pune"],
+    }
+    numbers = {"order": random.integers(10**8, size=rows), "price": random.random(rows).round(4)}
+    return pd.DataFrame(numbers | {name: random.choice(some, rows) for name, some in labels.items()})
+
+
+def pages() -> Iterator[Row]:
+    with vendor(1000) as shop:
+        (shop.folder / "pages").mkdir()
+        for i in range(PAGES):
+            (shop.folder / f"pages/{i}.html").write_bytes(exports.page(exports.html_table(_orders(25, i))))
+        timing = median(lambda: shop.run("scan", "pages"))
+        assert [entry["verdict"] for entry in timing.json["tables"]] == ["unrelated"] * PAGES
+        yield f"Scan {PAGES:,} unrelated HTML pages", f"{timing}; {PAGES / timing.seconds:.0f} a second"
+
+
+def large_unrelated() -> Iterator[Row]:
+    with vendor(1000) as shop:
+        _orders(200_000, 0).to_csv(shop.folder / "table.csv", index=False)
+        shop.grow("large.csv", GB)
+        plain = median(lambda: shop.python(READ_AND_HASH, "large.csv", "sex", "country", "member", "store"))
+        ours = median(lambda: shop.run("scan", "large.csv"))
+        assert [entry["verdict"] for entry in ours.json["tables"]] == ["unrelated"]
+        yield "Scan 1 GB, unrelated", f"{ours}; {ours.seconds / plain.seconds:.2f} times pyarrow and SHA-256 ({plain})"
 
 
 @cache
@@ -48,7 +116,8 @@ def _setting(folder: Path) -> tuple[Bench, list[bytes]]:
     (folder / str(os.getpid())).mkdir()
     plan = {"x": ["region", "cover"], "y": ["vehicle", "channel"], "p_w": 0.3}
     bench = Bench(folder / str(os.getpid()), customers(2000, 1), customers(1200, 2), **plan)
-    return bench, [save(bench.table[:40]) for save in savers.SAVERS.values()]
+    forms = savers.SAVERS | EXPORTS | {name: save for name, save in SHAPES.items() if "long table" not in name}
+    return bench, [save(bench.table[:40]) for save in forms.values()]
 
 
 def damage(data: bytes, chance: random.Random) -> bytes:
@@ -100,4 +169,4 @@ def fuzz() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, ["Trial", "Result"], formats, fuzz)
+    run_parts(__doc__, ["Trial", "Result"], formats, hidden, unrelated, pages, large_unrelated, fuzz)

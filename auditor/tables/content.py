@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import IO
 
 from auditor.tables.limits import MIB, Budget
@@ -51,3 +52,30 @@ class Content(io.RawIOBase):
         self._count(self.size)
         self._stream.seek(0)
         return self._stream, self.size
+
+
+@dataclass(frozen=True)
+class Part:
+    """A file inside another. It must be read before the next is asked for."""
+
+    name: str
+    open: Callable[[], Content]
+
+    @classmethod
+    def of(cls, name: str, data: bytes) -> "Part":
+        return cls(name, lambda: Content(io.BytesIO(data), lambda size: None, len(data)))
+
+
+class Text:
+    """A document's UTF-8, in pieces."""
+
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces = pieces
+
+    def load(self, budget: Budget, factor: int) -> bytes:
+        """`factor` is how much more room it takes once parsed."""
+        whole = io.BytesIO()
+        for piece in self._pieces:
+            whole.write(piece)
+            budget.load(factor * whole.tell())
+        return whole.getvalue()

@@ -7,7 +7,7 @@ import stat
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import IO, Self, cast
+from typing import IO, Any, Self, cast
 
 from auditor.tables.content import Content
 from auditor.tables.limits import MIB, Budget, LimitError, Limits, TableError
@@ -44,16 +44,16 @@ class Source:
         now, then = os.fstat(self._descriptor), self._state
         return (now.st_size, now.st_mtime_ns, now.st_ctime_ns) != (then.st_size, then.st_mtime_ns, then.st_ctime_ns)
 
-    def tables(self, *, leftovers: bool = False) -> Found:
-        """With `leftovers`, also the text around a document's tables."""
-        budget = Budget(self._limits)
+    def tables(self, *, is_suspect: bool = False) -> Found:
+        """A suspect may be of more formats than the vendor's own table, and the text around its tables is given too."""
+        budget = Budget(self._limits, is_suspect=is_suspect)
 
         def count(size: int) -> None:
             budget.stored = min(budget.stored + size, self.size)
 
         stream = cast(IO[bytes], _Reader(self._descriptor, self.size))
         with closing(unpack(Content(stream, count, self.size), budget)) as entries:
-            yield from (e for e in entries if leftovers or not (isinstance(e, Table) and e.is_leftover))
+            yield from (e for e in entries if is_suspect or not (isinstance(e, Table) and e.is_leftover))
 
     @contextmanager
     def table(self, member: str | None = None) -> Iterator[Table]:
@@ -80,7 +80,7 @@ class SecondReading:
     """A file's tables once more, while the first reading goes on. Nothing is read until one is asked for."""
 
     def __init__(self, source: Source) -> None:
-        self._entries = source.tables(leftovers=True)
+        self._entries = source.tables(is_suspect=True)
         self._numbered = enumerate(self._entries)
 
     def at(self, place: int) -> Table:
@@ -130,6 +130,11 @@ class _Reader(io.RawIOBase):
         data = os.pread(self._descriptor, left if size is None or size < 0 else min(size, left), self._at)
         self._at += len(data)
         return data
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.read(len(buffer))
+        memoryview(buffer).cast("B")[: len(data)] = data
+        return len(data)
 
 
 @contextmanager

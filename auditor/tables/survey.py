@@ -151,7 +151,7 @@ class Surveyor:
     def _each(self, source: Source, path: str) -> Iterator[tuple[TableSurvey, list[_Tally]]]:
         """Each table as it was saved or, if our labels lie astray in it, in the shape that reads best."""
         tick, given = self._limits.clock(), False
-        with closing(source.tables(leftovers=True)) as entries, closing(SecondReading(source)) as again:
+        with closing(source.tables(is_suspect=True)) as entries, closing(SecondReading(source)) as again:
             for place, entry in enumerate(entries):
                 if isinstance(entry, Unreadable):
                     given = True

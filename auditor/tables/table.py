@@ -72,6 +72,12 @@ class ArrowChunk(Chunk):
         return as_lines([array if array.type in _TEXT_TYPES else labels_from_array(array) for array in arrays])
 
 
+def arrow_chunks(batches: Iterable[pa.RecordBatch]) -> Iterator[Chunk]:
+    for batch in batches:
+        for start in range(0, batch.num_rows, ROWS_PER_CHUNK):
+            yield ArrowChunk(batch.slice(start, ROWS_PER_CHUNK))
+
+
 def cell_chunks(rows: Iterable[Sequence[Any]], width: int) -> Iterator[Chunk]:
     rows = iter(rows)
     while some := list(islice(rows, ROWS_PER_CHUNK)):
@@ -88,6 +94,10 @@ class Remarks:
 
     def note(self, text: str) -> None:
         self.notes[text] = None
+
+    def add(self, other: "Remarks") -> None:
+        self.notes.update(other.notes)
+        self.doubt = self.doubt or other.doubt
 
     def doubt_about(self, text: str) -> None:
         self.doubt = self.doubt or text

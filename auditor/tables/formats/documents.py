@@ -24,7 +24,7 @@ def read_json(pieces: Iterator[bytes], remarks: Remarks, budget: Budget) -> Iter
     lines = [line for line in lines if line.strip()]
     if len(lines) > 1 and all(map(_is_json, lines[:2][: len(lines) - 1])):
         records = _records(chain([start], pieces), remarks, budget)
-        yield from filter(None, [_from_records(records, "jsonl", remarks, budget.limits, None)])
+        yield from filter(None, [from_records(records, "jsonl", remarks, budget.limits, None)])
         return
     text = bytearray(start)
     for piece in pieces:
@@ -46,10 +46,9 @@ def read_json(pieces: Iterator[bytes], remarks: Remarks, budget: Budget) -> Iter
     tables = list(_tables(document, (), budget, rest))
     if not tables and isinstance(document, dict):
         del rest[repeated:]
-        tables = list(filter(None, [_from_records(iter([document]), "json", remarks, budget.limits, None)]))
+        tables = list(filter(None, [from_records(iter([document]), "json", remarks, budget.limits, None)]))
     for table in tables:
-        table.remarks.notes.update(remarks.notes)
-        table.remarks.doubt = table.remarks.doubt or remarks.doubt
+        table.remarks.add(remarks)
         yield table
     if tables and rest:
         texts = (value if isinstance(value, str) else json.dumps(value, ensure_ascii=False) for value in rest)
@@ -122,14 +121,14 @@ def _as_table(value: Any, member: str | None, limits: Limits, rest: list[Any]) -
             records = (
                 ({name: part.get(row) for name, part in value.items()} for row in parts[0]) if by_column else parts
             )
-    return _from_records(iter(records), "json", Remarks(), limits, member)
+    return from_records(iter(records), "json", Remarks(), limits, member)
 
 
 def _is_flat(values: Iterable[Any]) -> bool:
     return not any(isinstance(value, dict | list) for value in values)
 
 
-def _from_records(
+def from_records(
     records: Iterator[Any], kind: str, remarks: Remarks, limits: Limits, member: str | None
 ) -> Table | None:
     head = list(islice(records, HEAD_ROWS))

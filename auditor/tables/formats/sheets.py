@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from auditor.tables.cells import label_of
+from auditor.tables.content import Content
 from auditor.tables.formats.header import SAMPLE_ROWS, filled, find_start, is_header
 from auditor.tables.formats.package import Package
 from auditor.tables.limits import Budget, Limits, TableError
@@ -32,6 +33,10 @@ class Sheet:
     corner: tuple[int, int] = (0, 0)  # where its values start
     merged: Sequence[tuple[tuple[int, int], tuple[int, int]]] = ()
     package: Package | None = None
+
+
+def read(content: Content, budget: Budget) -> Iterator[Table]:
+    return read_workbook(content.load(budget), "xls", budget)
 
 
 def read_workbook(data: bytes, kind: str, budget: Budget) -> Iterator[Table]:

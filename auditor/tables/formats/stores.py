@@ -9,6 +9,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from auditor.tables.cells import label_of
+from auditor.tables.content import Content
 from auditor.tables.limits import Budget, TableError
 from auditor.tables.table import ArrowChunk, Remarks, Table, Unreadable, cell_chunks, leftover
 
@@ -20,6 +21,13 @@ class ParquetLayout:
     schema: pa.Schema
     about: Any  # the file's footer
     loses_nanoseconds: bool
+
+
+def read(content: Content, budget: Budget) -> Iterator[Table | Unreadable]:
+    if content.start.startswith(b"PAR1"):
+        yield read_parquet(*content.seekable_stream(budget), budget)
+    else:
+        yield from read_sqlite(content.load(budget), budget)
 
 
 def read_parquet(stream: IO[bytes], size: int, budget: Budget) -> Table:

@@ -132,6 +132,11 @@ class Spelling:
             return self._vocabulary.exact[label]
         if len(label) > _LONGEST_RESPELLED:
             return NO_SENSE
+        if len(start := label.strip().removesuffix("...").removesuffix("…")) in range(2, len(label.strip())):
+            # A preview shortens long cells. Any label that starts so may be meant, however rare.
+            codes = [code for code, ours in enumerate(self._vocabulary.labels) if ours.strip().startswith(start)]
+            if codes:
+                return Sense(codes[0] if len(codes) == 1 else AMBIGUOUS, "shortened")
         for change, keys in _CHANGES.items():
             if index := self._vocabulary.index[change]:
                 codes = next((index[key] for key in keys(label) if key in index), [])

@@ -15,36 +15,24 @@ from auditor.tables.shapes.grid import Grid
 _PROBED_LINES = 5000
 _MOST_SEPARATORS = 5
 _MOST_TABLES = 50
-_SHORTEST_LINE = 12
 _WIDEST_FIXED = 4000
 _MARKS = re.compile(r"""(?:[^\w\s"']|[\t\x1c-\x1f]|__+)+""")
 _WORD = re.compile(r"[^\W_]")
 
 
 def by_separator(grid: Grid, limits: Limits) -> Iterator[list[Grid]]:
-    for text in _texts(grid):
+    for text in grid.texts():
         for separator in _separators(text):
             yield _tables(_split(text, separator), limits)
 
 
 def by_spaces(grid: Grid, limits: Limits) -> Iterator[list[Grid]]:
-    for text in _texts(grid):
+    for text in grid.texts():
         lines = text.replace("\r", "").split("\n")
         blocks = [list(block) for is_text, block in groupby(lines, lambda line: bool(line.strip())) if is_text]
         yield _tables((row for block in blocks for row in _aligned(list(filter(_WORD.search, block)))), limits)
         yield _tables((re.split(r"\s{2,}|\t", line.strip()) for line in lines), limits)
         yield _tables(map(str.split, lines), limits)
-
-
-def _texts(grid: Grid) -> Iterator[str]:
-    """The text itself, then the column with the longest cells."""
-    if grid.text:
-        yield grid.text
-    longest = max(range(len(grid.columns)), key=lambda i: grid.columns[i].nbytes)
-    if grid.columns[longest].nbytes > (_SHORTEST_LINE + 4) * grid.rows:
-        text = "\n".join(grid.cells(longest))
-        if text.strip() != (grid.text or "").strip():
-            yield text
 
 
 def _separators(text: str) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from auditor.tables.formats.records import tabulate
-from auditor.tables.limits import Limits
+from auditor.tables.limits import Budget, Limits
 from auditor.tables.shapes.grid import Grid
 
 _PROBED = 200
@@ -44,6 +44,15 @@ def in_text(grid: Grid, limits: Limits) -> Iterator[list[Grid]]:
     if not values and len(grid.columns) > 1:
         values = [value for line in text.splitlines() if (value := _parsed(line)) is not line]
     yield from ([Grid.of_rows(rows)] for rows in tabulate(values, limits).values())
+
+
+def in_html(grid: Grid, limits: Limits) -> Iterator[list[Grid]]:
+    for text in grid.texts():
+        if "<tr" in text or "<TR" in text:
+            from auditor.tables.formats.html import take_tables
+
+            tables = take_tables(text.encode(errors="replace"), [], Budget(limits))
+            yield [Grid.of_rows(rows) for rows in tables if len(rows) > 1]
 
 
 def _parsed(cell: str) -> Any:

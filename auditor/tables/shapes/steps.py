@@ -8,7 +8,7 @@ Bundles hold these names: a released shape must go on giving the same ways and t
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 from auditor.tables.limits import Limits, TableError
 from auditor.tables.shapes import lines, nested, partitions, pivots
@@ -27,6 +27,7 @@ SHAPES = {
     "one-hot": Shape(pivots.one_hot, "one-hot columns were folded into labels"),
     "nested": Shape(nested.in_cells, "records nested in cells were made rows"),
     "embedded": Shape(nested.in_text, "records inside other text were made rows"),
+    "html": Shape(nested.in_html, "an HTML table inside other text was read"),
     "stacked": Shape(pivots.stacked, "it is one of several tables that lie below one another"),
     "long": Shape(pivots.long_form, "rows of field and value were joined into records"),
     "transposed": Shape(pivots.transposed, "rows and columns were exchanged"),
@@ -50,7 +51,8 @@ def reshaped(origin: Table, grid: Grid, steps: Sequence[str]) -> Table:
 def tables_called(source: Source, members: Sequence[str | None]) -> Iterator[Table]:
     """The tables that a scan gave these members, which must be in the file's order."""
     pending = list(members)
-    for table in source.tables(leftovers=True):
+    # Before Markdown, mail and notebooks had readers, a scan took them for delimited text or JSON.
+    for table in chain(source.tables(is_suspect=True), source.tables()):
         if not isinstance(table, Table):
             continue
         if (steps := _steps(table, pending[0])) and "=" in steps[0]:

@@ -27,6 +27,7 @@ _MOST_HITS, _RUN, _SHORTEST_RUN = 400, 40, 4
 # Bytes from one hit to the next. Prose uses the same words more thinly.
 _FITTING_GAP, _DENSE_GAP, _LISTED_GAP = 2000, 600, 200
 _MOST = 0.7
+_BETWEEN_CELLS = rb'(?:[^a-z0-9\n]|"\w+":|</?\w+>)+'  # marks, JSON's keys and tags
 _SHORTEST_ROW, _LONGEST_ROW = 6, 16
 
 
@@ -168,7 +169,7 @@ class Lexicon:
         if self.is_worded or len(run) < _SHORTEST_ROW or not all(any(labels[column]) for column in run):
             return None
         cells = (b"|".join(_escaped(label[:_LONGEST_LABEL].encode()) for label in labels[c] if label) for c in run)
-        return _Search([(0, rb"[^a-z0-9]{1,12}".join(b"(?:%s)" % cell for cell in cells))], hyperscan.HS_FLAG_CASELESS)
+        return _Search([(0, _BETWEEN_CELLS.join(b"(?:%s)" % cell for cell in cells))], hyperscan.HS_FLAG_CASELESS)
 
 
 def _spellings(label: str) -> list[bytes]:

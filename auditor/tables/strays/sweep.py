@@ -101,9 +101,9 @@ class Sweep:
 def why_not_clean(sought: Sought, signs: Signs) -> str | None:
     columns = [column for column, weight in signs.columns.items() if weight]
     if sought.matching and sought.matching.encoders:
-        # Beside our own columns, a second one that can carry the mark is enough. Our names are no surprise there.
+        # Beside our own columns, a second one that can carry the mark is enough.
         doubled = any(signs.columns.get(column) == 1 for column in sought.planned)
-        holds = doubled or sought.lexicon.holds_rows(Signs(signs.columns, has_rows=signs.has_rows))
+        holds = doubled or sought.lexicon.holds_rows(signs)
     else:
         holds = sought.lexicon.holds_rows(signs) or signs.has_header
     if not holds:
