@@ -142,8 +142,8 @@ def test_each_event_stands_at_its_own_date_and_in_order(case):
     on, text = case.on, case.report.text
     events = [
         f"{on['register']} The data set was registered",
-        f"{on['issue']} Key {case.key.id} was drawn at random for {BIRCH}, by account op-issue, with strength pw = 0.2. "
-        f"Its commitment was logged: {case.key.commitment}",
+        f"{on['issue']} Key {case.key.id} was drawn at random for {BIRCH}, by account op-issue, with strength "
+        f"pw = 0.2. Its commitment was logged: {case.key.commitment}",
         f"{on['may']} A marked copy of 2,400 rows was made. Contract: C-5. Edition: May. It is void.",
         f"No acknowledgement by the buyer is recorded. File {sha256(case / 'may.csv')}",
         f"{on['june']} A marked copy of 3,000 rows was made. Contract: C-6. Edition: June. Its signed receipt has no "
