@@ -2,19 +2,19 @@
 
 import hashlib
 import multiprocessing
-import tempfile
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
 from auditor.documents.evidence import make_report
 from auditor.documents.receipts import Receipts
 from auditor.documents.redact import Redactor
 from auditor.errors import AuditorError
-from auditor.files import new_file, refuse_existing
+from auditor.files import new_file, private_file, refuse_existing
 from auditor.records import datasets
 from auditor.records.books import Books
 from auditor.records.findings import Finding
@@ -64,16 +64,17 @@ _EXTRACTED = """tables/        the cells that were tested, without the rest of t
                {}"""
 
 
-def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path, *, member_only: bool) -> str | None:
+def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path | BinaryIO, *, member_only: bool) -> str | None:
     """Returns why the time-stamp authority failed, if it did."""
-    refuse_existing(out)
+    if isinstance(out, Path):
+        refuse_existing(out)
     match, signer, receipts = match_of(books, finding, buyer), books.identity().valid_signer(), Receipts(books)
     key, dataset = books.keys.get(match.key_id), books.datasets.get(match.dataset_id)
     reading = _reading(books, finding, match, buyer, member_only)
     with ExitStack() as stack:
-        stream = stack.enter_context(new_file(out, private=True))
+        stream = stack.enter_context(new_file(out, private=True)) if isinstance(out, Path) else out
         archive = stack.enter_context(zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1))
-        files = {name: _add(archive, name, pieces) for name, pieces in _examined(books, finding, reading, out.parent)}
+        files = {name: _add(archive, name, pieces) for name, pieces in _examined(books, finding, reading)}
         for sha256 in match.rows.stocks if match.rows else ():
             files[stock_name(sha256)] = _add(archive, stock_name(sha256), Stocks(books).load(sha256).pieces())
         # A sale between the receipts and the report would leave a delivery in one and not in the other.
@@ -108,30 +109,30 @@ def _reading(books: Books, finding: Finding, match: Match, buyer: Buyer, member_
     return Reading(withheld, match.matchings, limits, tuple(extract_name(i + 1) for i in range(len(members))))
 
 
-def _examined(books: Books, finding: Finding, reading: Reading, near: Path) -> Iterator[tuple[str, Iterable[bytes]]]:
+def _examined(books: Books, finding: Finding, reading: Reading) -> Iterator[tuple[str, Iterable[bytes]]]:
     exhibit = books.vault.exhibits.first(lookup=finding.sha256)
     if exhibit is None:
         raise AuditorError(f"the exhibit of finding {finding.id} has been erased, so nobody could recompute it")
     if not reading.extracts:
         yield EXHIBIT, books.vault.exhibits.read(exhibit)
         return
-    with tempfile.TemporaryDirectory(prefix=".", dir=near.absolute()) as folder:
-        whole, *paths = (Path(folder) / str(i) for i in range(len(reading.extracts) + 1))
+    with private_file() as (_, whole), private_file() as (_, extracts):
         with whole.open("wb") as stream:
             stream.writelines(books.vault.exhibits.read(exhibit))
-        _extract(whole, finding, reading.limits, paths)
-        for name, path in zip(reading.extracts, paths, strict=True):
-            with path.open("rb") as table:
-                yield name, iter(partial(table.read, MIB), b"")
+        _extract(whole, finding, reading.limits, extracts)
+        with zipfile.ZipFile(extracts) as archive:
+            for place, name in enumerate(reading.extracts):
+                with archive.open(str(place)) as table:
+                    yield name, iter(partial(table.read, MIB), b"")
 
 
-def _extract(whole: Path, finding: Finding, limits: Limits, paths: Sequence[Path]) -> None:
+def _extract(whole: Path, finding: Finding, limits: Limits, out: Path) -> None:
     """As in a scan, the suspect is parsed by a process that has seen no key."""
     members = finding.parts or (finding.member,)
     warm_up()
     try:
         with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-            pool.submit(write_extracts, whole, members, limits_for(limits, len(members), finding.notes), paths).result()
+            pool.submit(write_extracts, whole, members, limits_for(limits, len(members), finding.notes), out).result()
     except (TableError, BrokenExecutor) as error:
         raise AuditorError(f"the exhibit of finding {finding.id} cannot be taken apart: {error}") from None
 

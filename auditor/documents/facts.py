@@ -31,7 +31,7 @@ def gather(
     identity = books.identity()
     signer = identity.valid_signer()
     with books.transaction(writes=False):
-        observed, created_at = _observe(books, books.findings.get(finding_id), buyer, reason), now()
+        observed, created_at = observe(books, books.findings.get(finding_id), buyer, reason), now()
         redacted = from_json(says.Observed, Redactor.of(books).document(to_json(observed), buyer.name))
         return says.Evidence(
             kind="evidence",
@@ -49,7 +49,7 @@ def gather(
         )
 
 
-def _observe(books: Books, finding: Finding, buyer: Buyer, reason: str | None) -> says.Observed:
+def observe(books: Books, finding: Finding, buyer: Buyer, reason: str | None) -> says.Observed:
     match = match_of(books, finding, buyer)
     key, dataset = books.keys.get(match.key_id), books.datasets.get(match.dataset_id)
     earlier = books.reports.last(finding_id=finding.id, buyer_id=buyer.id)

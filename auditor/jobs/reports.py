@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import BinaryIO
 
 from auditor.documents import bundle, declaration, exposure
 from auditor.documents.audit import Audit, make_audit
@@ -76,7 +77,7 @@ def disclosure_warning(books: Books, finding_id: str, buyer: str | None = None, 
 
 
 def disclose(
-    books: Books, finding_id: str, out: Path, buyer: str | None = None, *, member_only: bool = False
+    books: Books, finding_id: str, out: Path | BinaryIO, buyer: str | None = None, *, member_only: bool = False
 ) -> Disclosed:
     """With `member_only`, the bundle holds the tables tested in place of the file that held them."""
     finding = books.findings.get(finding_id)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import zipfile
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
@@ -16,13 +17,14 @@ from auditor.tables.table import ArrowChunk, Table
 _CELLS_PER_CHUNK = 1_000_000
 
 
-def write_extracts(exhibit: Path, members: Sequence[str | None], limits: Limits, paths: Sequence[Path]) -> None:
+def write_extracts(exhibit: Path, members: Sequence[str | None], limits: Limits, out: Path) -> None:
+    """Into one zip, where each is named by its place."""
     import pyarrow.parquet as pq
 
-    with reading(), Source(exhibit, limits) as source:
-        for table, path in zip(tables_called(source, members), paths, strict=True):
+    with reading(), Source(exhibit, limits, follow=True) as source, zipfile.ZipFile(out, "w") as archive:
+        for place, table in enumerate(tables_called(source, members)):
             schema = pa.schema([(name, pa.string()) for name in table.names])
-            with pq.ParquetWriter(path, schema) as writer:
+            with archive.open(str(place), "w", force_zip64=True) as member, pq.ParquetWriter(member, schema) as writer:
                 for columns in _columns(table):
                     writer.write_batch(pa.RecordBatch.from_arrays(columns, schema=schema))
 

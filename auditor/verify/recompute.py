@@ -1,7 +1,6 @@
 """Repeating a finding's tests from a bundle's contents. Nothing is inferred: the recorded matching is replayed."""
 
 import math
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -11,7 +10,7 @@ from pathlib import Path
 from auditor.engine import figures as explain
 from auditor.engine.dataset import describe_plan
 from auditor.engine.replay import replayed
-from auditor.files import sha256_of
+from auditor.files import private_file, sha256_of
 from auditor.odds import supported
 from auditor.stored import Verbatim, to_json
 from auditor.tables.formats.encoding import noted_encoding
@@ -119,11 +118,11 @@ def _limits(read: Reading, report: Report) -> Limits:
 
 def _tables(bundle: Bundle, read: Reading, report: Report) -> Iterator[Table]:
     """Each must be read before the next is asked for."""
-    with tempfile.TemporaryDirectory() as folder:
+    with private_file() as (_, scratch):
         for name in read.extracts:
-            yield read_extract(bundle.copy(name, "exhibit", Path(folder) / "table"), read.limits)
+            yield read_extract(bundle.copy(name, "exhibit", scratch), read.limits)
         if not read.extracts:
-            with Source(bundle.copy(EXHIBIT, "exhibit", Path(folder) / EXHIBIT), _limits(read, report)) as source:
+            with Source(bundle.copy(EXHIBIT, "exhibit", scratch), _limits(read, report), follow=True) as source:
                 yield from tables_called(source, read.members)
 
 
