@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -22,15 +23,14 @@ from auditor.watermark.outcomes import Outcomes
 from auditor.watermark.picks import bar_of
 from auditor.watermark.plan import Layer, Plan
 from auditor.watermark.ring import Ring
-from auditor.watermark.stock import widened
 from benchmarks import leakers
-from tests import oracle_rows
+from tests import oracle, oracle_links, oracle_rows
 
 SECRETS = throwaway_secrets("rows", 300)
 
 
 def with_rules(rows, seed):
-    table = customers(rows, seed).assign(amount=np.random.default_rng(seed).integers(5000, size=rows).astype(str))
+    table = customers(rows, seed).assign(amount=np.random.default_rng(seed).integers(5000, size=rows) / 4).astype(str)
     table["education_code"] = table["education"].str[::-1]
     table.loc[(table["occupation"] == "retired") & (table["age_band"] < "45"), "occupation"] = "care"
     return table
@@ -42,20 +42,15 @@ def linked(watermark, table, leak):
     return link(watermark.model, Marker(target).stock_of(frames.as_table(table)), reading.sample)
 
 
-def plainly(links):
-    """The links as the oracle takes them. It gives likelihoods their true size, where the product scales each row's."""
-    rows = []
-    for t in range(len(links.otherwise)):
-        places, score = np.flatnonzero(links.t == t), 0
-        for column, noise in zip(links.columns, links.noise, strict=True):
-            agrees = column.theirs[t] == column.ours[links.j[places[0]]]
-            score += column.agreeing(noise)[t] if agrees else oracle_rows.sixteenths(noise)
-        cells = {
-            c.name: int((c.theirs if c.name in links.stock.labels else widened(c.theirs))[t]) for c in links.columns
-        }
-        log_b = math.log(links.otherwise[t] / links.unedited[places[0]]) + score / 16
-        rows.append((cells, log_b, [(links.j[i], links.claimed[i]) for i in places]))
-    return rows, {column.name: noise for column, noise in zip(links.columns, links.noise, strict=True)}
+def by_the_oracle(watermark, stock, leak, secrets):
+    counts, labels = json.loads(json.dumps(watermark.model.to_json())), watermark.reference.labels
+    suspect = [
+        {c: labels[c].index(text) if c in labels else oracle_rows.value(text) for c, text in row.items()}
+        for row in leak.to_dict("records")
+    ]
+    linker = oracle_links.Linker(counts, stock, suspect)
+    links, p_w = linker.links(), watermark.model.plan.p_w
+    return [oracle_rows.log_e(counts, stock, links, linker.noise, secret, p_w) for secret in secrets]
 
 
 @pytest.fixture(scope="module")
@@ -75,18 +70,47 @@ def test_identities_and_picks_are_as_documented(watermark):
 
 
 @pytest.mark.parametrize(
-    "columns", [None, ["region", "occupation", "education_code", "channel", "age_band", "vehicle"]]
+    "columns", [None, ["region", "occupation", "education_code", "channel", "age_band", "vehicle", "housing"]]
 )
 def test_the_fast_path_agrees_with_the_oracle(watermark, columns):
-    table = with_rules(600, 2)
-    leak = leakers.noisy(watermark.mark(table, SECRETS[0]), 0.03, np.random.default_rng(0))[:150]
-    links = linked(watermark, table, leak[columns or leak.columns])
+    table = with_rules(250, 2)
+    leak = leakers.noisy(watermark.mark(table, SECRETS[0]), 0.03, np.random.default_rng(0))[:100]
+    leak = pd.concat([leak, leak[:20], with_rules(120, 3)])[columns or leak.columns]
+    links = linked(watermark, table, leak)
     assert columns is None or not links.claimed.all()
-    counts, ring = json.loads(json.dumps(watermark.model.to_json())), Ring(watermark.model, SECRETS[:2], 0.2)
+    ring = Ring(watermark.model, SECRETS[:2], 0.2)
     ours = Evidence(ring, Outcomes(watermark.model, links, ring.p)).log_e(np.arange(2))
-    expected = [oracle_rows.log_e(counts, links.stock.to_bytes(), *plainly(links), key, 0.2) for key in SECRETS[:2]]
+    expected = by_the_oracle(watermark, links.stock.to_bytes(), leak, SECRETS[:2])
     assert ours.tolist() == pytest.approx(expected, abs=1e-8)
-    assert ours[0] > 10 > 3 > ours[1]
+    assert ours[0] > 3 > ours[1]
+
+
+def test_the_vectors_are_what_the_product_and_the_oracle_give():
+    page, key = (Path(__file__).parents[2] / "docs/method.md").read_text(), bytes(range(32))
+    lines = [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in page.splitlines() if line.startswith("|")]
+    stated = {line[0]: line[1] for line in lines if len(line) == 2}
+    counts = {line[0]: map(int, line[1].split(", ")) for line in lines if len(line) == 7 and line[4].isdigit()}
+    pairs = [
+        (x, y)
+        for x, some in counts.items()
+        for y, n in zip(("basic", "plus", "top"), some, strict=True)
+        for _ in range(n)
+    ]
+    table = pd.DataFrame(pairs, columns=["region", "cover"]).assign(ref=[f"R{i}" for i in range(len(pairs))])
+    watermark = auditor.plan(table, x="region", y="cover", p_w=0.2)
+    leak = watermark.mark(table, key)[::4]
+    stock = linked(watermark, table, leak).stock
+    for text in ("1.10", " Süd", "N/A"):
+        assert stated[f"Value of `{text}".strip(" `")] == f"{oracle_rows.value(text):016x}"
+    assert stated["Identity of the first row"] == f"{stock.identities[0]:016x}"
+    assert stated["u of the first row"] == str(oracle_rows.pick_number(key, int(stock.identities[0])))
+    assert stated["Subkey `rows"] == oracle.subkey(key, "rows").hex()
+    assert stated["SHA-256 of the stock"] == stock.sha256
+    log10_p = float(stated["The row test's log10 p"])
+    assert watermark.key_test(leak, key, stock=table).keys[0].log10_p_single == log10_p
+    assert by_the_oracle(watermark, stock.to_bytes(), leak, [key])[0] == pytest.approx(
+        -log10_p * math.log(10), abs=1e-5
+    )
 
 
 class EveryKey(Ring):
