@@ -101,7 +101,8 @@ class Linker:
         return {column for column in self.columns if self.rows[t][column] != self.stock[j][column]}
 
     def agreement(self, t, c):
-        return sixteenths(self.noise[c] + (1 - self.noise[c]) * len(self.stock) / max(self.held[c][self.rows[t][c]], 1))
+        count = max(self.held[c][self.rows[t][c]] - (t >= self.count), 1)
+        return sixteenths(self.noise[c] + (1 - self.noise[c]) * len(self.stock) / count)
 
     def shortfall(self, t, j):
         losses = {c: self.agreement(t, c) - sixteenths(self.noise[c]) for c in self.differing(t, j)}
@@ -121,7 +122,9 @@ class Linker:
         self.perfect = [sum(self.agreement(t, column) for column in self.columns) for t in every]
         self.lacks = [self.ranked[t][0][0] if t in self.ranked else 0 if t in self.common else FAR for t in every]
         self.closeness, cuts = [max(self.perfect[t] - 2 * self.lacks[t], -FAR) for t in every], []
-        for measure in (self.closeness, [-lack for lack in self.lacks]):
+        poor = {t for t in every if self.lacks[t] and self.perfect[t] - self.lacks[t] < sixteenths(len(self.stock))}
+        for plain in (self.closeness, [-lack for lack in self.lacks]):
+            measure = [-FAR if t in poor else plain[t] for t in every]
             for level in sorted({*measure[:count]} - {-FAR}):
                 close = [t for t in range(count) if measure[t] >= level]
                 seen, decoys = len(close) / count, len(measure) - count

@@ -184,3 +184,16 @@ def test_a_small_copy_is_traceable_by_its_rows(shop, watermark, table):
     assert self_test(shop.dataset, KEYS["buyer 0"], 0.05, survey, stock, 1)[1]
     other = replace(stock, identities=stock.identities + np.uint64(1))
     assert not self_test(shop.dataset, KEYS["buyer 0"], 0.05, survey, other, 1)[1]
+
+
+@pytest.mark.parametrize("rows", [1, 2, 5, 12, 30, 120, 500, 2000])
+def test_a_small_stock_makes_no_lead_of_rows_that_were_never_sold(watermark, rows):
+    for columns in (slice(None), slice("age_band", "claimed"), slice("age_band", "housing")):
+        shop, others = Shop(watermark, listed(rows, 10 + rows)), listed(3000, 11).loc[:, columns]
+        verdict = shop.scan(others)
+        assert (verdict.overlap, verdict.lead) == (None, None), columns
+
+
+def test_near_copies_of_a_row_count_once_in_the_overlap(shop, table):
+    copies = pd.concat([table[:100]] * 10).assign(premium=[str(n) for n in range(1000)])
+    assert shop.scan(copies).overlap.rows == 100

@@ -75,7 +75,9 @@ class _Comparison:
         self.shortfalls = shortfalls = self.likeness.shortfalls(best, self.common)
         closeness = np.maximum(self.likeness.perfect - 2 * shortfalls, NO_LINK)
         self.best, self.decoys = best[self.likeness.t[best] < self.rows], closeness[self.rows :]
-        self.extent = Extent.of([closeness, -shortfalls], self.rows)
+        # Blocks are fitted to the stock's rows, so decoys find fewer poor pairs than strangers do. None of those count.
+        is_poor = (shortfalls > 0) & (self.likeness.perfect - shortfalls < units(len(self.columns[0].ours)))
+        self.extent = Extent.of([np.where(is_poor, NO_LINK, each) for each in (closeness, -shortfalls)], self.rows)
 
     def close_pairs(self) -> tuple[Ints, Ints]:
         best = self.best[self.extent.close[self.likeness.t[self.best]]]
@@ -94,11 +96,15 @@ class _Comparison:
         return differs
 
     def overlap(self) -> int:
-        """A repeated row counts as often as the stock repeats it."""
-        likeness, close = self.likeness, self.extent.close
+        """A repeated row counts as often as the stock repeats it, and rows nearest one stock row count once."""
+        likeness, common = self.likeness, self.common[: self.rows]
         copies = np.bincount(likeness.t[likeness.exact], minlength=self.rows)[: self.rows]
-        each = np.minimum(self.repeats, np.where(self.common[: self.rows], self.repeats, np.maximum(copies, 1)))[close]
-        return round(self.extent.share * self.rows * each.mean()) if len(each) else 0
+        each = np.minimum(self.repeats, np.where(common, self.repeats, np.maximum(copies, 1)))
+        t, j = self.close_pairs()
+        apart = each[t[np.unique(j, return_index=True)[1]]].sum() + each[self.extent.close & common].sum()
+        if not apart:
+            return 0
+        return min(round(apart * self.extent.share / self.extent.close.mean()), len(self.columns[0].ours))
 
 
 def recognise(model: Model, stock: Stock, sample: Sample, most_rows: int) -> tuple[Flags, int]:

@@ -47,6 +47,9 @@ class Paired:
         else:
             distinct, place = np.unique(cells, return_inverse=True)
             counts = _counts(np.sort(_counted(self.ours)), distinct)
+        # A decoy must not count itself, or it would score lower than a stranger's row does.
+        place = place + np.repeat([0, len(counts)], [len(theirs), len(ours)]).astype(np.int32)
+        counts = np.append(counts, counts - (stride == 1))
         # A value that was counted once may well be the only one.
         return Shared(self.name, self.ours, cells, place, (np.maximum(counts - 1, 0) * stride + 1) / len(self.ours))
 
