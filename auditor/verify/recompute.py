@@ -54,7 +54,7 @@ def origin(bundle: Bundle, manifest: Manifest, read: Reading, report: Report, wh
     with _as_failure("exhibit"), Source(whole, _limits(read, report), follow=True) as source:
         # A name may be withheld, so a table is known by its cells. A reshaped one is found only by its name.
         reshaped = [member for member in read.members if member and "#" in member and MASK not in member]
-        tables = chain(source.tables(leftovers=True), tables_called(source, reshaped) if reshaped else ())
+        tables = chain(source.tables(is_suspect=True), tables_called(source, reshaped) if reshaped else ())
         held = set(_hashes(tables))
         ours = zip(read.extracts, map(cells_sha256, _tables(bundle, read, report)), strict=True)
         foreign = [name for name, cells in ours if cells not in held]
