@@ -78,6 +78,7 @@ class Lines:
         A dropped row stays as a record of no length.
         """
         block, dialect, separator = self.block, self.dialect, self.dialect.separator.encode()
+        is_plain = not dialect.backslash and dialect.quote.encode() not in block
         order = sorted(edits)
         records = self.rows[order]
         parts, growth, at = [], [], 0
@@ -88,9 +89,10 @@ class Lines:
             at, new = end, b""
             if edit := edits[row]:
                 record = block[start:end].rstrip(LINE_ENDS)
-                cells, at = dialect.split(record), start + len(record)
+                cells, at = record.split(separator) if is_plain else dialect.split(record), start + len(record)
                 for place, column, label in edit:
-                    cells += [b""] * (place + 1 - len(cells))
+                    if place >= len(cells):
+                        cells += [b""] * (place + 1 - len(cells))
                     cells[place] = speller.cell(column, label, cells, place)
                 parts.append(new := separator.join(cells) or dialect.quote.encode() * 2)
             growth.append(len(new) - (at - start))
@@ -131,15 +133,16 @@ class Speller:
         self._lines: dict[int, Lines] = {}
         self._cells: dict[tuple[int, str, bool, bool], bytes] = {}
         q, s = re.escape(self._quote), re.escape(dialect.separator.encode())
-        self._needlessly_quoted = re.compile(b" *%s[^%s%s\r\n]*%s" % (q, q, s, q)).fullmatch
+        self._needless = re.compile(b" *%s[^%s%s\r\n]*%s" % (q, q, s, q)).fullmatch
 
     def cell(self, column: int, label: str, row: list[bytes], place: int) -> bytes:
         # Quotes that only the old label needed would give the edit away.
-        quoted = row[place].lstrip(b" ").startswith(self._quote) and any(map(self._needlessly_quoted, row))
+        old = row[place]
+        quoted = self._quote[0] in old and old.lstrip(b" ")[:1] == self._quote and any(map(self._needless, row))
         key = column, label, quoted, place == 0
         if (cell := self._cells.get(key)) is None:
             cell = self._copied(column, label, quoted)
-            cell = self._composed(column, label, quoted, row[place]) if cell is None else cell
+            cell = self._composed(column, label, quoted, old) if cell is None else cell
             cell = self._cells[key] = cell.lstrip(b" ") if self._dialect.padded and column and not place else cell
         return cell
 

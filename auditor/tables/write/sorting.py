@@ -18,8 +18,10 @@ from auditor.watermark.reference import Ints
 Bytes = NDArray[np.uint8]  # a row of equally many for each label
 Keys = NDArray[np.bytes_]
 
+_NOT_PLAIN = re.compile(r"[\W_]")
 _TEXT_BYTES = 32
 _FIRST_LOOK = 100  # steps; a column that is not sorted shows it at once
+_SECOND_LOOK = 5000  # steps, spread over the table
 _EVIDENCE = 16  # steps in order, or steps fewer than chance would give
 _MOST_LISTED = 5000  # labels in an order of the vendor's own
 _STRAYS = 0.02  # of many distinct words, those that another program's collation may place otherwise
@@ -62,8 +64,13 @@ def steps_by_chance(column: Coded, pairs: int) -> float:
 
 def is_in_order(column: Coded) -> bool:
     """Whether it rises or falls through the whole table, as a row number or a time of entry does."""
-    steps = np.flatnonzero(column.codes[1:] != column.codes[:-1])
-    return len(steps) >= _EVIDENCE and _natural_order(column, steps, 0) is not None
+    sample = Coded(column.labels, _spread(column.codes))
+    steps = np.flatnonzero(sample.codes[1:] != sample.codes[:-1])
+    return len(steps) >= _EVIDENCE and _natural_order(sample, steps, 0) is not None
+
+
+def _spread(values: Ints) -> Ints:
+    return values[:: len(values) // _SECOND_LOOK + 1]
 
 
 def _order_of(column: Coded, steps: Ints, pairs: int) -> Callable[[Sequence[str]], Bytes] | None:
@@ -89,7 +96,7 @@ def _natural_order(column: Coded, steps: Ints, strays: float) -> Callable[[Seque
 
     for collate, falling, blanks_last in product((_numbers, _letters, _caseless, _plain), (False, True), (False, True)):
         encode = partial(_directed, collate, falling, blanks_last)
-        if holds(encode, steps[: _FIRST_LOOK // 4], 8 * strays) and holds(encode, steps, strays):
+        if holds(encode, steps[: _FIRST_LOOK // 4], 8 * strays) and holds(encode, _spread(steps), strays):
             return encode
     return None
 
@@ -143,4 +150,4 @@ def _caseless(labels: Sequence[str]) -> Bytes:
 
 def _plain(labels: Sequence[str]) -> Bytes:
     """Without accents, spaces and punctuation, as databases and spreadsheets mostly sort."""
-    return _caseless([re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", label)) for label in labels])
+    return _caseless([_NOT_PLAIN.sub("", unicodedata.normalize("NFKD", label)) for label in labels])
