@@ -98,6 +98,6 @@ def test_where_no_place_hides_an_edit_the_vendor_is_told(tmp_path, arrange, caus
 def test_a_dataframe_keeps_its_order_and_its_owner_is_told():
     frame = firms().sort_values("size")
     edits, out, table = some_edits(frame, "size"), FrameDestination(frame), as_table(frame)
-    with out.draft(table, changes(table, edits)):
+    with out.draft(table, changes(table, edits), None):
         assert "sort the copy again" in out.warnings[0]
     assert out.copy["id"].equals(frame["id"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary
@@ -9,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pyarrow as pa
 
+from auditor.tables.cells import take
 from auditor.tables.table import Chunk, Table
 from auditor.watermark.reference import Flags, Ints
 
@@ -67,17 +69,21 @@ def as_ints(array: pa.Array) -> Ints:
 class Coded:
     """A column as its distinct labels, and each row's place among them."""
 
-    labels: list[str]
+    distinct: pa.Array
     codes: Ints
 
     @classmethod
     def of(cls, array: pa.Array) -> "Coded":
         encoded = array.dictionary_encode()
-        return cls(encoded.dictionary.to_pylist(), as_ints(encoded.indices))
+        return cls(encoded.dictionary, as_ints(encoded.indices))
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return list(self.distinct.to_pylist())
 
     def first_rows(self) -> dict[str, int]:
         codes, rows = np.unique(self.codes, return_index=True)
         return {self.labels[code]: row for code, row in zip(codes[::-1].tolist(), rows[::-1].tolist(), strict=True)}
 
     def at(self, rows: Ints) -> list[str]:
-        return [self.labels[code] for code in self.codes[rows].tolist()]
+        return list(take(self.distinct, self.codes[rows]).to_pylist())

@@ -64,7 +64,7 @@ def steps_by_chance(column: Coded, pairs: int) -> float:
 
 def is_in_order(column: Coded) -> bool:
     """Whether it rises or falls through the whole table, as a row number or a time of entry does."""
-    sample = Coded(column.labels, _spread(column.codes))
+    sample = Coded(column.distinct, _spread(column.codes))
     steps = np.flatnonzero(sample.codes[1:] != sample.codes[:-1])
     return len(steps) >= _EVIDENCE and _natural_order(sample, steps, 0) is not None
 
@@ -80,11 +80,11 @@ def _order_of(column: Coded, steps: Ints, pairs: int) -> Callable[[Sequence[str]
         return None
     if encode := _natural_order(column, steps, 0):
         return encode
-    if 2 * len(column.labels) > len(column.codes) or len(column.labels) > _MOST_LISTED:
+    if 2 * len(column.distinct) > len(column.codes) or len(column.distinct) > _MOST_LISTED:
         return _natural_order(column, steps, _STRAYS)
     if _listed_order(column, steps[:_FIRST_LOOK]) is None:
         return None
-    distinct = len(np.unique(column.codes[steps].astype(np.int64) * len(column.labels) + column.codes[steps + 1]))
+    distinct = len(np.unique(column.codes[steps].astype(np.int64) * len(column.distinct) + column.codes[steps + 1]))
     ranks = _listed_order(column, steps) if is_grouped or len(steps) >= 2 * distinct + _EVIDENCE else None
     return partial(_ranked, ranks) if ranks else None
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from auditor.tables.cells import cell_like, label_of, labels_from_array, labels_from_cells, text_array
+from auditor.tables.cells import cell_like, label_of, labels_from_array, labels_from_cells, take, text_array
 from auditor.tables.limits import TableError
 from auditor.tables.write.change import Change, Coded, Copy
 from auditor.watermark.reference import Ints
@@ -16,12 +16,11 @@ _VIEWS = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary
 
 
 def taken(array: pa.Array, rows: Ints) -> pa.Array:
-    places = pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(np.ascontiguousarray(rows, np.int64))])
     try:
-        return array.take(places)
+        return take(array, rows)
     except pa.ArrowNotImplementedError:  # Arrow takes no rows from string views, at any depth
         if array.type in _VIEWS:
-            return array.cast(_VIEWS[array.type]).take(places).cast(array.type)
+            return take(array.cast(_VIEWS[array.type]), rows).cast(array.type)
         runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
         return pa.concat_arrays([array[:0], *(array[run[0] : run[-1] + 1] for run in runs if len(run))])
 
