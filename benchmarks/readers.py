@@ -4,6 +4,7 @@ import io
 import os
 import random
 import traceback
+import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -134,6 +135,7 @@ def damage(data: bytes, chance: random.Random) -> bytes:
 def try_one(folder: Path, number: int) -> str:
     """Scan, register and mark one damaged file. Only a TableError may come out of the last two."""
     (bench, seeds), chance = _setting(folder), random.Random(number)
+    warnings.simplefilter("ignore")
     try:
         verdicts = bench.verdicts(damage(chance.choice(seeds), chance))
         with suppress(TableError), own_file(bench.path) as source, source.table() as table:

@@ -5,12 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 import pyarrow as pa
 
 from auditor.tables.matching import Matching
+from auditor.tables.matching.profile import split_dictionary
 from auditor.tables.sample import Gatherer
 from auditor.tables.table import Chunk, Table, in_threads
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Rows
 from auditor.watermark.summary import Summary
 
+_PROBED_ROWS = 2000
 _Counted = tuple[Chunk | None, int, Sequence[tuple[Summary, Rows]]]  # None stands for the head
 
 
@@ -27,7 +29,7 @@ def count_rows(
         {c: i for c, i in matching.sources.items() if table.is_all_head or c in model.plan.columns}
         for model, matching in readings
     ]
-    indices = sorted({i for sources in wanted for i in sources.values()}) or [0]
+    indices = sorted({i for sources in wanted for i in sources.values()}) or [_cheapest(table)]
 
     def summarise(chunk: Chunk | None, arrays: dict[int, pa.Array]) -> _Counted:
         coded = [
@@ -51,3 +53,11 @@ def count_rows(
             for sink, result in zip(sinks, results, strict=True):
                 sink(*result)
     return total
+
+
+def _cheapest(table: Table) -> int:
+    """The column by which to count rows. One of few labels parses fastest, unless a blank calls for a closer look."""
+    if table.is_all_head:
+        return 0
+    labels = [split_dictionary(column[:_PROBED_ROWS].cast(pa.string()))[0].to_pylist() for column in table.head]
+    return min(range(len(labels)), key=lambda i: (not all(map(str.strip, labels[i])), len(labels[i])))

@@ -3,7 +3,9 @@
 import multiprocessing
 import multiprocessing.forkserver
 import os
+import signal
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -22,6 +24,7 @@ _MEMORY_FLOOR = 4096 * MIB
 _MEMORY_PER_LOADED_BYTE = 8
 
 _surveyor: "Surveyor"  # set in each worker
+_longest: int
 
 
 def warm_up() -> None:
@@ -93,7 +96,9 @@ def _start(targets: Sequence["Target"], limits: Limits) -> None:
 
     from auditor.tables.survey import Surveyor
 
-    global _surveyor
+    global _surveyor, _longest
+    _longest = limits.seconds + 2 * _GRACE_SECONDS
+    warnings.simplefilter("ignore")  # A parser's warnings would print a suspect's bytes.
     _surveyor = Surveyor(targets, limits)
     memory = _MEMORY_FLOOR + _MEMORY_PER_LOADED_BYTE * limits.loaded_mib * MIB
     if resource.getrlimit(resource.RLIMIT_DATA)[0] == resource.RLIM_INFINITY:
@@ -109,4 +114,8 @@ def _exit_with_parent() -> None:
 
 
 def _survey(path: str, held: Path | None) -> "FileSurvey":
-    return _surveyor.survey(path, held)
+    signal.alarm(_longest)  # The pool's own deadline goes by the wall clock, which can be set back.
+    try:
+        return _surveyor.survey(path, held)
+    finally:
+        signal.alarm(0)

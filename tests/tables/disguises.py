@@ -7,6 +7,7 @@ import json
 import lzma
 import sqlite3
 import zipfile
+import zlib
 from functools import cache
 
 import pandas as pd
@@ -152,6 +153,9 @@ HIDDEN = {
     "beside json's split form": lambda f, clean: dumped({"columns": ["a"], "data": [[1]], "x": sentences(f)}),
     "a column to a member": lambda f, clean: zipped({f"{i}": text(f[name].rename("x")) for i, name in enumerate(f)}),
     "after garbage in bz2": lambda f, clean: bz2.compress(text(OTHER)) + b"junk" + bz2.compress(text(f)),
+    "compressed, after text": lambda f, clean: (
+        text(clean) + zlib.compress(text(f)).translate(None, b'",\x81\x8d\x8f\x90\x9d')
+    ),
     "after the end of xz": lambda f, clean: lzma.compress(text(OTHER), preset=0) + text(f),
     "in the first of two joined zips": lambda f, clean: zipped({"a": text(f)}) + zipped({"b": text(OTHER)}),
     "after the end of a zip": lambda f, clean: zipped({"b": text(OTHER)}) + text(f[:99]),

@@ -14,7 +14,8 @@ def words(verdicts):
 
 @pytest.mark.parametrize("form", disguises.HIDDEN)
 def test_a_file_that_hides_marked_rows_is_never_clean(bench, form):
-    verdicts = bench.verdicts(disguises.HIDDEN[form](bench.copy, bench.table))
+    # The limit spares the long files a search for their shape.
+    verdicts = bench.verdicts(disguises.HIDDEN[form](bench.copy, bench.table), loaded_mib=8)
     assert words(verdicts) - {"unrelated", "no_mark"}
     assert all(verdict.reason for verdict in verdicts if verdict.verdict in ("inconclusive", "unreadable"))
 

@@ -13,6 +13,7 @@ _CANDIDATES = (
     *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "iso8859-1"),
     *("cp932", "gb18030", "cp949"),
 )
+_CONTROLS = (*range(2, 9), *range(14, 26))
 _BIG_ENDIAN = (codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 
 
@@ -78,4 +79,8 @@ class Decoder:
                 self._remarks.doubt_about(
                     f"some bytes are not valid {self.encoding}: the file is cut, mixes encodings or needs --encoding"
                 )
-            yield text.encode()
+            data = text.encode()
+            # Cells may hold a few kinds of control character. Binary data holds them all.
+            if sum(control in data for control in _CONTROLS) > len(_CONTROLS) // 2:
+                self._remarks.doubt_about("part of the file is not text")
+            yield data

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from auditor.tables.matching import forms
 from auditor.tables.matching.dates import DateLabels
@@ -50,12 +50,15 @@ _CHANGES: dict[str, Callable[[str], tuple[str, ...]]] = {
 }
 
 
-def spelling_keys(label: str) -> set[str]:
+def spelling_keys(label: str) -> frozenset[str]:
     """Two labels that share no key are not spellings of one another, unless one is a date."""
-    if len(label) > _LONGEST_RESPELLED:
-        return {label}
+    return frozenset([label]) if len(label) > _LONGEST_RESPELLED else _loose_keys(label)
+
+
+@lru_cache(maxsize=1 << 14)
+def _loose_keys(label: str) -> frozenset[str]:
     loosest = ("number", "boolean", "blank", "punctuation")
-    return {key for change in loosest for key in _CHANGES[change](label)}
+    return frozenset(key for change in loosest for key in _CHANGES[change](label))
 
 
 class Vocabulary:

@@ -13,6 +13,7 @@ from auditor.tables.table import HEAD_ROWS, Table, stand_in_name
 
 _MOST_STEPS = 3
 _MOST_TRIES, _CELLS_PER_TRY = 400, 250_000
+_SPARE_WIDTH = 20
 _WORTHWHILE = 1.01
 
 
@@ -26,6 +27,7 @@ class _Fit:
 class _Search:
     def __init__(self, known: Sequence[tuple[Matcher, Lexicon]], limits: Limits, tick: Callable[[], None]) -> None:
         self._known, self._limits, self._tick, self._tried = known, limits, tick, 0
+        self._widest = _SPARE_WIDTH + 2 * max(lexicon.width for _, lexicon in known)
 
     def best(self, grid: Grid, steps: tuple[str, ...], depth: int) -> _Fit:
         best = self.as_it_is(grid, steps)
@@ -46,7 +48,8 @@ class _Search:
         self._tick()
         self._tried += 1 + grid.rows * len(grid.columns) // _CELLS_PER_TRY
         best = _Fit()
-        if not grid.rows or len(grid.columns) > self._limits.columns:
+        # Matching is slow on a table that lies on its side, and finds nothing there.
+        if not grid.rows or len(grid.columns) > min(self._limits.columns, max(grid.rows, self._widest)):
             return best
         names = [name.strip() or stand_in_name(i) for i, name in enumerate(grid.headings)]
         for matcher, _ in self._known:

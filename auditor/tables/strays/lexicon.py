@@ -11,18 +11,19 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import groupby
 
 import hyperscan
 import numpy as np
 
+from auditor.tables.limits import MIB
 from auditor.tables.matching.forms import is_word
 from auditor.watermark.reference import Floats, Ints, Reference
 
 ENOUGH_COLUMNS = 3  # as many as make the matcher call a table related
 _LABELS_PER_COLUMN = 24
-_LONGEST_LABEL = 60
+_LONGEST_LABEL, _SHORTEST_NAME = 60, 4
 _MOST_HITS, _RUN, _SHORTEST_RUN = 400, 40, 4
 # Bytes from one hit to the next. Prose uses the same words more thinly.
 _FITTING_GAP, _DENSE_GAP, _LISTED_GAP = 2000, 600, 200
@@ -41,7 +42,9 @@ class Signs:
     has_rows: bool = False  # letters or digits in the order of our columns
 
     def add(self, other: "Signs") -> None:
-        self.columns |= {column: max(weight, self.columns.get(column, 0)) for column, weight in other.columns.items()}
+        self.columns = self.columns | {
+            column: max(weight, self.columns.get(column, 0)) for column, weight in other.columns.items()
+        }
         self.names |= other.names
         self.has_header |= other.has_header
         self.has_rows |= other.has_rows
@@ -118,18 +121,31 @@ class Lexicon:
             if len(words := words[:_LABELS_PER_COLUMN]) > 1:
                 self._columns.append(_Column(name, [labels[i] for i in words], counts[words]))
         self._whole_weight = sum(column.weight for column in self._columns)
-        self._terms: list[tuple[_Column | None, int]] = [(None, i) for i in range(len(reference.header))]
+        self._names = [name for name in reference.header if len(name) >= _SHORTEST_NAME]
+        if not self.is_worded and len(self._names) < _SHORTEST_RUN:
+            self._names = list(reference.header)
+        self._anywhere = lru_cache(maxsize=16)(self._search_without)
+        self._terms: list[tuple[_Column | None, int]] = [(None, i) for i in range(len(self._names))]
         self._terms += [(column, i) for column in self._columns for i in range(len(column.labels))]
+
+    @property
+    def width(self) -> int:
+        return len(self._reference.header)
 
     @property
     def is_worded(self) -> bool:
         return self._whole_weight >= ENOUGH_COLUMNS
 
-    def signs(self, text: bytes) -> Signs:
+    def signs(self, text: bytes, known: Signs | None = None) -> Signs:
         """One quick pass says which labels occur at all. Only columns with most of theirs get a closer look."""
-        signs, header = Signs(), self._reference.header
+        signs, header = Signs(), self._names
+        # A label in every row slows the pass, so a long text is not searched again for columns already seen.
+        seen = (
+            frozenset(c for c, weight in known.columns.items() if weight) if known and len(text) > MIB else frozenset()
+        )
+        search = self._anywhere(seen)
         found: dict[_Column | None, dict[int, int]] = defaultdict(dict)
-        for number, end in self._anywhere.hits(text):
+        for number, end in search.hits(text) if search else ():
             column, i = self._terms[number]
             found[column].setdefault(i, end)
         names = found.pop(None, {})
@@ -150,14 +166,17 @@ class Lexicon:
 
     @cached_property
     def _enough_names(self) -> int:
-        names = len(self._reference.header)
-        return max(round(_MOST * names), min(names, _SHORTEST_RUN))
+        return max(round(_MOST * len(self._names)), min(len(self._reference.header), _SHORTEST_RUN))
 
-    @cached_property
-    def _anywhere(self) -> _Search:
-        texts = [column.labels[i] if column else self._reference.header[i] for column, i in self._terms]
-        patterns = [(number, form) for number, text in enumerate(texts) for form in _spellings(text[:_LONGEST_LABEL])]
-        return _Search(patterns, hyperscan.HS_FLAG_CASELESS | hyperscan.HS_FLAG_SINGLEMATCH, literal=True)
+    def _search_without(self, columns: frozenset[str]) -> _Search | None:
+        patterns = [
+            (number, form)
+            for number, (column, i) in enumerate(self._terms)
+            if not column or column.name not in columns
+            for form in _spellings((column.labels[i] if column else self._names[i])[:_LONGEST_LABEL])
+        ]
+        flags = hyperscan.HS_FLAG_CASELESS | hyperscan.HS_FLAG_SINGLEMATCH
+        return _Search(patterns, flags, literal=True) if patterns else None
 
     @cached_property
     def _rows(self) -> _Search | None:

@@ -93,7 +93,7 @@ class Sweep:
     def _search(self, text: bytes) -> None:
         for one, signs in zip(self._sought, self.signs, strict=True):
             if text and not one.lexicon.holds_rows(signs):
-                found = one.lexicon.signs(text)
+                found = one.lexicon.signs(text, signs)
                 with self._lock:
                     signs.add(found)
 
