@@ -61,6 +61,7 @@ install_python() {
     "$venv/bin/pip" install -q --disable-pip-version-check -c "$here/constraints.txt" -e "$here$1" >&2
     "$venv/bin/python" -c 'import weasyprint' >/dev/null 2>&1 ||
         install_system "libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0" pango pango
+    "$venv/bin/python" -c 'import libarchive' >/dev/null 2>&1 || install_system libarchive-tools libarchive libarchive
     install_fonts
     cat "$here/pyproject.toml" "$here/constraints.txt" >"$stamp"
 }

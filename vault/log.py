@@ -92,8 +92,8 @@ class Log:
         rows = self._database.read(select(_SLOT.c.value).where(_SLOT.c.name == "log_end"))
         return [row["value"] for row in rows] == [self.mac(f"end {self.head()}")]
 
-    def rows(self, containing: str = "") -> Iterator[Mapping[Any, Any]]:
-        last = -(2**63)
+    def rows(self, containing: str = "", after: int = -(2**63)) -> Iterator[Mapping[Any, Any]]:
+        last = after
         query = select(_LOG).where(_LOG.c.entry.contains(containing, autoescape=True)).order_by(_LOG.c.seq)
         while page := self._database.read(query.where(_LOG.c.seq > last).limit(_PAGE)):
             yield from page

@@ -1,6 +1,7 @@
 """From a reference table to a plan, with its cost and reach. No vault is needed."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from auditor.engine.dataset import describe_plan
@@ -12,6 +13,7 @@ from auditor.tables.reference import alike_labels, read_reference
 from auditor.tables.subjects import naming_columns
 from auditor.tables.survey import Target
 from auditor.tables.table import Table
+from auditor.tables.tells import told_columns
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.model import Model
 from auditor.watermark.planning import Outlook, PlanRequest, make_model, outlook
@@ -37,13 +39,31 @@ class Planned:
 def plan(source: TableSource, request: PlanRequest) -> Planned:
     with source.table() as table:
         reference = read_reference(table)
+    told = told_columns(table, reference)
     try:
-        model = make_model(reference, request)
+        model = _sparing(reference, request, told)
     except WatermarkError as error:
         raise WatermarkError(f"{source.name}: {error}") from None
     with source.table() as again:
         stock = Marker(Target("", reference, model)).own_stock(again)
-    return Planned(reference, model, (*guess_warnings(table), *_about_false_facts(table, model)), stock)
+    return Planned(
+        reference, model, (*guess_warnings(table), *_about_false_facts(table, model), *_about_tells(told, model)), stock
+    )
+
+
+def _sparing(reference: Reference, request: PlanRequest, told: Collection[str]) -> Model:
+    """The planner leaves told columns alone, unless nothing else can carry the mark."""
+    if told and not request.y:
+        with suppress(WatermarkError):
+            return make_model(
+                reference, replace(request, keep=(*request.keep, *(c for c in told if c not in request.keep)))
+            )
+    return make_model(reference, request)
+
+
+def _about_tells(told: Mapping[str, str], model: Model) -> Iterator[str]:
+    for column in (column for layer in model.plan.layers for column in layer.y if column in told and model.plan.p_w):
+        yield f"{column} can be read off {told[column]}, so a buyer could find its edits and undo them."
 
 
 def _about_false_facts(table: Table, model: Model) -> Iterator[str]:

@@ -45,10 +45,10 @@ def write_certificate(books: Books, out: Path) -> None:
 
 
 def back_up(books: Books, out: Path) -> None:
-    began = now()
+    began = LastBackup(now(), books.log.head().seq)
     with new_file(out, private=True) as stream:
         backup.write_backup(books.vault, stream)
-    books.last_backup.set(LastBackup(began))
+    books.last_backup.set(began)
 
 
 def restore(file: Path, folder: Path, passphrase: str) -> CheckResult:

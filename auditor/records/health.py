@@ -1,5 +1,6 @@
 """What needs attention in a vault: overdue scans, and the exceptions that `status` and audits list."""
 
+import json
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
@@ -65,9 +66,16 @@ def _checks(books: Books) -> Iterator[tuple[str, list[str], str]]:
     unread = [run.watch_id for run in last_runs if run.files.get("not_examined")]
     yield "not_examined", unread, "watches with files that could not be examined"
 
-    backup = books.last_backup.get()
-    unsaved = [row["id"] for row in books.keys.clear_rows() if backup is None or row["at"] > backup.at]
-    yield "not_backed_up", unsaved, "keys issued since the last backup"
+    yield "not_backed_up", _since_backup(books, "key"), "keys issued since the last backup"
+    yield "stock_not_backed_up", _since_backup(books, "stock"), "stocks kept since the last backup"
     expiry = books.identity().signer().expiry
     is_near = expiry < datetime.now(UTC) + CERTIFICATE_NOTICE
     yield "certificate", ["signing"] * is_near, f"signing certificate that ends on {expiry:%Y-%m-%d}"
+
+
+def _since_backup(books: Books, kind: str) -> list[str]:
+    backup, rows = books.last_backup.get(), (books.keys if kind == "key" else books.stocks).clear_rows()
+    if backup is None or backup.seq is None:
+        return [row["id"] for row in rows if backup is None or row["at"] > backup.at]
+    added = {json.loads(row["entry"])["record"] for row in books.log.rows(f'"action": "{kind}.add"', after=backup.seq)}
+    return [row["id"] for row in rows if row["id"] in added]

@@ -32,6 +32,7 @@ class ErasedNames(Stored, frozen=True):
 
 class LastBackup(Stored, frozen=True):
     at: str
+    seq: int | None = None  # the log's length when it began, which no jump of the clock can confuse
 
 
 class WrongKeyRates(Stored, frozen=True):

@@ -19,8 +19,13 @@ def naming_columns(table: Table) -> list[str]:
         values = [value[:_PROBED_LETTERS] for value in cells[:_PROBED_ROWS].cast(pa.string()).to_pylist() if value]
         words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
         is_personal = len(set(values)) > _MOSTLY * len(values) > 0
-        if is_personal and (
-            any(map(_HEADING.fullmatch, words)) or sum(map(bool, map(_VALUE.fullmatch, values))) > _MOSTLY * len(values)
+        if (
+            is_personal
+            and "id" not in words
+            and (
+                any(map(_HEADING.fullmatch, words))
+                or sum(map(bool, map(_VALUE.fullmatch, values))) > _MOSTLY * len(values)
+            )
         ):
             found.append(name)
     return found
