@@ -47,7 +47,7 @@ class Auditor:
     def register(self, name: str, reference: pd.DataFrame, **options: Any) -> Watermark:
         registered, planned = datasets.register(self._books, name, FrameSource(reference), plan_request(options))
         _warn(registered.outlook.advice)
-        return Watermark(planned.reference, planned.model)
+        return Watermark.of(planned)
 
     def add_buyer(self, name: str) -> None:
         """Does nothing if the buyer is already recorded."""

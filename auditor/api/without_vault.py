@@ -18,7 +18,6 @@ from auditor.watermark.planning import Outlook, PlanRequest
 from auditor.watermark.power import DEFAULT_ALPHA
 from auditor.watermark.prior import Prior, Sampler
 from auditor.watermark.reference import Reference
-from auditor.watermark.stock import Stock
 
 if TYPE_CHECKING:
     from auditor.engine.judge import Score
@@ -74,7 +73,7 @@ def new_key() -> bytes:
 def plan(reference: pd.DataFrame, **options: Any) -> "Watermark":
     """Plan a mark for tables like `reference`. The options are those of `dataset plan`."""
     planned = planning.plan(FrameSource(reference), plan_request(options))
-    return Watermark(planned.reference, planned.model, planned.stock)
+    return Watermark.of(planned)
 
 
 def plan_request(options: dict[str, Any]) -> PlanRequest:
@@ -91,9 +90,15 @@ def plan_request(options: dict[str, Any]) -> PlanRequest:
 class Watermark:
     """A reference and its plan. Keep it: a copy can be tested only under the plan that marked it."""
 
-    def __init__(self, reference: Reference, model: Model, own_stock: Stock | None = None) -> None:
-        self._planned = planning.Planned(reference, model, stock=own_stock)
+    def __init__(self, reference: Reference, model: Model) -> None:
+        self._planned = planning.Planned(reference, model)
         self.reference, self.model = reference, model
+
+    @classmethod
+    def of(cls, planned: planning.Planned) -> "Watermark":
+        watermark = cls(planned.reference, planned.model)
+        watermark._planned = planned
+        return watermark
 
     @property
     def plan(self) -> dict[str, Any]:
@@ -149,4 +154,4 @@ class Watermark:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Watermark":
         planned = own_keys.load_plan(Path(path))
-        return cls(planned.reference, planned.model)
+        return cls.of(planned)

@@ -43,7 +43,7 @@ def _alike_rows(cells: pa.Array) -> Iterator[tuple[Ints, Ints]]:
     is_number = pc.match_substring_regex(cells, _NUMBER)
     if pc.sum(is_number).as_py() > _MOSTLY * len(cells):
         numbers = cells.filter(is_number).cast(pa.float64())
-        order = shuffle[np.flatnonzero(is_number.to_pylist())][np.from_dlpack(pc.sort_indices(numbers))]
+        order = shuffle[np.flatnonzero(is_number.to_pylist())][np.argsort(np.from_dlpack(numbers), kind="stable")]
         yield order[:-1], order[1:]
         return
     for pattern in _WORDS:
