@@ -12,12 +12,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
+from msgspec.structs import replace
+from pyarrow import csv
 
+from auditor.jobs.vaults import open_vault
 from benchmarks.common import halves
+from vault.store import new_id
 
 TABWITNESS = str(Path(sys.executable).with_name("tabwitness"))
 MB = 1_000_000
+_ROWS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -95,6 +101,28 @@ class Vendor:
             stream.write(body[: body.find(b"\n", size % len(body)) + 1])
         os.sync()
         return self.folder / name
+
+    def vary(self, name: str, source: str, rows: int, seed: int) -> Path:
+        """Rows drawn from one of Adult's halves, each with a new `fnlwgt`, so that they can be told apart."""
+        table, random = csv.read_csv(self.folder / source), np.random.default_rng(seed)
+        unquoted = csv.WriteOptions(quoting_style="none", quoting_header="none")
+        with csv.CSVWriter(self.folder / name, table.schema, write_options=unquoted) as writer:
+            for start in range(0, rows, _ROWS_AT_ONCE):
+                some = table.take(random.integers(len(table), size=min(rows - start, _ROWS_AT_ONCE)))
+                weights = [random.integers(10_000, 1_500_000, len(some))]
+                writer.write(some.set_column(table.schema.get_field_index("fnlwgt"), "fnlwgt", weights))
+        os.sync()
+        return self.folder / name
+
+    def deliver_to_all(self) -> None:
+        """One real delivery of table.csv, and a record like it for every other key."""
+        self.run("mark", "sold", "table.csv", "--buyer", "b7", "--out", "copy.csv")
+        books = open_vault(self.folder / "vault", "bench")
+        (real,) = books.deliveries.all()
+        with books.transaction():
+            for key in (key for key in books.keys.all() if key.id != real.key_id):
+                books.deliveries.add(replace(real, id=new_id(), key_id=key.id, blob_sha256=None))
+        books.vault.close()
 
 
 @contextmanager

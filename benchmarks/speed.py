@@ -5,6 +5,7 @@ import shutil
 import time
 import zipfile
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from benchmarks.common import Row, halves, load, run_parts
 from tests import oracle
 
 GB = 1000 * MB
+ADULT_ROW_BYTES = 108
 
 READ_AND_HASH = """
 import hashlib, sys
@@ -42,22 +44,50 @@ def beside(work: str, ours: Timing, baseline: Timing, name: str) -> Row:
 
 def large_file() -> Iterator[Row]:
     with vendor(1000) as shop:
-        shop.grow("large.csv", GB)
+        rows, vault = GB // ADULT_ROW_BYTES, shop.folder / "vault"
+        shop.vary("large.csv", "table.csv", rows, 1)
+        shutil.copytree(vault, shop.folder / "unsold")
 
-        def afresh(timing: Timing) -> Timing:
+        def mark(buyer: str) -> Timing:
+            timing = shop.run("mark", "sold", "large.csv", "--buyer", buyer, "--out", "copy.csv")
             (shop.folder / "copy.csv").replace(shop.folder / "leak.csv")
             return timing
 
-        plain = median(lambda: afresh(shop.python(READ_AND_WRITE, "large.csv", "copy.csv")))
-        marking = median(lambda: afresh(shop.run("mark", "sold", "large.csv", "--buyer", "b7", "--out", "copy.csv")))
-        yield beside("Mark 1 GB", marking, plain, "pyarrow read and write")
+        def mark_first() -> Timing:
+            shutil.rmtree(vault)
+            shutil.copytree(shop.folder / "unsold", vault)
+            return mark("b6")
 
+        plain, name = median(lambda: shop.python(READ_AND_WRITE, "large.csv", "leak.csv")), "pyarrow read and write"
+        yield beside("Mark 1 GB, stock included", median(mark_first), plain, name)
+        yield beside("Mark it for a later buyer", median(lambda: mark("b7")), plain, name)
+
+        shop.vary("large.csv", "reference.csv", rows, 2)
         plain, name = median(lambda: shop.python(READ_AND_HASH, "leak.csv", *shop.planned_columns)), "pyarrow, SHA-256"
-        yield beside("Scan 1 GB, unmarked, 1,000 keys", median(lambda: shop.run("scan", "large.csv")), plain, name)
+        unsold = median(lambda: shop.run("scan", "large.csv"))
+        assert unsold.json["tables"][0]["verdict"] == "no_mark"
+        yield beside("Scan 1 GB with none of our rows, 1,000 keys", unsold, plain, name)
         first = shop.run("scan", "leak.csv")
-        assert [match["buyer"] for match in first.json["tables"][0]["matches"]] == ["b7"]
+        assert named_by_rows(first) == ["b7"]
         yield beside("Scan 1 GB, marked, 1,000 keys", median(lambda: shop.run("scan", "leak.csv")), plain, name)
         yield "Keeping that exhibit, once", f"{first.json['seconds_keeping_exhibits']:.2f} s", "", ""
+
+
+def named_by_rows(scan: Timing) -> list[str]:
+    return [match["buyer"] for match in scan.json["tables"][0]["matches"] if "rows" in match["tests_passed"]]
+
+
+def large_stock() -> Iterator[Row]:
+    with vendor(1000) as shop:
+        shop.vary("large.csv", "table.csv", 2_000_000, 1)
+        shutil.copytree(shop.folder / "vault", shop.folder / "unsold")
+        shop.run("mark", "sold", "large.csv", "--buyer", "b7", "--out", "copy.csv")
+        with (shop.folder / "copy.csv").open() as copy:
+            (shop.folder / "leak.csv").write_text("".join(islice(copy, 0, 2_000_001, 8000)))
+        ours = median(lambda: shop.run("scan", "leak.csv"))
+        assert named_by_rows(ours) == ["b7"]
+        plain = median(lambda: shop.run("scan", "leak.csv", "--vault", "unsold"))
+        yield beside("Scan 250 rows against a stock of 2 million", ours, plain, "no stock")
 
 
 def ten_times() -> Iterator[Row]:
@@ -81,10 +111,15 @@ def write_tables(shop: Vendor, count: int, rows: int) -> None:
 def many_keys() -> Iterator[Row]:
     with vendor(10) as few, vendor(10_000) as many:
         yield "Issue 10,000 keys", many.issuing, "", ""
+        for shop in (few, many):
+            shop.deliver_to_all()
+        slow, quick = (median(lambda shop=shop: shop.run("scan", "copy.csv")) for shop in (many, few))
+        assert named_by_rows(slow) == ["b7"]
+        yield beside("Scan a marked copy, 10,000 keys that hold its rows", slow, quick, "10 keys")
         write_tables(few, 100, 25_000)
         slow, quick = (median(lambda shop=shop: shop.run("scan", few.folder / "tables")) for shop in (many, few))
         assert {entry["keys_tested"] for entry in slow.json["tables"]} == {10_000}
-        yield beside("Scan 100 tables of 25,000 rows, 10,000 keys", slow, quick, "10 keys")
+        yield beside("Scan 100 tables of 25,000 rows, half of them ours, the same keys", slow, quick, "10 keys")
 
 
 def per_key() -> Iterator[Row]:
@@ -153,5 +188,5 @@ def bombs() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    parts = large_file, ten_times, many_keys, per_key, small_files, start_up, planning, bombs
+    parts = large_file, large_stock, ten_times, many_keys, per_key, small_files, start_up, planning, bombs
     run_parts(__doc__, ["Work", "tabwitness", "Baseline", "Ratio"], *parts)
