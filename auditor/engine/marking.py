@@ -8,12 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from auditor.engine.edits import EditList
+from auditor.tables.cells import take
 from auditor.tables.extract import place_of
 from auditor.tables.limits import TableError
 from auditor.tables.matching import Matcher, Matching
 from auditor.tables.matching.record import ColumnEncoder, Origin
 from auditor.tables.source import reading
-from auditor.tables.stock import read_stock
+from auditor.tables.stock import StockReader
 from auditor.tables.survey import Target
 from auditor.tables.table import Chunk, Table, in_threads
 from auditor.tables.write import Change
@@ -21,7 +22,7 @@ from auditor.watermark.cost import Cost
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.marks import MARKS
-from auditor.watermark.reference import Rows, row_count
+from auditor.watermark.reference import Ints, Rows, row_count
 from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock
 
@@ -48,9 +49,11 @@ class Marker:
             raise TableError(f"it does not fit the data set: these columns, or their labels, are missing: {missing}")
         return replace(matching, encoders={c: encoder for c, encoder in matching.encoders.items() if c in found})
 
+    def stock_reader(self, table: Table, matching: Matching) -> StockReader:
+        return StockReader(table, matching, self._target.reference, self._target.model.plan, self._guard)
+
     def stock(self, table: Table, matching: Matching) -> Stock:
-        """Reads the table through."""
-        return read_stock(table, matching, self._target.reference, self._target.model.plan, self._guard)
+        return self.stock_reader(table, matching).read_through(table)
 
     def stock_of(self, table: Table, p_w: float | None = None) -> Stock:
         return self.stock(table, self.match(table, self._target.model.plan.p_w if p_w is None else p_w))
@@ -128,7 +131,7 @@ class Marker:
                 if listed:
                     sent = edit.kept[which]
                     at, new = places[which[sent]], list(compress(labels[sources[column]][1], sent))
-                    old, *ids = (arrays[i].take(at).to_pylist() for i in (sources[column], *identifier))
+                    old, *ids = (_texts(arrays[i], at) for i in (sources[column], *identifier))
                     listed.add(
                         (at + span.start + 1).tolist(), next(iter(ids), None), table.names[sources[column]], old, new
                     )
@@ -138,3 +141,9 @@ class Marker:
             raise TableError(table.remarks.doubt)
         if first < len(picks):
             raise TableError(_NOT_ITS_STOCK)
+
+
+def _texts(labels: pa.Array, rows: Ints) -> list[str]:
+    """Listing a dictionary's entries one by one is many times slower."""
+    texts: list[str] = take(labels, rows).cast(pa.string()).to_pylist()
+    return texts

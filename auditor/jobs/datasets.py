@@ -31,7 +31,7 @@ def register(
     """The outlook's `advice` holds what the user should be warned of."""
     datasets.refuse_taken(books, name)
     if books.keys.count():
-        Inspection(books, Keyring(books), source, {}).refuse_marked()
+        Inspection(books, Keyring(books), source).refuse_marked()
     planned = planning.plan(source, request)
     return _view(books, datasets.register(books, name, planned.reference, planned.model, planned.outlook())), planned
 

@@ -48,11 +48,13 @@ class Offer:
             # Bytes that were sold before can hold no mark that was made since.
             own = {key.id for key in self._keyring.used_keys(entry.id)}
             known = next((d.stock for d in self.earlier if d.stock and d.key_id in own and not d.resold), None)
-            is_plain = known is not None and source.limits.encoding is None
-            self.stock = (
-                self._keyring.stocks.load(known) if known and is_plain else self.marker.stock(table, self.matching)
-            )
-        self._inspection = None if is_plain else Inspection(books, self._keyring, source, {entry.id: self.stock})
+            reader = self.marker.stock_reader(table, self.matching)
+        self._inspection: Inspection | None = None
+        if known and source.limits.encoding is None:
+            self.stock = self._keyring.stocks.load(known)
+        else:
+            self._inspection = Inspection(books, self._keyring, source, (entry.id, reader))
+            self.stock = self._inspection.stocks[entry.id]
         if self._inspection and self._inspection.survey.doubt:
             raise AuditorError(f"{source.name}: {self._inspection.survey.doubt}")
 

@@ -16,6 +16,7 @@ from auditor.records.keyring import Keyring
 from auditor.tables.limits import TableError
 from auditor.tables.origin import TableSource, content_sha256
 from auditor.tables.source import reading
+from auditor.tables.stock import StockReader
 from auditor.tables.survey import Surveyor, TableSurvey
 from auditor.tables.table import Table
 from auditor.tables.twins import Places, find_twins, read_as
@@ -36,16 +37,19 @@ class _Mark:
 class Inspection:
     """Whose marks a table carries: in all of it, in some rows, or in a second set of columns."""
 
-    def __init__(self, books: Books, keyring: Keyring, source: TableSource, stocks: dict[str, Stock]) -> None:
-        """`stocks` are those that the caller has already made of this table, by data set."""
+    def __init__(
+        self, books: Books, keyring: Keyring, source: TableSource, sold_as: tuple[str, StockReader] | None = None
+    ) -> None:
+        """`sold_as` is a data set's id and a reader. The table's stock is then made in the same pass, for `stocks`."""
         self._books, self._keyring, self._source = books, keyring, source
         datasets = list(keyring.judge.datasets.values())
         with ThreadPoolExecutor(1) as pool, source.table() as table, reading():
             hashing = pool.submit(source.sha256)
-            self.survey = Surveyor(datasets, source.limits).survey_table(table)
+            self.survey = Surveyor(datasets, source.limits).survey_table(table, sold_as[1] if sold_as else None)
+            self.stocks = {sold_as[0]: sold_as[1].finish()} if sold_as else {}
             hashes = {hashing.result(), content_sha256(table)} - {None}
             twins = [(dataset, *twin) for dataset in datasets for twin in self._twins(table, dataset)]
-        self._marks = list(self._search(self.survey, source.table, stocks, ""))
+        self._marks = list(self._search(self.survey, source.table, self.stocks, ""))
         # A copy too weak for any test is still known by its hash, unless marking left it as it was.
         for delivery in keyring.deliveries:
             if hashes & {delivery.sha256, delivery.content_sha256} and delivery.cells_changed + delivery.rows_withheld:

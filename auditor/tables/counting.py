@@ -7,13 +7,15 @@ import pyarrow as pa
 from auditor.tables.matching import Matching
 from auditor.tables.matching.profile import split_dictionary
 from auditor.tables.sample import Gatherer
+from auditor.tables.stock import StockReader
 from auditor.tables.table import Chunk, Table, in_threads
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Rows
+from auditor.watermark.stock import Column
 from auditor.watermark.summary import Summary
 
 _PROBED_ROWS = 2000
-_Counted = tuple[Chunk | None, int, Sequence[tuple[Summary, Rows]]]  # None stands for the head
+_Counted = tuple[Chunk | None, int, Sequence[tuple[Summary, Rows]], list[Column]]  # None stands for the head
 
 
 def count_rows(
@@ -23,30 +25,37 @@ def count_rows(
     between_chunks: Callable[[], None] = lambda: None,
     look: Callable[[Chunk | None, Mapping[int, pa.Array], Sequence[Rows]], None] = lambda *_: None,
     gatherer: Gatherer | None = None,
+    stock: StockReader | None = None,
 ) -> int:
-    """Read the table once for all `readings`. Past the head, only planned columns and gathered rows are parsed."""
+    """Read the table once for all `readings`. Past the head, only planned columns and gathered rows are parsed.
+
+    A `stock` is read in the same pass.
+    """
     wanted = [
         {c: i for c, i in matching.sources.items() if table.is_all_head or c in model.plan.columns}
         for model, matching in readings
     ]
     indices = sorted({i for sources in wanted for i in sources.values()}) or [_cheapest(table)]
+    parsed = sorted({*indices, *(stock.indices if stock else ())})
 
     def summarise(chunk: Chunk | None, arrays: dict[int, pa.Array]) -> _Counted:
         coded = [
             {column: matching.encode(column, arrays[i]) for column, i in sources.items()}
             for (_, matching), sources in zip(readings, wanted, strict=True)
         ]
-        look(chunk, arrays, coded)
+        look(chunk, {i: arrays[i] for i in indices} if chunk else arrays, coded)
         results = [(Summary.of(model, rows), rows) for (model, _), rows in zip(readings, coded, strict=True)]
-        return chunk, len(arrays[indices[0]]), results
+        return chunk, len(arrays[indices[0]]), results, stock.read(arrays) if stock else []
 
     def of_chunk(chunk: Chunk) -> _Counted:
-        return summarise(chunk, dict(zip(indices, table.labels(chunk, indices), strict=True)))
+        return summarise(chunk, dict(zip(parsed, table.labels(chunk, parsed), strict=True)))
 
     total = 0
     for batches in ([summarise(None, dict(enumerate(table.head)))], in_threads(of_chunk, table.rest())):
-        for chunk, size, results in batches:
+        for chunk, size, results, parts in batches:
             between_chunks()
+            if stock:
+                stock.add(parts)
             if gatherer:
                 gatherer.offer(total, size, chunk)
             total += size

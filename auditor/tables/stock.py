@@ -1,6 +1,6 @@
 """Reading a table that is for sale into its stock."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
 
 import numpy as np
@@ -12,7 +12,7 @@ from auditor.tables.matching import Matching
 from auditor.tables.matching.forms import name_key
 from auditor.tables.matching.profile import split_dictionary
 from auditor.tables.source import reading
-from auditor.tables.table import Table, in_threads
+from auditor.tables.table import Chunk, Table, in_threads
 from auditor.tables.values import content_terms, id_digests, label_values
 from auditor.watermark.guard import Guard
 from auditor.watermark.keyed import Numbers
@@ -21,45 +21,61 @@ from auditor.watermark.reference import Codes, Reference
 from auditor.watermark.stock import Column, Stock, identities_of, joined, narrow_codes, narrow_values
 
 
-def read_stock(table: Table, matching: Matching, reference: Reference, plan: Plan, guard: Guard) -> Stock:
-    """Only the data set's own columns are kept. A constant of the reference, like a snapshot date, is not."""
-    sources = _sources(table, matching, reference, plan)
-    labels = {column: reference.labels[column] for column in sources if column in reference.labels}
-    varied = [column for column in sources if column not in labels or len(labels[column]) > 1]
-    if plan.id is not None and plan.id not in sources:
-        raise TableError(f"it lacks the id column {plan.id!r}")
-    known = {column: label_values(text_array(names)) for column, names in labels.items()}
+class StockReader:
+    """Only the data set's own columns are kept. A constant of the reference, like a snapshot date, is not.
 
-    def read(arrays: Sequence[pa.Array]) -> list[Column]:
-        contents, cells = np.zeros(len(arrays[0]), dtype=np.uint64), []
-        for column, array in zip(sources, arrays, strict=True):
-            dictionary, positions = split_dictionary(array)
-            if column in labels:
-                codes = matching.encode(column, dictionary)
-                values = _as_the_reference_spells(dictionary, codes, known[column])
-                cells.append(narrow_codes(codes, labels[column]).take(positions))
+    `read` may run in any thread, and `add` must get its results in the table's order.
+    """
+
+    def __init__(self, table: Table, matching: Matching, reference: Reference, plan: Plan, guard: Guard) -> None:
+        self._matching, self._id, self._rules = matching, plan.id, guard.rules(plan.guarded)
+        self._sources = _sources(table, matching, reference, plan)
+        if plan.id is not None and plan.id not in self._sources:
+            raise TableError(f"it lacks the id column {plan.id!r}")
+        self._labels = {column: reference.labels[column] for column in self._sources if column in reference.labels}
+        self._known = {column: label_values(text_array(names)) for column, names in self._labels.items()}
+        self._growing = [_Growing() for _ in range(len(self._sources) + 1)]
+        self.indices = list(self._sources.values())
+
+    def read(self, arrays: Mapping[int, pa.Array]) -> list[Column]:
+        contents, cells = np.zeros(len(arrays[self.indices[0]]), dtype=np.uint64), []
+        for column, index in self._sources.items():
+            (dictionary, places), labels = split_dictionary(arrays[index]), self._labels.get(column)
+            positions = places.astype(np.intp)  # which each `take` would do again
+            if labels:
+                codes = self._matching.encode(column, dictionary)
+                values = _as_the_reference_spells(dictionary, codes, self._known[column])
+                cells.append(narrow_codes(codes, labels).take(positions))
             else:
                 values = label_values(dictionary)
                 cells.append(narrow_values(values.take(positions)))
-            if column == plan.id:
+            if column == self._id:
                 contents = id_digests(dictionary).take(positions)
-            elif plan.id is None and column in varied:
+            elif self._id is None and (not labels or len(labels) > 1):
                 contents += content_terms(column, values).take(positions)
         return [contents, *cells]
 
-    indices = list(sources.values())
-    growing = [_Growing() for _ in range(len(sources) + 1)]
-    with reading():
-        rest = in_threads(lambda chunk: read(table.labels(chunk, indices)), table.rest())
-        for parts in chain([read([table.head[i] for i in indices])], rest):
-            for column, part in zip(growing, parts, strict=True):
-                column.add(part)
-    if table.remarks.doubt:
-        raise TableError(table.remarks.doubt)
-    contents, *cells = (column.cells for column in growing)
-    if plan.id is not None:
-        _check_ids(plan.id, contents)
-    return Stock(identities_of(contents), dict(zip(sources, cells, strict=True)), labels, guard.rules(plan.guarded))
+    def add(self, parts: Sequence[Column]) -> None:
+        for column, part in zip(self._growing, parts, strict=True):
+            column.add(part)
+
+    def finish(self) -> Stock:
+        contents = self._growing.pop(0).cells
+        if self._id is not None:
+            _check_ids(self._id, contents)
+        columns = {name: column.cells for name, column in zip(self._sources, self._growing, strict=True)}
+        return Stock(identities_of(contents), columns, self._labels, self._rules)
+
+    def read_through(self, table: Table) -> Stock:
+        def of_chunk(chunk: Chunk) -> list[Column]:
+            return self.read(dict(zip(self.indices, table.labels(chunk, self.indices), strict=True)))
+
+        with reading():
+            for parts in chain([self.read(dict(enumerate(table.head)))], in_threads(of_chunk, table.rest())):
+                self.add(parts)
+        if table.remarks.doubt:
+            raise TableError(table.remarks.doubt)
+        return self.finish()
 
 
 def _check_ids(column: str, digests: Numbers) -> None:

@@ -16,6 +16,7 @@ from auditor.tables.matching import Matcher, Matching
 from auditor.tables.places import absolute
 from auditor.tables.sample import Gatherer
 from auditor.tables.source import Attempt, SecondReading, Source
+from auditor.tables.stock import StockReader
 from auditor.tables.strays.lexicon import Signs
 from auditor.tables.table import HEAD_ROWS, Table, Unreadable
 from auditor.tables.unpack import cause_of
@@ -124,8 +125,8 @@ class Surveyor:
             result = FileSurvey(path, sha256(), source.size, tables)
         return FileSurvey.failed(path, "it changed while it was being read") if source.has_changed() else result
 
-    def survey_table(self, table: Table) -> TableSurvey:
-        return self._table(table, self._limits.clock(), "")[0]
+    def survey_table(self, table: Table, stock: StockReader | None = None) -> TableSurvey:
+        return self._table(table, self._limits.clock(), "", stock)[0]
 
     def _tables(self, source: Source, path: str) -> list[TableSurvey]:
         surveys: list[TableSurvey] = []
@@ -189,7 +190,9 @@ class Surveyor:
             strays=next((part.strays for part in parts if part.strays), None),
         )
 
-    def _table(self, table: Table, tick: Callable[[], None], path: str) -> tuple[TableSurvey, list[_Tally]]:
+    def _table(
+        self, table: Table, tick: Callable[[], None], path: str, stock: StockReader | None = None
+    ) -> tuple[TableSurvey, list[_Tally]]:
         tallies = [
             _Tally(target, matchings=[matching])
             for target in ([] if table.is_leftover else self._targets)
@@ -203,7 +206,7 @@ class Surveyor:
             pairs = [(t.target.model, t.matchings[0]) for t in tallies]
             gatherer = Gatherer(table)
             sinks = [tally.add for tally in tallies]
-            counted = count_rows(table, pairs, sinks, tick, sweep.look, gatherer if tallies else None)
+            counted = count_rows(table, pairs, sinks, tick, sweep.look, gatherer if tallies else None, stock)
             for tally in tallies:
                 tally.gathered.append(gatherer.sample(tally.matchings[0].to_json(), tally.target.reference.labels))
         readings, remarks = [self._reading(tally) for tally in tallies], table.remarks

@@ -1,5 +1,7 @@
 """Each cell as 64 bits that are the same in every format. Identities rest on these, so they can never change."""
 
+from functools import lru_cache
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,7 +15,8 @@ from auditor.watermark.reference import Flags
 
 BLANKS = ("na", "n/a", "#n/a", "<na>", "nan", "nat", "none", "null")
 # A longer run of digits is a code, which a float would blur.
-NUMBER = r"^[+-]?(\d{1,15}|\d*\.\d+|\d+\.|\d*\.?\d+e[+-]?\d{1,2})$"
+MOST_DIGITS = 15
+NUMBER = rf"^[+-]?(\d{{1,{MOST_DIGITS}}}|\d*\.\d+|\d+\.|\d*\.?\d+e[+-]?\d{{1,2}})$"
 MIDNIGHT = r"[ t]00:00:00$"
 DROPPED_BITS = 12  # of a fraction's 52, which forgives a format's rounding
 MOST_TEXT_BYTES = 256
@@ -33,7 +36,9 @@ def label_values(labels: pa.Array) -> Numbers:
     texts = pc.ascii_lower(pc.ascii_trim_whitespace(labels.cast(pa.string())))
     if pc.ends_with(texts, "00:00:00").true_count:
         texts = pc.replace_substring_regex(texts, MIDNIGHT, "")
-    values, is_number = np.empty(len(texts), dtype=np.uint64), pc.match_substring_regex(texts, NUMBER)
+    values, is_number = np.empty(len(texts), dtype=np.uint64), pc.ascii_is_decimal(texts)
+    if is_number.false_count or (pc.max(pc.binary_length(texts)).as_py() or 0) > MOST_DIGITS:
+        is_number = pc.match_substring_regex(texts, NUMBER)
     if is_number.true_count:
         numbers = np.asarray(np.from_dlpack(texts.filter(is_number).cast(pa.float64())), np.float64) + 0.0  # no -0
         rounded = (numbers.view(np.uint64) + np.uint64(1 << DROPPED_BITS - 1)) >> DROPPED_BITS << DROPPED_BITS
@@ -56,7 +61,7 @@ def id_digests(ids: pa.Array) -> Numbers:
 def content_terms(column: str, values: Numbers) -> Numbers:
     """What these cells add to their rows' contents."""
     blocks = np.empty((len(values), 2), dtype=">u8")
-    blocks[:, 0], blocks[:, 1] = text_digests(text_array([column]))[0], values
+    blocks[:, 0], blocks[:, 1] = _name_digest(column), values
     return _first_halves(_encrypted(blocks.view(np.uint64)))
 
 
@@ -82,6 +87,11 @@ def text_digests(texts: pa.Array, blank: Flags | None = None) -> Numbers:
         more = np.flatnonzero(left > _BLOCK)
         rows, at, left, state = rows[more], at[more] + _BLOCK, left[more] - _BLOCK, state.take(more, axis=0)
     return digests
+
+
+@lru_cache(1024)
+def _name_digest(column: str) -> int:
+    return int(text_digests(text_array([column]))[0])
 
 
 def _encrypted(blocks: Blocks) -> Blocks:

@@ -150,14 +150,20 @@ def pool(stocks: Sequence[Stock]) -> Stock:
 def identities_of(contents: Numbers) -> Numbers:
     """A row's content, plus the number of earlier rows with that content."""
     ordered = np.sort(contents)
-    if np.all(ordered[1:] != ordered[:-1]):
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(repeated):
         return contents
-    order = np.argsort(contents, kind="stable")
-    earlier = np.arange(len(contents), dtype=np.uint64)
+    # Sorting with places is slow, so it is kept for the rows whose first bits are those of some repeat.
+    suspected = np.zeros(1 << 24, dtype=bool)
+    suspected[(repeated >> np.uint64(40)).view(np.int64)] = True
+    del ordered, repeated
+    rows = np.flatnonzero(suspected[(contents >> np.uint64(40)).view(np.int64)])
+    rows = rows[np.argsort(contents[rows], kind="stable")]
+    ordered, earlier = contents[rows], np.arange(len(rows), dtype=np.uint64)
     earlier -= np.maximum.accumulate(earlier * np.append(True, ordered[1:] != ordered[:-1]))
-    ordered += earlier
-    earlier[order] = ordered
-    return earlier
+    identities = contents.copy()
+    identities[rows] = ordered + earlier
+    return identities
 
 
 def narrow_codes(codes: Codes, labels: Sequence[str]) -> Column:
