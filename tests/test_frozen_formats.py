@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 import auditor
-from tests.support import ALDER, BUYERS, Shop, named, pdf_text, read_text
+from auditor.study.customers import customers
+from tests.support import ALDER, BIRCH, BUYERS, Shop, named, pdf_text, read_text
 
 FORMATS = ["format-1"]
 TRUST = ("--trust", "root.pem", "--time-trust", "clock-root.pem")
@@ -57,3 +58,13 @@ def test_a_saved_plan_still_detects(frozen):
         read_text(frozen / "saved.csv.gz"), bytes(range(32))
     )
     assert result.matches[0].log10_p_single == pytest.approx(frozen.expected["saved"], abs=1e-5)
+
+
+def test_an_old_key_gets_the_row_test_for_a_new_delivery_and_its_old_copy_keeps_its_score(frozen):
+    frozen.json("signing", "renew")
+    frozen.json("mark", "marginal", frozen.save("new.csv", customers(3000, 9)), "--buyer", BIRCH, "--out", "copy.csv")
+    assert len(frozen.json("key", "list", "marginal")["keys"]) == 1
+    (match,) = frozen.scan(frozen.save("leak.csv", frozen.read("copy.csv")[:200]))["matches"]
+    assert (match["buyer"], "rows" in match["tests_passed"]) == (BIRCH, True)
+    (then,), (now,) = frozen.expected["matches"]["marginal.parquet"], frozen.scan("marginal.parquet")["matches"]
+    assert now["log10_p_single"] == pytest.approx(then["log10_p_single"], abs=1e-5)

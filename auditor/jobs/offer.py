@@ -55,8 +55,9 @@ class Offer:
         else:
             self._inspection = Inspection(books, self._keyring, source, (entry.id, reader))
             self.stock = self._inspection.stocks[entry.id]
-        if self._inspection and self._inspection.survey.doubt:
-            raise AuditorError(f"{source.name}: {self._inspection.survey.doubt}")
+            if self._inspection.survey.doubt:
+                raise AuditorError(f"{source.name}: {self._inspection.survey.doubt}")
+            self._inspection.include_other_sheets()
 
     @contextmanager
     def table(self) -> Iterator[Table]:
@@ -83,6 +84,8 @@ class Offer:
         planned = self.dataset.model.plan.columns
         if missing := [column for column in planned if column not in self.matching.sources]:
             yield f"the table lacks {', '.join(missing)}, so part of the mark is left out"
+        if self._inspection and (strays := self._inspection.survey.strays):
+            yield f"part of the table is not marked, and could show the edits or hold another buyer's rows: {strays}"
         unknown = {c: self.stock.columns[c] < 0 for c in planned if c in self.stock.labels}
         share = float(np.mean(np.any(list(unknown.values()), axis=0))) if unknown else 0.0
         remedy = "so a leak must be larger to be traced; a data set with a newer reference would restore the reach"

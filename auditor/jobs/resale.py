@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from auditor.engine.dataset import Dataset
@@ -58,6 +58,12 @@ class Inspection:
             with self._read_as(places) as table, reading():
                 survey = Surveyor([dataset], source.limits).survey_table(table)
             self._marks += self._search(survey, partial(self._read_as, places), {}, ", ".join(names))
+
+    def include_other_sheets(self) -> None:
+        for name, sheet in self._source.sheets().items() if self.survey.member else ():
+            if name != self.survey.member:
+                found = Inspection(self._books, self._keyring, sheet)._marks
+                self._marks += [replace(mark, where=f" on the sheet {name!r}{mark.where}") for mark in found]
 
     @property
     def is_marked(self) -> bool:

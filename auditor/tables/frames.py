@@ -56,6 +56,9 @@ class FrameSource:
     def has_changed(self) -> bool:
         return False
 
+    def sheets(self) -> dict[str, TableSource]:
+        return {}
+
     @contextmanager
     def as_file(self) -> Iterator[Source]:
         """In a file with no name, which nothing outlives."""

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
@@ -15,8 +16,8 @@ import pyarrow.compute as pc
 from auditor.errors import AuditorError
 from auditor.files import new_file, refuse_existing
 from auditor.tables.limits import Limits
-from auditor.tables.source import Source, own_file
-from auditor.tables.table import Table
+from auditor.tables.source import Source, own_file, reading
+from auditor.tables.table import Table, Unreadable
 from auditor.tables.write import Change, member_in_copy, output_format, write_copy
 
 
@@ -33,6 +34,9 @@ class TableSource(Protocol):
     def sha256(self) -> str: ...
 
     def has_changed(self) -> bool: ...
+
+    def sheets(self) -> dict[str, "TableSource"]:
+        """All the tables of a workbook, since a copy of one of them carries the others along."""
 
 
 class Destination(Protocol):
@@ -68,9 +72,18 @@ class FileSource:
     def has_changed(self) -> bool:
         return self.file.has_changed()
 
+    def sheets(self) -> dict[str, TableSource]:
+        with reading():
+            names = [t.member for t in takewhile(_is_sheet, self.file.tables()) if isinstance(t, Table) and t.member]
+        return {name: replace(self, member=name) for name in names}
+
     @cached_property
     def _sha256(self) -> str:
         return self.file.sha256()
+
+
+def _is_sheet(entry: Table | Unreadable) -> bool:
+    return isinstance(entry, Unreadable) or entry.format == "xlsx"
 
 
 @contextmanager

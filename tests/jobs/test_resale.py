@@ -73,6 +73,14 @@ def test_a_copys_columns_joined_on_are_refused_by_name(shop, join):
     assert any(name in said for name in joined.columns[12:])
 
 
+def test_a_workbook_that_would_carry_a_copy_along_on_another_sheet_is_refused(shop):
+    with pd.ExcelWriter(shop / "book.xlsx") as book:
+        shop.read("table.csv")[:1000].to_excel(book, sheet_name="Now", index=False)
+        shop.read("alder.csv")[:300].to_excel(book, sheet_name="Sent", index=False)
+    said = shop.fails("mark", "customers", "book.xlsx", "--member", "Now", "--buyer", BIRCH, "--out", "b.xlsx")
+    assert f"'{ALDER}' on the sheet 'Sent'" in said
+
+
 def test_the_api_and_registering_refuse_the_same(shop):
     own, copy = customers(6000, 9), shop.read("alder.csv")
     with auditor.open_vault(shop.vault_folder, PASSPHRASE) as vault:
