@@ -38,7 +38,9 @@ TVAE_RUNS, TVAE_EPOCHS = 2, 50
 
 
 class Market:
-    def __init__(self, reference: Frame, seed: int, **options: float) -> None:
+    def __init__(self, reference: Frame, seed: int, stocked: bool = True, **options: float) -> None:
+        """Unless `stocked`, rows are picked at random and only counts are tested, as for a copy of format 1."""
+        self.stocked = stocked
         watermark = auditor.plan(reference, **options)
         self.dataset, self.plan = Dataset("", watermark.reference, watermark.model, ""), watermark.model.plan
         self.secrets = throwaway_secrets(f"market/{seed}", 1000)
@@ -47,14 +49,14 @@ class Market:
 
     def offer(self, *tables: Frame) -> None:
         """All buyers are taken to hold these tables, so each innocent one has the very rows that leak."""
-        stocks = [Marker(self.dataset).stock_of(frames.as_table(table)) for table in tables]
+        stocks = [Marker(self.dataset).stock_of(frames.as_table(table)) for table in tables if self.stocked]
         by_name = {stock.sha256: stock for stock in stocks}
         held = tuple(by_name)
         keys = [Key(str(i), str(i), "", self.plan.p_w, secret, held, not held) for i, secret in enumerate(self.secrets)]
         self._judge = Judge([self.dataset], keys, None, by_name.__getitem__)
 
     def sell(self, table: Frame, buyer: int) -> Frame:
-        return mark_frame(self.dataset, table, self.secrets[buyer], self.plan.p_w)[0]
+        return mark_frame(self.dataset, table, self.secrets[buyer], self.plan.p_w, None if self.stocked else buyer)[0]
 
     def named(self, leak: Frame) -> set[int]:
         survey = self._surveyor.survey_table(frames.as_table(leak))
@@ -188,9 +190,9 @@ def rows(name: str, runs: int, seed: int) -> dict[str, str]:
     return tally.cells()
 
 
-def survival(name: str, runs: int, seed: int) -> dict[str, str]:
+def survival(name: str, runs: int, seed: int, stocked: bool = True) -> dict[str, str]:
     (reference, table), tally = halves(name, seed), Tally()
-    market, baseline = Market(reference, seed), auc(table, reference, PREDICTED[name])
+    market, baseline = Market(reference, seed, stocked), auc(table, reference, PREDICTED[name])
     for run in range(runs):
         scored = {"A table synthesized for each buyer", "The reference itself sold"}  # trained on the test rows
         for case, variant, leak, sources in leaks(market, reference, table, run):
@@ -206,7 +208,7 @@ def cost(market: Market, reference: Frame, table: Frame, target: str, runs: int)
     baseline, known, found = auc(table, reference, target), market.dataset.reference, []
     guard = Guard(known)
     for secret in market.secrets[:runs]:
-        copy, tally = mark_frame(market.dataset, table, secret, market.plan.p_w)
+        copy, tally = mark_frame(market.dataset, table, secret, market.plan.p_w, None if market.stocked else len(found))
         before, after = ({c: pd.Index(known.labels[c]).get_indexer(t[c]) for c in known.columns} for t in (table, copy))
         impossible = 0
         for column in known.columns:
@@ -221,7 +223,7 @@ def cost(market: Market, reference: Frame, table: Frame, target: str, runs: int)
         "Cost: cells changed": f"{cells:.2%}",
         "Cost: impossible pairs": f"{impossible:.0f}",
         "Cost: marginal shift": f"{shift:.4f}",
-        "Cost: growth of a label of 100 rows or more": f"{growth:.0%}",
+        "Cost: growth of a label of 100 rows or more": f"{growth:.1%}",
         "Cost: AUC lost": f"{loss:.4f}",
     }
 
@@ -243,6 +245,7 @@ def withholding(name: str, runs: int, seed: int) -> dict[str, str]:
 
 
 MEASURES = {measure.__name__: measure for measure in (rows, withholding, survival)}
+MEASURES["counts"] = partial(survival, stocked=False)
 
 
 def main() -> None:
