@@ -1,5 +1,6 @@
 """What leakers do to a table of text cells."""
 
+import io
 from collections.abc import Sequence
 from functools import reduce
 
@@ -94,8 +95,14 @@ def copula(table: Frame, random: Random) -> Frame:
 
 def tvae(table: Frame, random: Random, epochs: int) -> Frame:
     codes, labels = _coded(table)
-    rows = neural.resynthesize(dict(zip(labels, codes.T, strict=True)), len(codes), int(random.integers(99)), epochs)
+    rows = neural.tvae(dict(zip(labels, codes.T, strict=True)), len(codes), int(random.integers(99)), epochs)
     return _decoded(np.column_stack(list(rows.values())), labels)
+
+
+def tabular_argn(table: Frame, random: Random) -> Frame:
+    """Trained on the whole file as pandas reads it, so numbers are numbers."""
+    typed = pd.read_csv(io.StringIO(table.to_csv(index=False)), keep_default_na=False)
+    return neural.tabular_argn(typed, len(table), int(random.integers(99))).astype(str)
 
 
 def _coded(table: Frame) -> tuple[np.ndarray, dict[str, np.ndarray]]:

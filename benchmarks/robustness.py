@@ -27,7 +27,7 @@ from auditor.tables.survey import Surveyor
 from auditor.watermark.guard import Guard
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.power import DEFAULT_ALPHA
-from benchmarks import leakers
+from benchmarks import leakers, synthesis
 from benchmarks.common import TABLES, halves, print_table
 
 Frame = pd.DataFrame
@@ -38,7 +38,7 @@ TVAE_RUNS, TVAE_EPOCHS = 2, 50
 
 
 class Market:
-    def __init__(self, reference: Frame, seed: int, stocked: bool = True, **options: float) -> None:
+    def __init__(self, reference: Frame, seed: int, stocked: bool = True, **options: float | str) -> None:
         """Unless `stocked`, rows are picked at random and only counts are tested, as for a copy of format 1."""
         self.stocked = stocked
         watermark = auditor.plan(reference, **options)
@@ -61,6 +61,10 @@ class Market:
     def named(self, leak: Frame) -> set[int]:
         survey = self._surveyor.survey_table(frames.as_table(leak))
         return {int(score.key.id) for score in self._judge.names(survey, DEFAULT_ALPHA)}
+
+    def log10_p(self, leak: Frame, buyer: int) -> float:
+        scores = self._judge.judge(self._surveyor.survey_table(frames.as_table(leak)), DEFAULT_ALPHA).scores()
+        return min((score.log10_p for score in scores if score.key.id == str(buyer)), default=0.0)
 
     def is_lead(self, leak: Frame) -> bool:
         return self._judge.judge(self._surveyor.survey_table(frames.as_table(leak)), DEFAULT_ALPHA).lead is not None
@@ -98,7 +102,7 @@ def auc(train: Frame, test: Frame, target: str) -> float:
             columns[name] = (
                 numbers if len(labels) > 50 else pd.Categorical.from_codes(labels.get_indexer(table[name]), labels)
             )
-        return Frame(columns)
+        return Frame(columns).drop(columns=list(IDENTIFIERS), errors="ignore")
 
     label = test[target].mode()[0]
     if (train[target] == label).nunique() < 2:
@@ -138,7 +142,7 @@ def leaks(market: Market, reference: Frame, table: Frame, run: int) -> Iterator[
         yield f"{count} copies mixed, all named", "", leakers.mixed(copies[:count], random), buyers[:count]
     yield "CART re-synthesis", "", leakers.cart(copy[columns], random), own
     yield "Gaussian copula", "", leakers.copula(copy[columns], random), own
-    if run < TVAE_RUNS and neural.synthesizer_name():
+    if run < TVAE_RUNS and neural.installed("TVAE"):
         yield "TVAE re-synthesis", "", leakers.tvae(copy[columns], random, TVAE_EPOCHS), own
     yield "Two buyers drop the rows that differ", "", leakers.compared(*copies[:2]), buyers[:2]
     yield "Spikes flattened, plan known", "", leakers.flattened(copy, market.plan.layers, random), own
@@ -244,8 +248,33 @@ def withholding(name: str, runs: int, seed: int) -> dict[str, str]:
     return tally.cells() | {"Cells changed": str(edited)}
 
 
+def resisting(name: str, runs: int, seed: int) -> dict[str, str]:
+    """What `--resist synthesis` costs, and what else it survives."""
+    reference, table = halves(name, seed)
+    market, tally = Market(reference, seed, resist="synthesis"), Tally()
+    market.offer(table)
+    for run in range(runs):
+        copy = market.sell(table, run)
+        tally.add("200 random rows", "", market.named(copy.sample(200, random_state=run)), [run])
+        for column in market.plan.columns:
+            tally.add("Worst column dropped", column, market.named(copy.drop(columns=column)), [run])
+    layers = "; ".join(f"{', '.join(layer.x)} to {layer.y[0]}" for layer in market.plan.layers)
+    costs = cost(market, reference, table, PREDICTED.get(name, "ownership"), runs)
+    return {"Layers": layers, "p_w": str(market.plan.p_w)} | costs | tally.cells()
+
+
+def generated(generator: str, name: str, runs: int, seed: int, **options: str) -> dict[str, str]:
+    reference, table = halves(name, seed)
+    return synthesis.resynthesized(Market(reference, seed, **options), table, generator, runs)
+
+
 MEASURES = {measure.__name__: measure for measure in (rows, withholding, survival)}
 MEASURES["counts"] = partial(survival, stocked=False)
+SYNTHESIS = {
+    "resist": resisting,
+    **{f"resist-{part}": partial(generated, name, resist="synthesis") for part, name in synthesis.PARTS.items()},
+    "default-argn": partial(generated, synthesis.PARTS["argn"]),
+}
 
 
 def main() -> None:
@@ -253,12 +282,14 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--tables", nargs="+", default=[*TABLES, COMPANIES], choices=[*TABLES, COMPANIES])
-    parser.add_argument("--only", nargs="+", default=list(MEASURES), choices=MEASURES)
+    parser.add_argument("--only", nargs="+", default=list(MEASURES | SYNTHESIS), choices=MEASURES | SYNTHESIS)
     parser.add_argument("--jobs", type=int, default=2)
     chosen = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
-    for measure in map(MEASURES.get, chosen.only):
+    for measure in map((MEASURES | SYNTHESIS).get, chosen.only):
         tables = [name for name in chosen.tables if name in TABLES or measure is rows]
+        if measure in SYNTHESIS.values():
+            tables = [name for name in chosen.tables if name in ("adult", "bank", COMPANIES)]
         with ProcessPoolExecutor(chosen.jobs) as pool:
             columns = list(pool.map(partial(measure, runs=chosen.runs, seed=chosen.seed), tables))
         lines = ([case, *(column[case] for column in columns)] for case in (columns[0] if columns else ()))

@@ -13,7 +13,7 @@ from auditor.jobs import datasets, planning
 from auditor.stored import Verbatim, to_json
 from auditor.tables.limits import Limits
 from auditor.tables.origin import from_file
-from auditor.watermark.plan import DEFAULT_P_W, SCHEMES
+from auditor.watermark.plan import DEFAULT_P_W, SCHEMES, THREATS
 from auditor.watermark.planning import Outlook, PlanRequest
 from auditor.watermark.prior import Prior
 
@@ -28,6 +28,7 @@ def _plan_options(function: Callable[..., object]) -> Callable[..., object]:
             click.option("--withhold", type=float, default=0.0, help="Share of rows left out of each copy."),
             options.columns("--keep", "Columns that are never edited."),
             click.option("--id", metavar="COLUMN", help="The column that identifies a row in every edition."),
+            click.option("--resist", type=click.Choice(THREATS), help="Plan a mark that a generator would learn."),
             options.columns("--z", "Columns that choose X and Y for each row (the sparse-column method)."),
             click.option("--x-dim", type=int, help="With --z: how many columns of --x each row uses."),
             click.option("--y-dim", type=int, help="With --z: how many columns of --y each row uses."),
@@ -118,5 +119,7 @@ def _lines(rows: int, plan: Verbatim, outlook: Outlook) -> Iterator[str]:
     yield f"Smallest leak traced among 1,000 buyers: {reach}."
     if outlook.trace_rows and outlook.trace_rows != smallest:
         yield f"If its rows cannot be linked to those sold, as after re-synthesis: about {outlook.trace_rows:,} rows."
+    if plan.get("resist"):
+        yield f"Resists synthesis: a good generator, trained on a copy of {rows:,} rows or more, should keep the mark."
     if outlook.fatal_columns:
         yield f"The trace ends if any of these is lost: {', '.join(outlook.fatal_columns)}."

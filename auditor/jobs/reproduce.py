@@ -39,7 +39,8 @@ EXPERIMENTS = {
         study.resynthesis,
         "Simulation 4: re-synthesis",
         "The paper used TabSyn, which moved the table by 0.069 and left a distance of 0.056, with p 0. "
-        "A network that smooths rare cells away moves it further. Needs the extra: tabwitness[neural].",
+        "Here the network is TabularARGN. 'Named' is the key test, among 1,000 buyers. "
+        "Needs the extra: tabwitness[neural].",
     ),
     "replacement": Experiment(
         study.replacement,

@@ -24,6 +24,7 @@ def plan_kinds(x: tuple[str, ...], y: tuple[str, ...], binary: str, z: str) -> d
         "layered": PlanRequest(),
         "withholding": PlanRequest(p_w=0, withhold=0.05),
         "layered and withholding": PlanRequest(withhold=0.5),
+        "against synthesis": PlanRequest(resist="synthesis"),
     }
 
 

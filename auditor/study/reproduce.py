@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.stats import chisquare
 
 from auditor.study import neural, simulations
@@ -16,7 +17,7 @@ from auditor.watermark.insertion import Inserter
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Layer, Plan
 from auditor.watermark.prior import Prior
-from auditor.watermark.reference import Reference, Rows, row_count, take_rows
+from auditor.watermark.reference import UNKNOWN, Reference, Rows, row_count, take_rows
 from auditor.watermark.summary import Summary
 from auditor.watermark.tuples import ranks
 
@@ -125,11 +126,17 @@ def true_positives(seed: int, repeats: int = 20) -> Iterator[Row]:
 
 def resynthesis(seed: int) -> Iterator[Row]:
     """Simulation 4, whose figures in the paper come from TabSyn."""
-    if name := neural.synthesizer_name():
+    if name := neural.installed("TabularARGN"):
         stage, secrets = Stage.of(simulations.fourth, 5000, seed), keyed.throwaway_secrets(f"four/{seed}", BUYERS)
         copy = stage.mark(secrets[0], 0.05)
-        for label, rows in (("none", copy), (name, neural.resynthesize(copy, 4500, seed))):
+        for label, rows in (("none", copy), (name, _generated(copy, 4500, seed))):
             yield {"synthesizer": label, "moved": total_variation(copy, rows), **stage.test(rows, secrets, 0.05)}
+
+
+def _generated(rows: Rows, size: int, seed: int) -> Rows:
+    """Codes go in as text, to be read as labels. The network's own word for a rare label is none of ours."""
+    drawn = neural.tabular_argn(pd.DataFrame(rows).astype(str), size, seed)
+    return {c: pd.to_numeric(drawn[c], errors="coerce").fillna(UNKNOWN).to_numpy(np.int32) for c in rows}
 
 
 def replacement(seed: int) -> Iterator[Row]:

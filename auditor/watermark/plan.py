@@ -8,6 +8,7 @@ from auditor.watermark.errors import WatermarkError
 from auditor.watermark.prior import Prior
 
 SCHEMES = ("plausible", "marginal", "uniform")
+THREATS = ("synthesis",)
 DEFAULT_P_W = 0.05
 MOST_P_W = 0.9
 MOST_WITHHELD = 0.9
@@ -54,6 +55,7 @@ class Plan:
     seed: int = 0
     selectors: tuple[str, ...] = field(default=(), repr=False)
     id: str | None = None  # the column that identifies a row; without one, its content does
+    resist: str | None = None  # the threat that the layers and p_w were chosen against
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -10,9 +10,10 @@ from auditor.watermark.errors import WatermarkError
 from auditor.watermark.guard import Guard
 from auditor.watermark.marks.withholding import bar_for
 from auditor.watermark.model import Model
-from auditor.watermark.plan import DEFAULT_P_W, MOST_P_W, MOST_WITHHELD, SCHEMES, Layer, Plan, check_p_w
+from auditor.watermark.plan import DEFAULT_P_W, MOST_P_W, MOST_WITHHELD, SCHEMES, THREATS, Layer, Plan, check_p_w
 from auditor.watermark.planning.groups import find_groups
 from auditor.watermark.planning.search import editable, find_layers
+from auditor.watermark.planning.synthesis import against_synthesis
 from auditor.watermark.prior import Prior
 from auditor.watermark.reference import MOST_LABELS, Reference
 
@@ -36,6 +37,7 @@ class PlanRequest:
     draws: int = 500
     level: float = 0.01
     id: str | None = None
+    resist: str | None = None
 
 
 def make_model(reference: Reference, request: PlanRequest, selectors: Sequence[str] | None = None) -> Model:
@@ -43,8 +45,8 @@ def make_model(reference: Reference, request: PlanRequest, selectors: Sequence[s
     request = _checked(reference, request)
     guard = Guard(reference)
     groups = find_groups(reference) if request.withhold else ()
-    layers = _layers(reference, guard, request)
-    if not groups and not layers:
+    layers = () if request.resist else _layers(reference, guard, request)
+    if not groups and not layers and not request.resist:
         raise WatermarkError(_why_not(reference, guard, request))
     if request.z and selectors is None:
         selectors = [secrets.token_hex(keyed.SECRET_BYTES) for _ in range(2)]
@@ -62,10 +64,14 @@ def make_model(reference: Reference, request: PlanRequest, selectors: Sequence[s
         selectors=tuple(selectors or ()),
         id=request.id,
     )
+    if request.resist:
+        plan = against_synthesis(reference, guard, replace(plan, p_w=request.p_w, resist=request.resist))
     model = Model.build(reference, plan, guard)
     if request.trace_rows is None:
         return model
     strengths = ((0.0,) if groups else ()) + (STRENGTHS if layers else ())
+    if request.resist:
+        strengths = (plan.p_w, *(p_w for p_w in STRENGTHS if p_w > plan.p_w))
     p_w = power.least_strength(reference, model, request.trace_rows, strengths)
     if p_w is None:
         raise WatermarkError(
@@ -119,6 +125,10 @@ def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
         "a column can stand only once in --x, --y and --z": len(set(named)) < len(named),
         "a column in --y cannot also be in --keep": bool(set(y) & set(keep)),
         "the column in --id cannot also be in --x, --y or --z": bool(set(ids) & set(named)),
+        f"--resist takes {', '.join(THREATS)}": request.resist not in (None, *THREATS),
+        "--resist chooses its own plausible edits, so it cannot go with --x, --y, --z, --scheme or --p-w 0": bool(
+            request.resist and (named or request.scheme != "plausible" or not request.p_w)
+        ),
         "--trace-rows must be at least 1": request.trace_rows is not None and request.trace_rows < 1,
         "--level must lie between 0 and 1": not 0 < request.level < 1,
         "--draws must be from {} to {}".format(*DRAWS_RANGE): not DRAWS_RANGE[0] <= request.draws <= DRAWS_RANGE[1],

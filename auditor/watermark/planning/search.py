@@ -46,7 +46,7 @@ def find_layers(reference: Reference, guard: Guard, scheme: str, p_w: float, kee
     """The best layers found; none if no column can be edited. The search is seeded, so it repeats."""
     varied = sorted(
         (column for column in reference.columns if len(reference.labels[column]) > 1),
-        key=lambda column: -_entropy(reference.counts[column] / reference.rows),
+        key=lambda column: -entropy(reference, column),
     )
     ys: list[str] = []
     for column in varied:
@@ -57,12 +57,16 @@ def find_layers(reference: Reference, guard: Guard, scheme: str, p_w: float, kee
     if not ys or len(xs) < 2:
         return ()
     search = _Search(reference, guard, scheme, p_w, xs, ys)
-    floor = math.ceil(_RARE_SHARE * reference.rows) if scheme == "plausible" else 0
-    # Where most of the table lies in rare labels, there is nothing else to mark.
-    if np.mean([reference.counts[c][reference.counts[c] < floor].sum() for c in ys]) > reference.rows / 2:
-        floor = 0
+    floor = label_floor(reference, ys) if scheme == "plausible" else 0
     results = [search.anneal(Layer((), (), scheme, floor), count) for count in ((2, 3) if len(xs) > 2 else (1,))]
     return search.useful(min(results, key=search.cost))
+
+
+def label_floor(reference: Reference, ys: Sequence[str]) -> int:
+    floor = math.ceil(_RARE_SHARE * reference.rows)
+    # Where most of the table lies in rare labels, there is nothing else to mark.
+    rare = np.mean([reference.counts[c][reference.counts[c] < floor].sum() for c in ys])
+    return 0 if rare > reference.rows / 2 else floor
 
 
 class _Search:
@@ -182,5 +186,6 @@ def _log_rows(nats: float, evidence: Floats) -> float:
     return float(np.interp(goal, logs, np.log(SIZES)))
 
 
-def _entropy(shares: Floats) -> float:
+def entropy(reference: Reference, column: str) -> float:
+    shares = reference.counts[column][reference.counts[column] > 0] / reference.rows
     return float(-shares @ np.log(shares))
