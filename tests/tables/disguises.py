@@ -108,6 +108,8 @@ SHAPES = {
     "json pages": lambda f: dumped([{"next": f"/p/{i}", "data": {"items": page}} for i, page in enumerate(pages(f))]),
     "json pages by line": lambda f: b"\n".join(dumped({"count": len(f), "hits": page}) for page in pages(f)),
     "json lists of pages": lambda f: dumped(pages(f)),
+    "json documents in a row": lambda f: "".join(json.dumps(row, indent=1) for row in records(f)).encode(),
+    "json records by id": lambda f: dumped([{"rows": {f"id {i}": row for i, row in enumerate(records(f))}}]),
     "json deep down": lambda f: dumped({"tags": [{"a": 1}], "v": {"w": {"x": {"y": {"z": {"rows": records(f)}}}}}}),
     "json cells in boxes": lambda f: dumped([{"f": [{"v": cell} for cell in row]} for row in f.to_numpy().tolist()]),
     "json name and value": lambda f: dumped(

@@ -8,8 +8,8 @@ from typing import Any
 
 from auditor.tables.cells import label_of
 from auditor.tables.formats.sheets import table_from_rows
-from auditor.tables.limits import Budget, Limits, TableError
-from auditor.tables.table import HEAD_ROWS, Remarks, Table, cell_chunks, leftover
+from auditor.tables.limits import Budget, LimitError, Limits
+from auditor.tables.table import HEAD_ROWS, Remarks, Table, Unreadable, cell_chunks, leftover
 
 _DEEPEST_TABLE = 32
 # Parsed JSON takes several times the room of its text.
@@ -18,7 +18,7 @@ _LOAD_FACTOR = 4
 _ESCAPE = re.compile(rb"\\(?:\\|u[dD][89abAB]..\\u[dD][c-fC-F]..|(u[dD][89a-fA-F]..))")
 
 
-def read_json(pieces: Iterator[bytes], remarks: Remarks, budget: Budget) -> Iterator[Table]:
+def read_json(pieces: Iterator[bytes], remarks: Remarks, budget: Budget) -> Iterator[Table | Unreadable]:
     start = next(pieces)
     lines = start.split(b"\n", 50)[:-1] if start.count(b"\n") > 50 else start.split(b"\n")
     lines = [line for line in lines if line.strip()]
@@ -40,10 +40,13 @@ def read_json(pieces: Iterator[bytes], remarks: Remarks, budget: Budget) -> Iter
 
     try:
         document = _parse(text, object_pairs_hook=keep_repeated)
-    except ValueError as error:
-        raise TableError(f"not valid JSON: {error}") from None
-    repeated = len(rest)
-    tables = list(_tables(document, (), budget, rest))
+        repeated = len(rest)
+        tables = list(_tables(document, (), budget, rest))
+    except (ValueError, LimitError) as error:
+        # It may still hold whole records: it is cut, or several documents, or nested so that it seems too wide.
+        yield Unreadable(None, str(error) if isinstance(error, LimitError) else f"not valid JSON: {error}")
+        yield leftover([text.decode()], "json", budget.limits)
+        return
     if not tables and isinstance(document, dict):
         del rest[repeated:]
         tables = list(filter(None, [from_records(iter([document]), "json", remarks, budget.limits, None)]))

@@ -12,7 +12,7 @@ from auditor.tables.shapes.grid import Grid
 
 _PROBED = 200
 _MOST_FALSE_STARTS = 200
-_LONGEST_LITERAL = 1 << 16
+_LONGEST_LITERAL = 1 << 22
 _START = re.compile(r'\{\s*"|\[\s*[\[{]')
 _KEY = re.compile(r"""(?:^|[,;|&\t]\s*|\s)["']?(\w[\w.-]{0,60})["']?\s?(?:=>|=|:\s)\s?""")
 
