@@ -22,6 +22,7 @@ from auditor.watermark.cost import Cost
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.marks import MARKS
+from auditor.watermark.picks import Picks
 from auditor.watermark.reference import Ints, Rows, row_count
 from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock
@@ -34,6 +35,7 @@ class Marker:
         self._target = target
         self._matcher, self._guard = Matcher(target.reference), Guard(target.reference)
         self._parsed: dict[tuple[object, ...], tuple[Chunk, dict[int, pa.Array], Rows]] = {}
+        self._last: tuple[Stock, tuple[bytes, float], Selection, Inserter, Picks] | None = None
 
     def match(self, table: Table, p_w: float) -> Matching:
         """Only spelling is trusted here: an edit made on a guess would spoil the buyer's data."""
@@ -67,7 +69,16 @@ class Marker:
         return self.stock(table, Matching(encoders, (), (), None))
 
     def codes_of_copy(self, stock: Stock, key: tuple[bytes, float], selection: Selection) -> Rows:
-        return Inserter(self._target.model, self._guard, *key).copy(stock, selection)
+        inserter, picks = self._picked(stock, key, selection)
+        return inserter.copy(stock, selection, picks)
+
+    def _picked(self, stock: Stock, key: tuple[bytes, float], selection: Selection) -> tuple[Inserter, Picks]:
+        """The last copy's are kept, as its self-test asks for them again."""
+        last = self._last
+        if not (last and last[0] is stock and last[1] == key and last[2] is selection):
+            inserter = Inserter(self._target.model, self._guard, *key)
+            last = self._last = stock, key, selection, inserter, inserter.picks(stock, selection)
+        return last[3:]
 
     def changes(
         self,
@@ -86,8 +97,8 @@ class Marker:
         Picks are the key's, unless `random` draws them. Such a copy is beyond the row test.
         """
         model = self._target.model
-        inserter = Inserter(model, self._guard, *key)
-        picks, dealt = inserter.picks(stock, selection, random), selection.rows
+        inserter, picks = self._picked(stock, key, selection)
+        picks, dealt = inserter.picks(stock, selection, random) if random else picks, selection.rows
         consulted = {column for mark in MARKS for column in mark.consulted(model, self._guard)}
         sources = {c: i for c, i in matching.sources.items() if c in consulted}
 

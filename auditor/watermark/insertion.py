@@ -39,10 +39,12 @@ class Inserter:
             picks[picked[growth.surplus(rows, edit, counts, self._p_w)]] = layers
         return picks
 
-    def copy(self, stock: Stock, selection: Selection = EVERYTHING) -> dict[str, Codes]:
+    def copy(self, stock: Stock, selection: Selection = EVERYTHING, picks: Picks | None = None) -> dict[str, Codes]:
+        """`picks` saves working them out again."""
+        picks = self.picks(stock, selection) if picks is None else picks
         which = slice(None) if selection.rows is None else selection.rows
         rows = stock.codes(which)
-        edited = self.edit(rows, self.picks(stock, selection)[which]).apply(rows)
+        edited = self.edit(rows, picks[which]).apply(rows)
         return {column: codes for column, codes in edited.items() if selection.shows(column)}
 
     def drawn(self, rows: int, random: np.random.Generator) -> Picks:

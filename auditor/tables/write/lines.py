@@ -1,10 +1,11 @@
 """A chunk as delimited text, whose records can be edited, dropped and cut without touching another byte."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,10 +15,17 @@ from auditor.tables.formats.dialect import Dialect
 from auditor.tables.table import Chunk
 from auditor.tables.write.change import Coded
 from auditor.tables.write.values import as_text
-from auditor.watermark.reference import Ints
+from auditor.watermark.reference import Flags, Ints
 
 LINE_ENDS = b"\r\n"
-_EXAMPLES = 8
+Spell = Callable[[int, str, list[bytes], int], bytes]  # from a column, a label, the row's cells and the place there
+
+
+class ColumnEdits(NamedTuple):
+    place: int  # of the column in the copy
+    column: int  # and in the table
+    rows: Ints
+    labels: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -72,33 +80,65 @@ class Lines:
         ]
         return self.of_records(records, self.rows, self.dialect)
 
-    def spliced(self, edits: Mapping[int, list[tuple[int, int, str]] | None], speller: "Speller") -> "Lines":
-        """`edits` has None for a row to drop, else each new label with its place and its column in the table.
-
-        A dropped row stays as a record of no length.
-        """
-        block, dialect, separator = self.block, self.dialect, self.dialect.separator.encode()
-        is_plain = not dialect.backslash and dialect.quote.encode() not in block
-        order = sorted(edits)
-        records = self.rows[order]
-        parts, growth, at = [], [], 0
-        for row, start, end in zip(
-            order, self.bounds[records].tolist(), self.bounds[records + 1].tolist(), strict=True
-        ):
-            parts.append(block[at:start])
-            at, new = end, b""
-            if edit := edits[row]:
-                record = block[start:end].rstrip(LINE_ENDS)
-                cells, at = record.split(separator) if is_plain else dialect.split(record), start + len(record)
-                for place, column, label in edit:
-                    if place >= len(cells):
-                        cells += [b""] * (place + 1 - len(cells))
-                    cells[place] = speller.cell(column, label, cells, place)
-                parts.append(new := separator.join(cells) or dialect.quote.encode() * 2)
-            growth.append(len(new) - (at - start))
+    def spliced(self, edits: Sequence[ColumnEdits], kept: Flags, spell: Spell) -> "Lines":
+        """A dropped row stays as a record of no length."""
+        dropped = self.rows[~kept]
+        spans = [(dropped, self.bounds[dropped], self.bounds[dropped + 1], [b""] * len(dropped))]
+        awkward: dict[int, list[tuple[int, int, str]]] = defaultdict(list)
+        for place, column, rows, labels in edits:
+            is_plain, starts, ends = self._cell_spans(self.rows[rows], place, max(edit.place for edit in edits))
+            for i in np.flatnonzero(~is_plain & kept[rows]).tolist():
+                awkward[int(rows[i])].append((place, column, labels[i]))
+            if len(plain := np.flatnonzero(is_plain & kept[rows])):
+                some, like = list(map(labels.__getitem__, plain.tolist())), self.cells(rows[plain[0]])
+                cells = {label: spell(column, label, like, place) for label in set(some)}
+                spans.append((self.rows[rows[plain]], starts[plain], ends[plain], list(map(cells.__getitem__, some))))
+        if awkward:
+            records = self.rows[list(awkward)]
+            new = [self._rewritten(row, own, spell) for row, own in awkward.items()]
+            spans.append((records, self.bounds[records], self._ends(records), new))
+        records, starts, ends = (np.concatenate([span[i] for span in spans]) for i in range(3))
+        new, order = [cell for span in spans for cell in span[3]], np.argsort(starts)
         shifts = np.zeros(len(self.bounds), dtype=np.int64)
-        shifts[records + 1] = growth
-        return Lines(b"".join([*parts, block[at:]]), self.bounds + np.cumsum(shifts), self.rows, dialect)
+        np.add.at(shifts, records + 1, np.fromiter(map(len, new), np.int64, len(new)) - (ends - starts))
+        block, parts = self.block, [b""] * (2 * len(new) + 1)
+        parts[::2] = [
+            block[a:b] for a, b in zip([0, *ends[order].tolist()], [*starts[order].tolist(), None], strict=True)
+        ]
+        parts[1::2] = map(new.__getitem__, order.tolist())
+        return Lines(b"".join(parts), self.bounds + np.cumsum(shifts), self.rows, self.dialect)
+
+    @cached_property
+    def _marks(self) -> tuple[Ints, Ints]:
+        """Where the separators are, and the characters that can hide one. Both end past the block."""
+        data, dialect = np.frombuffer(self.block, np.uint8), self.dialect
+        hiding = [c for c in (dialect.quote + "\\" * dialect.backslash).encode() if c in self.block]
+        hidden = np.flatnonzero(np.isin(data, hiding)) if hiding else np.zeros(0, np.int64)
+        return np.append(np.flatnonzero(data == ord(dialect.separator)), len(data)), np.append(hidden, len(data))
+
+    def _ends(self, records: Ints) -> Ints:
+        """Before the line ends."""
+        data, ends = np.frombuffer(self.block, np.uint8), self.bounds[records + 1]
+        for character in LINE_ENDS[::-1]:
+            ends = ends - (data[ends - 1] == character)
+        return ends
+
+    def _cell_spans(self, records: Ints, place: int, furthest: int) -> tuple[Flags, Ints, Ints]:
+        """Which records can be cut at their separators with no more ado, and where this cell is in those."""
+        (separators, hiding), starts, ends = self._marks, self.bounds[records], self._ends(records)
+        first = np.searchsorted(separators, starts)
+        is_plain = separators.take(first + max(furthest, 1) - 1, mode="clip") < ends
+        is_plain &= hiding[np.searchsorted(hiding, starts)] >= ends
+        starts = separators.take(first + place - 1, mode="clip") + 1 if place else starts
+        return is_plain, starts, np.minimum(separators.take(first + place, mode="clip"), ends)
+
+    def _rewritten(self, row: int, edits: list[tuple[int, int, str]], spell: Spell) -> bytes:
+        cells = self.cells(row)
+        for place, column, label in edits:
+            if place >= len(cells):
+                cells += [b""] * (place + 1 - len(cells))
+            cells[place] = spell(column, label, cells, place)
+        return self.dialect.separator.encode().join(cells) or self.dialect.quote.encode() * 2
 
     def as_array(self) -> pa.Array:
         buffers = [None, pa.py_buffer(self.bounds.astype(np.int64)), pa.py_buffer(self.block)]
@@ -122,49 +162,3 @@ def narrow_title(cells: list[bytes], columns: Sequence[int], width: int, dialect
     while len(cells) > len(columns) and not cells[-1].strip():
         cells = cells[:-1]
     return dialect.separator.encode().join(cells)
-
-
-class Speller:
-    """Writes a label with the very bytes that it has elsewhere in its column."""
-
-    def __init__(self, head: Sequence[TextChunk], dialect: Dialect) -> None:
-        self._head, self._dialect, self._quote = head, dialect, dialect.quote.encode()
-        self._columns: dict[tuple[int, int], tuple[dict[str, int], Ints]] = {}
-        self._lines: dict[int, Lines] = {}
-        self._cells: dict[tuple[int, str, bool, bool], bytes] = {}
-        q, s = re.escape(self._quote), re.escape(dialect.separator.encode())
-        self._needless = re.compile(b" *%s[^%s%s\r\n]*%s" % (q, q, s, q)).fullmatch
-
-    def cell(self, column: int, label: str, row: list[bytes], place: int) -> bytes:
-        # Quotes that only the old label needed would give the edit away.
-        old = row[place]
-        quoted = self._quote[0] in old and old.lstrip(b" ")[:1] == self._quote and any(map(self._needless, row))
-        key = column, label, quoted, place == 0
-        if (cell := self._cells.get(key)) is None:
-            cell = self._copied(column, label, quoted)
-            cell = self._composed(column, label, quoted, old) if cell is None else cell
-            cell = self._cells[key] = cell.lstrip(b" ") if self._dialect.padded and column and not place else cell
-        return cell
-
-    def _copied(self, column: int, label: str, quoted: bool) -> bytes | None:
-        for number, chunk in enumerate(self._head):
-            if (number, column) not in self._columns:
-                coded = Coded.of(chunk.parse([column])[0])
-                self._columns[number, column] = {name: code for code, name in enumerate(coded.labels)}, coded.codes
-            codes, rows = self._columns[number, column]
-            if label in codes and len(found := np.flatnonzero(rows == codes[label])):
-                lines = self._lines.get(number) or self._lines.setdefault(number, Lines.as_read(chunk, len(rows)))
-                some = found[:: max(len(found) // _EXAMPLES, 1)].tolist()
-                cells = [b"".join(lines.cells(row)[column : column + 1]) for row in some]
-                return max(cells, key=lambda c: (c.lstrip(b" ").startswith(self._quote) == quoted, cells.count(c)))
-        return None
-
-    def _composed(self, column: int, label: str, quoted: bool, old: bytes) -> bytes:
-        dialect = self._dialect
-        is_formula = old.lstrip(b" ").startswith(b'="') and re.fullmatch(
-            f'="[^{re.escape(dialect.separator)}\r\n]*"', label
-        )
-        cell = (label if is_formula else dialect.write(label, quoted)).encode()
-        if dialect.padded and old.startswith(b"  "):  # aligned to the right
-            return b" " * max(len(old.decode()) - len(cell.decode()), 1) + cell
-        return b" " + cell if dialect.padded and column and dialect.separator != " " else cell

@@ -16,9 +16,10 @@ from auditor.tables.formats.dialect import Dialect
 from auditor.tables.limits import TableError
 from auditor.tables.table import Chunk
 from auditor.tables.write.change import Change, Copy
-from auditor.tables.write.lines import LINE_ENDS, Lines, Speller, narrow_row, narrow_title, record_bounds
+from auditor.tables.write.lines import LINE_ENDS, ColumnEdits, Lines, narrow_row, narrow_title, record_bounds
 from auditor.tables.write.merging import Written
 from auditor.tables.write.placing import Placing
+from auditor.tables.write.speller import Speller
 from auditor.tables.write.values import taken
 
 
@@ -115,13 +116,8 @@ class _Text:
         lines = copy.once(change.chunk, ("lines", self._dialect), lambda: self._lines(change.chunk, len(change.kept)))
         if copy.is_narrowed:
             lines = lines.narrowed(copy.columns, self._width)
-        edits: dict[int, list[tuple[int, int, str]] | None] = {}
-        for column, (rows, labels) in copy.edits(change).items():
-            place = copy.columns.index(column)
-            for row, label in zip(rows.tolist(), labels, strict=True):
-                edits[row] = [*(edits.get(row) or ()), (place, column, label)]
-        edits.update(dict.fromkeys(np.flatnonzero(~change.kept).tolist()))
-        return lines.spliced(edits, speller)
+        edits = [ColumnEdits(copy.columns.index(i), i, *edit) for i, edit in copy.edits(change).items()]
+        return lines.spliced(edits, change.kept, speller.cell)
 
     def _written(self, change: Change, speller: Speller) -> Written:
         lines = self._edited(change, speller)
