@@ -12,7 +12,7 @@ SUBSCRIBERS, EDITIONS = 300, 50
 PLAIN_WRITES = {
     "pandas": "import pandas\nt = pandas.read_csv('table.csv', dtype=str)\nwrite = lambda f: t.to_csv(f, index=False)",
     "pyarrow": "from pyarrow import csv\nt = csv.read_csv('table.csv')\nwrite = lambda f: csv.write_csv(t, f)",
-    "pyarrow, each with its read": "from pyarrow import csv\nwrite = lambda f: csv.write_csv(csv.read_csv('table.csv'), f)",
+    "pyarrow, each read anew": "from pyarrow import csv\nwrite = lambda f: csv.write_csv(csv.read_csv('table.csv'), f)",
 }
 LOOP = f"""
 import os

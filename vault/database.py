@@ -67,9 +67,9 @@ class Database:
                 self.connection.rollback()
                 self.driver.rollback()
 
-    def read(self, query: Executable) -> Sequence[RowMapping]:
+    def read(self, query: Executable, values: Mapping[str, Any] | None = None) -> Sequence[RowMapping]:
         with self._lock, plain_errors(self.path):
-            return self.connection.execute(query).mappings().all()
+            return self.connection.execute(query, values).mappings().all()
 
     def read_set(self, query: Executable) -> set[Any]:
         """The values of one column, without an object for each row."""

@@ -20,6 +20,9 @@ from vault.tables import table
 GENESIS = "0" * 64
 _PAGE = 5000
 _LOG, _SLOT = table("log"), table("slot")
+# Built once, as building a statement costs more than running it.
+_HEAD = select(_LOG.c.seq, _LOG.c.hash).order_by(_LOG.c.seq.desc()).limit(1)
+_APPEND, _NOTE_END, _FORGET_END = insert(_LOG), insert(_SLOT), delete(_SLOT).where(_SLOT.c.name == "log_end")
 _ACTING: ContextVar[str | None] = ContextVar("operator", default=None)
 
 
@@ -75,17 +78,17 @@ class Log:
                 entry = json.dumps({"seq": head.seq + 1, "at": at, "action": action, "by": by, **details})
                 head = Head(head.seq + 1, link(head.hash, entry))
                 rows.append({"seq": head.seq, "entry": entry, "hash": head.hash, "mac": self.mac(head.hash)})
-            self._database.write(insert(_LOG), rows)
+            self._database.write(_APPEND, rows)
             # A keyed note of the last entry, so that a cut shows even when no outside head is at hand.
-            self._database.write(delete(_SLOT).where(_SLOT.c.name == "log_end"))
-            self._database.write(insert(_SLOT), [{"name": "log_end", "value": self.mac(f"end {head}")}])
+            self._database.write(_FORGET_END)
+            self._database.write(_NOTE_END, [{"name": "log_end", "value": self.mac(f"end {head}")}])
 
     def mac(self, text: str) -> str:
         """Without the master key, nobody can rebuild the chain after an edit."""
         return self._keychain.index("log", text)
 
     def head(self) -> Head:
-        rows = self._database.read(select(_LOG.c.seq, _LOG.c.hash).order_by(_LOG.c.seq.desc()).limit(1))
+        rows = self._database.read(_HEAD)
         return Head(rows[0]["seq"], rows[0]["hash"]) if rows else Head(0, GENESIS)
 
     def ends_whole(self) -> bool:

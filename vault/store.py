@@ -8,7 +8,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
-from sqlalchemy import ColumnElement, delete, func, insert, literal_column, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Executable,
+    Select,
+    bindparam,
+    delete,
+    func,
+    insert,
+    literal_column,
+    select,
+    update,
+)
 
 from vault.crypto import Keychain, Tampered
 from vault.database import Database
@@ -51,6 +62,9 @@ class Store:
         self._table, self._database, self._keychain, self._log = table(name), database, keychain, log
         self.transaction = database.transaction
         self.clear = sorted({column.name for column in self._table.columns} - {"id", "at", "sealed"})
+        self._first = select(self._table).order_by(_ORDER).limit(1)
+        self._count = select(func.count().label("n")).select_from(self._table)
+        self._queries: dict[tuple[object, ...], Executable] = {}
 
     def draft(self, document: Mapping[str, Any], **columns: Any) -> Record:
         """A record that is not yet stored. A `lookup` is given as the value to be found by."""
@@ -93,7 +107,7 @@ class Store:
         raise VaultError(f"there is no {self.name} with the id {record_id!r}")
 
     def first(self, **columns: Any) -> Record | None:
-        rows = self._database.read(select(self._table).where(*self._matching(columns)).order_by(_ORDER).limit(1))
+        rows = self._read_matching(self._first, columns)
         return self.open(rows[0]) if rows else None
 
     def last(self, **columns: Any) -> Record | None:
@@ -109,8 +123,7 @@ class Store:
         return map(self.open, self.rows(self._table.c.at >= start, self._table.c.at < end))
 
     def count(self, **columns: Any) -> int:
-        query = select(func.count().label("n")).select_from(self._table).where(*self._matching(columns))
-        return int(self._database.read(query)[0]["n"])
+        return int(self._read_matching(self._count, columns)[0]["n"])
 
     def total(self, column: str) -> int:
         return int(self._database.read(select(func.sum(self._table.c[column]).label("n")))[0]["n"] or 0)
@@ -185,6 +198,12 @@ class Store:
 
     def indexed(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         return {c: self._keychain.index(self.name, v) if c == "lookup" else v for c, v in columns.items()}
+
+    def _read_matching(self, query: Select[Any], columns: Mapping[str, Any]) -> Sequence[Mapping[Any, Any]]:
+        """Each statement is built once, as that costs more than running it."""
+        if (shape := (query, *columns)) not in self._queries:
+            self._queries[shape] = query.where(*(self._table.c[c].is_not_distinct_from(bindparam(c)) for c in columns))
+        return self._database.read(self._queries[shape], self.indexed(columns))
 
     def _matching(self, columns: Mapping[str, Any]) -> list[ColumnElement[bool]]:
         return [self._table.c[name] == value for name, value in self.indexed(columns).items()]

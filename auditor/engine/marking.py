@@ -72,12 +72,15 @@ class Marker:
         inserter, picks = self._picked(stock, key, selection)
         return inserter.copy(stock, selection, picks)
 
-    def _picked(self, stock: Stock, key: tuple[bytes, float], selection: Selection) -> tuple[Inserter, Picks]:
+    def _picked(
+        self, stock: Stock, key: tuple[bytes, float], selection: Selection, random: np.random.Generator | None = None
+    ) -> tuple[Inserter, Picks]:
         """The last copy's are kept, as its self-test asks for them again."""
         last = self._last
-        if not (last and last[0] is stock and last[1] == key and last[2] is selection):
+        if random or not (last and last[0] is stock and last[1] == key and last[2] is selection):
             inserter = Inserter(self._target.model, self._guard, *key)
-            last = self._last = stock, key, selection, inserter, inserter.picks(stock, selection)
+            last = stock, key, selection, inserter, inserter.picks(stock, selection, random)
+            self._last = None if random else last
         return last[3:]
 
     def changes(
@@ -97,8 +100,7 @@ class Marker:
         Picks are the key's, unless `random` draws them. Such a copy is beyond the row test.
         """
         model = self._target.model
-        inserter, picks = self._picked(stock, key, selection)
-        picks, dealt = inserter.picks(stock, selection, random) if random else picks, selection.rows
+        (inserter, picks), dealt = self._picked(stock, key, selection, random), selection.rows
         consulted = {column for mark in MARKS for column in mark.consulted(model, self._guard)}
         sources = {c: i for c, i in matching.sources.items() if c in consulted}
 
