@@ -24,6 +24,8 @@ COMMANDS = {
     "finding": ("finding", "List, show, review and hold findings."),
     "lead": ("lead", "List, show and review tables that hold your rows and name nobody."),
     "report": ("report", "Write a signed evidence report."),
+    "case": ("case", "Write one signed report on several findings of one buyer."),
+    "notice": ("notice", "Draft a notice to the buyer or the marketplace."),
     "verify": ("verify", "Check a report, receipt or bundle, without the vault."),
     "disclose": ("disclose", "Write a bundle from which others can recompute a finding."),
     "audit": ("audit", "Write a signed report on a period."),

@@ -72,6 +72,7 @@ def observe(books: Books, finding: Finding, buyer: Buyer, reason: str | None) ->
 
 
 def _finding(finding: Finding) -> says.FindingFacts:
+    last = finding.reviews[-1] if finding.reviews else None
     return says.FindingFacts(
         id=finding.id,
         at=finding.at,
@@ -79,6 +80,7 @@ def _finding(finding: Finding) -> says.FindingFacts:
         reviews=finding.reviews,
         hold=finding.hold,
         other_buyers_named=len({match.buyer_id for match in finding.matches}) - 1,
+        adopted=says.Adoption(last.reviewer, last.at) if last and finding.status == "confirmed" else None,
     )
 
 

@@ -22,6 +22,11 @@ class Replaced(Stored, frozen=True):
     reason: str | None
 
 
+class Adoption(Stored, frozen=True):
+    reviewer: str
+    at: str
+
+
 class FindingFacts(Stored, frozen=True, kw_only=True):
     id: str
     at: str
@@ -29,6 +34,7 @@ class FindingFacts(Stored, frozen=True, kw_only=True):
     reviews: tuple[Review, ...]
     hold: Hold | None
     other_buyers_named: int
+    adopted: Adoption | None = None  # by the review that confirmed it, while that stands
 
 
 class ExhibitFacts(Custody, frozen=True, kw_only=True):

@@ -12,7 +12,7 @@ from auditor.signing.pades import SignedPdf, find_signature, read_signed
 from auditor.stored import Verbatim
 from auditor.verify.answers import Check, Failed
 
-_FACTS = ("evidence.json", "audit.json")  # the attachment that holds what a PDF states
+_FACTS = ("evidence.json", "audit.json", "case.json")  # the attachment that holds what a PDF states
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ class Page:
         self.attached = {name: files[0] for name, files in pypdf.PdfReader(path).attachments.items()}
         self.html = self.attached["page.html"].decode().partition("<body>")[2]
         self.text, self.first = _words(self.html), _words(self.html.partition('<h2 class="new-page">')[0])
-        self.facts = json.loads(self.attached.get("evidence.json") or self.attached["audit.json"])
+        self.facts = json.loads(next(data for name, data in self.attached.items() if name.endswith(".json")))
         self.everything = b"".join(self.attached.values()).decode(errors="replace")
 
 

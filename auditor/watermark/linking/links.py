@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from auditor.watermark.keyed import Numbers
 from auditor.watermark.linking.edits import edit_costs, moving
 from auditor.watermark.linking.index import MOST_BLOCKS, find_pairs, is_first
 from auditor.watermark.linking.likeness import NO_LINK, Extent, Likeness, noise_level
@@ -115,6 +116,22 @@ def recognise(model: Model, stock: Stock, sample: Sample, most_rows: int) -> tup
     found = _Comparison(model, stock, columns, most_rows, _QUICK_BLOCKS)
     close[found.places] = found.extent.close
     return close, int(found.likeness.exact[found.best].sum())
+
+
+def origins(model: Model, stock: Stock, sample: Sample) -> tuple[Ints, Numbers, int]:
+    """Pairs of a suspect row and an identity that it may well be, and the number of suspect rows that seem ours.
+
+    A row that equals too many stock rows is among that number, and has no pair.
+    """
+    found = _Comparison(model, stock, shared_columns(stock, sample), sample.rows, MOST_BLOCKS)
+    if len(found.close_pairs()[0]):
+        found.learn_noise()
+    likeness, close = found.likeness, found.extent.close
+    best = found.best[close[likeness.t[found.best]] & ~found.common[likeness.t[found.best]]]
+    least = np.full(len(likeness.perfect), -NO_LINK)
+    least[likeness.t[best]] = likeness.score[best] - WITHIN
+    near = likeness.score >= least[likeness.t]
+    return likeness.t[near], stock.identities[likeness.j[near]], int(np.count_nonzero(close))
 
 
 def link(model: Model, stock: Stock, sample: Sample) -> Links:

@@ -1,0 +1,59 @@
+"""How many of the vendor's rows several exhibits hold together. A row that is in two of them counts once."""
+
+from collections.abc import Sequence
+from contextlib import closing
+
+import numpy as np
+
+from auditor.engine.dataset import Dataset
+from auditor.files import private_file
+from auditor.records import datasets
+from auditor.records.books import Books
+from auditor.records.findings import Finding
+from auditor.records.matches import Match
+from auditor.records.stocks import Stocks
+from auditor.stored import Stored, from_json
+from auditor.tables.limits import Limits
+from auditor.tables.workers import Readers
+from auditor.verify.recompute import limits_for
+from auditor.watermark.linking import Sample, origins
+from auditor.watermark.stock import pool
+
+
+class Total(Stored, frozen=True, kw_only=True):
+    dataset: str
+    rows: int | None  # None if no exhibit's rows were linked
+    added_up: int  # the exhibits' own figures, with rows in common counted again
+    not_compared: tuple[str, ...]  # findings whose rows could not be compared with the others'
+
+
+def total(books: Books, found: Sequence[tuple[Finding, Match]]) -> Total:
+    """For matches of one data set. Each exhibit is linked again, and a row in doubt counts as one already seen."""
+    dataset, stocks = datasets.load(books, books.datasets.get(found[0][1].dataset_id)), Stocks(books)
+    own = {finding.id: match.rows.overlap if match.rows else 0 for finding, match in found}
+    seen, rows, not_compared = np.zeros(0, dtype=np.uint64), 0.0, []
+    for finding, match in sorted(found, key=lambda pair: -own[pair[0].id]) if len(found) > 1 else ():
+        sample = _sample(books, dataset, finding, match) if own[finding.id] else None
+        if sample is None or match.rows is None:
+            not_compared.append(finding.id)
+            continue
+        places, identities, ours = origins(dataset.model, pool(list(map(stocks.load, match.rows.stocks))), sample)
+        new = np.setdiff1d(places, places[np.isin(identities, seen)])
+        rows += own[finding.id] * len(new) / max(ours, 1)
+        seen = np.union1d(seen, identities)
+    least = max(int(rows), *own.values())
+    return Total(dataset=dataset.name, rows=least or None, added_up=sum(own.values()), not_compared=tuple(not_compared))
+
+
+def _sample(books: Books, dataset: Dataset, finding: Finding, match: Match) -> Sample | None:
+    """As in a scan, the exhibit is parsed by a process that has seen no key."""
+    exhibit = books.vault.exhibits.first(lookup=finding.sha256)
+    if exhibit is None:
+        return None
+    limits = limits_for(from_json(Limits, match.limits), len(match.matchings), finding.notes)
+    with private_file() as (stream, held), closing(Readers([dataset], limits, 1)) as readers:
+        stream.writelines(books.vault.exhibits.read(exhibit))
+        stream.flush()
+        tables = readers.start(f"/{finding.custody.path.lstrip('/')}", held)().tables
+    same = (table for table in tables if (table.member, tuple(table.parts)) == (finding.member, finding.parts))
+    return next((reading.sample for table in same for reading in table.readings), None)

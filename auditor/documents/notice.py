@@ -1,0 +1,116 @@
+"""A draft notice to the buyer or the marketplace. The facts are filled in; a person completes and signs it."""
+
+from collections.abc import Iterator
+
+from auditor.documents.case import Item, item
+from auditor.documents.redact import Redactor
+from auditor.pdf.wording import count, odds, when
+from auditor.records.books import Books
+from auditor.records.sales import Buyer
+
+_BLANK = "_" * 24
+_NO_BUYER = "\0"  # as the reader: no name holds a control character, so every buyer's is withheld
+_MOST_COPIES = 10
+
+Paragraph = str | tuple[str, ...]  # prose, or lines that stay apart
+
+
+def draft(books: Books, finding_id: str, buyer: Buyer, *, to_buyer: bool) -> tuple[str, list[str]]:
+    """The text, and what its sender should know first. A marketplace is told no buyer's name."""
+    facts = item(books, finding_id, buyer, Redactor.of(books), buyer.name if to_buyer else _NO_BUYER)
+    vendor = books.identity().signer().organisation
+    cautions = [*([] if facts.finding.adopted else ["Nobody has confirmed this finding yet."]), *facts.cautions]
+    paragraphs = [
+        "DRAFT. Have counsel check it, complete it and remove this note. Nothing is stated until a person signs it. "
+        + " ".join(cautions),
+        *(_to_buyer(facts, vendor, buyer.name) if to_buyer else _to_marketplace(facts, vendor)),
+        (f"Signature: {_BLANK}", f"Name and position: {_BLANK}", f"Contact: {_BLANK}", f"For {vendor}"),
+    ]
+    return "\n\n".join(map(_laid_out, paragraphs)) + "\n", cautions
+
+
+def _to_buyer(facts: Item, vendor: str, buyer: str) -> Iterator[Paragraph]:
+    name, result = facts.dataset.name, facts.result
+    yield _heading(facts, vendor, buyer, f"a table that carries the mark of your copy of “{name}”")
+    yield f"Each copy of “{name}” that we supply carries a mark of its own. We have examined this file:"
+    yield _the_file(facts)
+    yield (
+        f"It carries the mark of the copy that was made for you. {_extent(facts)} If the table owed nothing to that "
+        f"copy, the chance of so strong a match would be at most {odds(result.log10_p, result.keys_tested)}."
+    )
+    if copies := [delivery for delivery in facts.deliveries if delivery.fits and not delivery.void]:
+        yield "By our records, it could have come from:"
+        yield tuple(
+            f"  receipt {copy.id} of {copy.at[:10]}, {count(copy.rows, 'row')}"
+            + (f", edition {copy.edition}" if copy.edition else "")
+            + (f", contract {copy.contract}" if copy.contract else "")
+            for copy in copies[:_MOST_COPIES]
+        ) + (f"  and {len(copies) - _MOST_COPIES:,} later deliveries",) * (len(copies) > _MOST_COPIES)
+    yield (
+        "The mark points to a copy, not to a person or an act, and this notice accuses nobody. A contractor, a "
+        "break-in or a resale could each explain it. Because we hold the key to the mark, so could a fault on our side."
+    )
+    yield f"We ask you, by {_BLANK}, to:"
+    yield (
+        "  1. preserve every copy of this data, and all records of who had access to it;",
+        "  2. find out how the file could have left your control, and tell us what you learn;",
+        "  3. stop any further sharing that your agreement with us does not allow.",
+    )
+    yield "On request, we will send you a signed evidence report, which you can verify yourself."
+
+
+def _to_marketplace(facts: Item, vendor: str) -> Iterator[Paragraph]:
+    name = facts.dataset.name
+    yield _heading(facts, vendor, _BLANK, f"a listing that draws on our data set “{name}”")
+    yield "We have examined this file, which we understand was offered through your service:"
+    yield _the_file(facts)
+    yield (
+        f"It carries a mark that we put into a copy of our data set “{name}”. {_extent(facts)} The mark does not show "
+        "who listed the file or how they got it, and this notice accuses nobody."
+    )
+    yield f"Our rights in this data, and why they do not allow this listing: {_BLANK}"
+    yield f"We ask you, by {_BLANK}, to:"
+    yield (
+        "  1. suspend the listing while this is looked into;",
+        "  2. preserve the file, and your records of its upload, its seller and its downloads;",
+        "  3. tell us what you have done, and how the seller can be reached.",
+    )
+
+
+def _heading(facts: Item, vendor: str, to: str, subject: str) -> Paragraph:
+    case = f", case {facts.exhibit.case}" if facts.exhibit.case else ""
+    reference = f"Our reference: finding {facts.finding.id}{case}"
+    return f"From: {vendor}", f"To: {to}", f"Date: {_BLANK}", reference, f"Subject: {subject}"
+
+
+def _the_file(facts: Item) -> Paragraph:
+    exhibit, noted = facts.exhibit, facts.exhibit.sidecar or {}
+    lines = {
+        "Name": exhibit.path.rpartition("/")[2],
+        "Part": exhibit.member,
+        "Source": exhibit.source or _BLANK,
+        "Address": noted.get("url"),
+        "Fetched": noted.get("fetched_at"),
+        "Examined": when(exhibit.taken_in_at),
+        "SHA-256": exhibit.sha256,
+    }
+    return tuple(f"  {name}: {value}" for name, value in lines.items() if value)
+
+
+def _extent(facts: Item) -> str:
+    linked, rows = facts.result.rows, facts.exhibit.rows or 0
+    if not linked or not linked.overlap:
+        return f"It has {count(rows, 'row')}; we have not established how many of them are ours."
+    among = (
+        f"the {linked.rows_examined:,} rows compared" if linked.rows_examined < rows else f"its {count(rows, 'row')}"
+    )
+    return f"About {linked.overlap:,} of {among} are rows that we supplied."
+
+
+def _laid_out(paragraph: Paragraph) -> str:
+    return _visible(paragraph.strip()) if isinstance(paragraph, str) else "\n".join(map(_visible, paragraph))
+
+
+def _visible(text: str) -> str:
+    """A line break in a file's name must not become a line of the notice."""
+    return "".join(c if c.isprintable() or c in "\u200c\u200d" else f"[U+{ord(c):04X}]" for c in text)
