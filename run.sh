@@ -71,6 +71,8 @@ test)
     install_python "[test]"
     { command -v pdfsig && command -v certutil && command -v openssl; } >/dev/null ||
         install_system "poppler-utils libnss3-tools openssl" "poppler-utils nss-tools openssl" "poppler nss openssl"
+    { command -v chromium || command -v chromium-browser; } >/dev/null ||
+        (install_system chromium chromium chromium) || say "going on without Chromium; the browser test will be skipped"
     cd "$here"
     PATH=$venv/bin:$PATH exec pytest -q -n auto --maxprocesses 4 --dist loadfile "${@:2}"
     ;;

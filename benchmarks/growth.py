@@ -1,16 +1,23 @@
 """What lists cost as the vault fills: 10,000 findings, each with its scan, exhibit and report, against 100."""
 
 import hashlib
-from collections.abc import Iterator
+import json
+import statistics
+import subprocess
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import requests
+
 from auditor.jobs.vaults import open_vault
-from benchmarks.commands import Vendor, median, vendor
+from benchmarks.commands import TABWITNESS, Vendor, median, vendor
 from benchmarks.common import Row, run_parts
 from vault import Vault
 from vault.store import Record
 
 FEW, MANY = 100, 10_000
+PAGES = ("/", "/findings", "/findings?status=open&page=400", "/findings?q=listing-7", "/buyers", "/buyers?q=b7", "/log")
 
 
 def multiply(vault: Vault, count: int) -> None:
@@ -56,5 +63,35 @@ def commands() -> Iterator[Row]:
             yield f"`{' '.join(words)} --json`", slow, quick, f"{slow.seconds / quick.seconds:.2f}"
 
 
+@contextmanager
+def console(shop: Vendor) -> Iterator[Callable[[str], float]]:
+    """Gives the milliseconds that one page takes, over HTTP."""
+    command = [TABWITNESS, "serve", "--port", "0", "--json"]
+    with (
+        subprocess.Popen(command, env=shop.environment, stdout=subprocess.PIPE) as server,
+        requests.Session() as session,
+    ):
+        try:
+            session.trust_env = False
+            base = session.get(json.loads(server.stdout.readline())["url"]).url
+
+            def fetch(path: str) -> float:
+                began = time.perf_counter()
+                session.get(base + path[1:]).raise_for_status()
+                return 1000 * (time.perf_counter() - began)
+
+            yield fetch
+        finally:
+            server.terminate()
+
+
+def pages() -> Iterator[Row]:
+    """With as many buyers as findings. The two servers are asked in turn."""
+    with filled(FEW, FEW) as few, filled(MANY, MANY) as many, console(few) as small, console(many) as large:
+        for path in PAGES:
+            slow, quick = map(statistics.median, zip(*((large(path), small(path)) for _ in range(100)), strict=True))
+            yield f"Page `{path}`", f"{slow:.1f} ms", f"{quick:.1f} ms", f"{slow / quick:.2f}"
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, ["Work", "10,000 findings", "100 findings", "Ratio"], commands)
+    run_parts(__doc__, ["Work", "10,000 findings", "100 findings", "Ratio"], commands, pages)

@@ -115,6 +115,10 @@ class Store:
         rows = self._database.read(query)
         return self.open(rows[0]) if rows else None
 
+    def newest(self, count: int, skip: int = 0, **columns: Any) -> list[Record]:
+        query = select(self._table).where(*self._matching(columns)).order_by(_ORDER.desc()).limit(count).offset(skip)
+        return list(map(self.open, self._database.read(query)))
+
     def all(self, **columns: Any) -> list[Record]:
         """Oldest first."""
         return list(map(self.open, self.rows_with(**columns)))

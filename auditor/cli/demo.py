@@ -30,5 +30,6 @@ def command(folder: Path, table: Path | None) -> None:
             f"Report: {result.report}",
             f"Check it: {program} verify {report} --trust {trust}",
             f"Look around: {unlocking}{program} --vault {vault} finding list",
+            f"Open it in a browser: {unlocking}{program} --vault {vault} serve",
         ],
     )

@@ -64,7 +64,7 @@ def sell_to_all(
     advance: Advance | None = None,
 ) -> Sale:
     """A copy for each buyer, but for those that an earlier run has written. It stops at the first failure."""
-    parcels = [_Parcel(buyer, order, _stem(buyer, order), suffix) for buyer in chosen_buyers(books, None)]
+    parcels = [_Parcel(buyer, order, file_stem(buyer, order), suffix) for buyer in chosen_buyers(books, None)]
     return _send(
         books, Seller(books, order, source), parcels, lambda name: place(folder / name, overwrite), advance, None
     )
@@ -93,7 +93,7 @@ def sell_to_subscribers(
         _Parcel(
             buyers[s.buyer_id],
             replace(order, contract=s.contract or order.contract, cut=Cut(s.cut.columns, s.cut.where, order.cut.keep)),
-            _stem(buyers[s.buyer_id], order) + f"-{s.id[:8]}" * (first[s.buyer_id] != s.id),
+            file_stem(buyers[s.buyer_id], order) + f"-{s.id[:8]}" * (first[s.buyer_id] != s.id),
             s.format or suffix,
         )
         for s in active
@@ -119,8 +119,7 @@ def _send(
 ) -> Sale:
     """With a list to gather them in, failures are noted and passed over."""
     seller.offer.refuse_marked()
-    kind = seller.offer.format
-    usual = kind if kind in FORMATS else "xlsx" if kind in ("xls", "ods") else "csv"
+    usual = usual_suffix(seller.offer.format)
     deliveries: list[Delivery] = []
     resumed = 0
     for done, parcel in enumerate(parcels, 1):
@@ -138,7 +137,12 @@ def _send(
     return Sale(view_deliveries(books, deliveries), resumed, seller.warnings, failed or [])
 
 
-def _stem(buyer: Buyer, order: Order) -> str:
+def usual_suffix(kind: str | None) -> str:
+    """A copy keeps its table's format, where that can be written."""
+    return kind if kind in FORMATS else "xlsx" if kind in ("xls", "ods") else "csv"
+
+
+def file_stem(buyer: Buyer, order: Order) -> str:
     """Safe on any file system, and never the same for two buyers."""
     name, edition = (re.sub(r"[^A-Za-z0-9]+", "-", text)[:60].strip("-") for text in (buyer.name, order.edition or ""))
     return "-".join(filter(None, (name or "buyer", buyer.id[:8], edition)))

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from auditor.records.findings import Extent
 from auditor.stored import Stored
 
+ORDER = ("attributed", "inconclusive", "unreadable", "no_mark", "unrelated")  # the gravest first
+
 
 class InverseScore(Stored, frozen=True):
     distance: float
@@ -58,5 +60,4 @@ class TableResult(Stored, frozen=True, kw_only=True):
 
 
 def gravest(results: Iterable[TableResult]) -> TableResult | None:
-    order = ("attributed", "inconclusive", "unreadable", "no_mark", "unrelated")
-    return min(results, key=lambda result: (order.index(result.verdict), not result.parts), default=None)
+    return min(results, key=lambda result: (ORDER.index(result.verdict), not result.parts), default=None)

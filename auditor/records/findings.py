@@ -42,6 +42,7 @@ class Naming(Stored, frozen=True, kw_only=True):
     log10_p: float
     log10_p_single: float
     inverse: dict[str, float | bool] | None
+    keys_tested: int
 
 
 class Extent(Stored, frozen=True):

@@ -61,6 +61,10 @@ class Shelf(Generic[E]):
         """Oldest first."""
         return self._read(deque(self._store.rows(), count))
 
+    def newest(self, count: int, skip: int = 0, **columns: str) -> list[E]:
+        """Newest first."""
+        return list(map(self.typed, self._store.newest(count, skip, **columns)))
+
     def between(self, start: str, end: str) -> Iterator[E]:
         return map(self.typed, self._store.between(start, end))
 

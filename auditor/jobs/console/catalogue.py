@@ -1,0 +1,154 @@
+"""What list pages show, kept in memory and brought up to date from the log.
+
+The vault has no search index, since one would give its names away. Every change is logged with its record's id,
+so the log says what to read again, whichever process made the change.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import TypeVar
+
+from auditor.jobs.console.listing import Listing
+from auditor.jobs.deliveries import DeliveryView, view_deliveries
+from auditor.records.books import Books
+from auditor.records.findings import ERASED, Finding, Naming, Sighted
+from auditor.records.sales import Buyer, Subscription
+from auditor.records.scans import Scan
+from auditor.records.shelf import Entry, Shelf
+from vault.log import Head
+
+DAYS_OF_SCANS = 30
+_MOST_FOLLOWED = 50_000
+E = TypeVar("E", bound=Entry)
+
+
+@dataclass(frozen=True)
+class Party:
+    id: str
+    name: str
+
+
+@dataclass(frozen=True)
+class TableRow:
+    """A finding or a lead. A lead has no buyers and no match."""
+
+    id: str
+    at: str
+    status: str
+    held: bool
+    path: str
+    member: str | None
+    source: str | None
+    rows: int | None
+    datasets: tuple[str, ...]
+    buyers: tuple[Party, ...] = ()
+    strongest: Naming | None = None
+
+
+@dataclass(frozen=True)
+class DeliveryRow:
+    delivery: DeliveryView
+    buyer_id: str
+    dataset_id: str
+
+
+@dataclass(frozen=True)
+class SubscriptionRow:
+    terms: Subscription
+    buyer: str
+    dataset: str
+
+
+class Catalogue:
+    """Rows are tagged with their status, with `held`, and with the ids of their buyers and data sets."""
+
+    def __init__(self) -> None:
+        self.head: Head | None = None
+        self.datasets: dict[str, str] = {}
+        self.buyers = Listing[Buyer](alphabetical=True)
+        self.findings, self.leads, self.deliveries = Listing[TableRow](), Listing[TableRow](), Listing[DeliveryRow]()
+        self.subscriptions = Listing[SubscriptionRow]()
+        self.verdicts_by_day: dict[str, Counter[str]] = defaultdict(Counter)
+
+    def refreshed(self, books: Books) -> "Catalogue":
+        """This catalogue with the log's new entries applied, or a new one if they cannot be."""
+        if books.log.head() == self.head:
+            return self
+        with books.transaction(writes=False):
+            head = books.log.head()
+            touched = self._touched(books, head)
+            current = Catalogue() if touched is None else self
+            current.head = None  # so that a failure part of the way leads to a new start
+            current._read(books, touched)
+            current.head = head
+        return current
+
+    def name_of(self, party_id: str) -> str | None:
+        buyer = self.buyers.get(party_id)
+        return buyer.name if buyer else self.datasets.get(party_id)
+
+    def _touched(self, books: Books, head: Head) -> dict[str, set[str]] | None:
+        if self.head is None or not 0 < head.seq - self.head.seq <= _MOST_FOLLOWED:
+            return None
+        touched: dict[str, set[str]] = defaultdict(set)
+        for entry in books.log.span(self.head.seq + 1, head.seq):
+            if entry["action"].endswith(".erase"):  # a buyer's name is in other rows too
+                return None
+            if "record" in entry:
+                touched[entry["action"].partition(".")[0]].add(entry["record"])
+        return touched
+
+    def _read(self, books: Books, touched: dict[str, set[str]] | None) -> None:
+        def changed(shelf: Shelf[E], kind: str) -> list[E]:
+            return shelf.all() if touched is None else shelf.among("id", touched[kind]) if touched[kind] else []
+
+        self.datasets = self.datasets | {entry.id: entry.name for entry in changed(books.datasets, "dataset")}
+        for buyer in changed(books.buyers, "buyer"):
+            self.buyers.put(buyer.id, buyer, (buyer.name, *buyer.details.values()))
+        for finding in changed(books.findings, "finding"):
+            self._put_finding(finding)
+        for lead in changed(books.leads, "lead"):
+            self._put(self.leads, lead, [lead.dataset_id])
+        for terms in changed(books.subscriptions, "subscription"):
+            links = terms.buyer_id, terms.dataset_id
+            buyer_name, dataset = self.name_of(terms.buyer_id) or ERASED, self.datasets[terms.dataset_id]
+            row = SubscriptionRow(terms, buyer_name, dataset)
+            self.subscriptions.put(terms.id, row, (buyer_name, dataset, terms.contract), links)
+        if deliveries := changed(books.deliveries, "delivery"):
+            keys = books.keys.by_id(delivery.key_id for delivery in deliveries)
+            for shown in view_deliveries(books, deliveries):
+                links = keys[shown.key].buyer_id, keys[shown.key].dataset_id
+                words = shown.buyer, shown.dataset, shown.edition, shown.contract, shown.path, shown.sha256
+                self.deliveries.put(shown.id, DeliveryRow(shown, *links), words, links)
+        since = (datetime.now(UTC) - timedelta(days=DAYS_OF_SCANS)).date().isoformat()
+        self._count(books.scans.between(since, "~") if touched is None else changed(books.scans, "scan"))
+
+    def _put_finding(self, finding: Finding) -> None:
+        matches = sorted(finding.matches, key=lambda match: match.log10_p)
+        named = {match.buyer_id: self.buyers.get(match.buyer_id) for match in matches}
+        buyers = tuple(Party(buyer.id, buyer.name) if buyer else Party("", ERASED) for buyer in named.values())
+        self._put(self.findings, finding, dict.fromkeys(m.dataset_id for m in matches), buyers, matches[0])
+
+    def _put(
+        self,
+        listing: Listing[TableRow],
+        table: Sighted,
+        dataset_ids: Collection[str],
+        buyers: tuple[Party, ...] = (),
+        strongest: Naming | None = None,
+    ) -> None:
+        custody, datasets = table.custody, tuple(self.datasets[dataset_id] for dataset_id in dataset_ids)
+        about = table.id, table.at, table.status, bool(table.hold), custody.path, table.member, custody.source
+        words = custody.path, table.member, custody.source, custody.case, table.sha256, *datasets
+        listing.put(
+            table.id,
+            TableRow(*about, table.rows, datasets, buyers, strongest),
+            (*words, *(buyer.name for buyer in buyers)),
+            (table.status, *(["held"] if table.hold else []), *dataset_ids, *(buyer.id for buyer in buyers)),
+        )
+
+    def _count(self, scans: Iterable[Scan]) -> None:
+        for scan in scans:
+            self.verdicts_by_day[scan.at[:10]].update(result.verdict for result in scan.results)

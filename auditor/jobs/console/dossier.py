@@ -1,0 +1,126 @@
+"""All that is known of one finding or lead, for its page."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from auditor.documents.case import cautions
+from auditor.documents.facts import observe
+from auditor.documents.statements import DeliveryFacts
+from auditor.jobs.console.desk import NotFound
+from auditor.jobs.findings import FindingView, NamingView, show_finding
+from auditor.jobs.leads import LeadView, show_lead
+from auditor.pdf import chart
+from auditor.records.books import Books
+from auditor.records.matches import Match
+from auditor.records.sales import Delivery, KeyEntry
+from auditor.stored import Verbatim
+
+
+@dataclass(frozen=True)
+class Event:
+    at: str
+    kind: str
+    buyer: str | None = None
+    about: object = None
+
+
+@dataclass(frozen=True)
+class Named:
+    """One match. The key and the deliveries are gone if the buyer was erased."""
+
+    naming: NamingView
+    match: Match
+    is_erased: bool
+    chart: Verbatim
+    cautions: tuple[str, ...]
+    fitting: list[DeliveryFacts]  # the deliveries that the table fits best
+
+
+@dataclass(frozen=True)
+class ReportState:
+    id: str
+    at: str
+    buyer_id: str
+    buyer: str
+    is_replaced: bool
+    is_behind: bool  # the finding was reviewed after it
+
+
+@dataclass(frozen=True)
+class Dossier:
+    finding: FindingView
+    named: list[Named]
+    timeline: list[Event]
+    reports: list[ReportState]  # newest first
+
+    @property
+    def buyers(self) -> dict[str, str]:
+        """Names by id, of those who are not erased."""
+        return {one.match.buyer_id: one.naming.buyer for one in self.named if not one.is_erased}
+
+    def current_report(self, buyer_id: str) -> ReportState | None:
+        latest = next((report for report in self.reports if report.buyer_id == buyer_id), None)
+        return None if latest is None or latest.is_behind else latest
+
+
+def dossier(books: Books, finding_id: str) -> Dossier:
+    with books.transaction(writes=False):
+        if not books.findings.count(id=finding_id):
+            raise NotFound("there is no such finding")
+        finding, matches = show_finding(books, finding_id)
+        named, events = [], list(_of_the_file(finding))
+        for naming, match in sorted(zip(finding.matches, matches, strict=True), key=lambda pair: pair[1].log10_p):
+            key, deliveries = books.keys.first(id=match.key_id), books.deliveries.all(key_id=match.key_id)
+            events += _of_the_key(key, deliveries, naming.buyer) if key else ()
+            named.append(_named(books, finding_id, naming, match))
+        reports = _reports(books, finding)
+    events += (Event(report.at, "report", report.buyer, report) for report in reports)
+    return Dossier(finding, named, sorted(events, key=lambda event: event.at), reports)
+
+
+def lead(books: Books, lead_id: str) -> LeadView:
+    if not books.leads.count(id=lead_id):
+        raise NotFound("there is no such lead")
+    return show_lead(books, lead_id)
+
+
+def _named(books: Books, finding_id: str, naming: NamingView, match: Match) -> Named:
+    """With the cautions that a report made now would give."""
+    drawn, buyer = chart.layout(match.chart.score, match.chart.decoys), books.buyers.first(id=match.buyer_id)
+    if buyer is None:
+        return Named(naming, match, True, drawn, (), [])
+    facts = observe(books, books.findings.get(finding_id), buyer, None)
+    return Named(naming, match, False, drawn, tuple(cautions(facts)), [d for d in facts.deliveries if d.fits])
+
+
+def _of_the_file(finding: FindingView) -> Iterator[Event]:
+    yield Event(finding.at, "intake", about=finding.custody)
+    yield from (
+        Event(s.at, "sighting", about=s) for s in finding.sightings if s.path != finding.path or s.at < finding.at
+    )
+    yield from (Event(review.at, "review", about=review) for review in finding.reviews)
+    if finding.hold:
+        yield Event(finding.hold.at, "hold", about=finding.hold)
+
+
+def _of_the_key(key: KeyEntry, deliveries: list[Delivery], buyer: str) -> Iterator[Event]:
+    yield Event(key.at, "key", buyer)
+    for delivery in deliveries:
+        yield Event(delivery.at, "delivery", buyer, delivery)
+        if delivery.void:
+            yield Event(delivery.void.at, "void", buyer, delivery.void)
+        if delivery.acknowledged:
+            yield Event(delivery.acknowledged.at, "acknowledged", buyer, delivery.acknowledged)
+    if key.retired_at and key.retired_at != key.disclosed_at:
+        yield Event(key.retired_at, "retired", buyer)
+    if key.disclosed_at:
+        yield Event(key.disclosed_at, "disclosed", buyer)
+
+
+def _reports(books: Books, finding: FindingView) -> list[ReportState]:
+    entries = books.report_entries.all(finding_id=finding.id)
+    replaced, reviewed = {entry.replaces for entry in entries}, max((r.at for r in finding.reviews), default="")
+    return [
+        ReportState(e.id, e.at, e.buyer_id, books.buyers.get(e.buyer_id).name, e.id in replaced, e.at < reviewed)
+        for e in reversed(entries)
+    ]

@@ -1,0 +1,80 @@
+"""A list in memory that can be filtered, searched and paged."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+from vault.named import name_key
+
+PER_PAGE = 25
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Page(Generic[T]):
+    items: Sequence[T]
+    number: int
+    total: int
+    size: int = PER_PAGE
+
+    @classmethod
+    def nearest(cls, number: int, total: int, size: int = PER_PAGE) -> int:
+        """A page past either end is the page at that end."""
+        return max(min(number, -(-total // size)), 1)
+
+    @property
+    def first(self) -> int:
+        return (self.number - 1) * self.size + 1
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.items) - 1
+
+
+class _Row(NamedTuple, Generic[T]):
+    text: str
+    tags: frozenset[str]
+    value: T
+
+
+class Listing(Generic[T]):
+    def __init__(self, *, alphabetical: bool = False) -> None:
+        """Newest first, unless `alphabetical`."""
+        self._alphabetical = alphabetical
+        self._rows: dict[str, _Row[T]] = {}
+        self._tagged: dict[str, list[_Row[T]]] | None = None
+
+    def put(self, row_id: str, value: T, words: Iterable[str | None], tags: Iterable[str] = ()) -> None:
+        text = name_key(" ".join(filter(None, (*words, row_id))))
+        self._rows[row_id], self._tagged = _Row(text, frozenset(("", *tags)), value), None
+
+    def get(self, row_id: str) -> T | None:
+        row = self._rows.get(row_id)
+        return row.value if row else None
+
+    def count(self, tag: str = "") -> int:
+        return len(self._with(tag))
+
+    def all(self, tag: str = "") -> list[T]:
+        return [row.value for row in self._with(tag)]
+
+    def page(self, number: int = 1, words: str = "", tags: Iterable[str] = (), size: int = PER_PAGE) -> Page[T]:
+        """The rows that have every tag, and every word somewhere."""
+        rarest, *others = sorted({*filter(None, tags)} or {""}, key=self.count)
+        rows = self._with(rarest)
+        for tag in others:
+            rows = [row for row in rows if tag in row.tags]
+        for word in sorted(set(name_key(words).split()), key=len, reverse=True):
+            rows = [row for row in rows if word in row.text]
+        number = Page.nearest(number, len(rows), size)
+        return Page([row.value for row in rows[(number - 1) * size : number * size]], number, len(rows), size)
+
+    def _with(self, tag: str) -> list[_Row[T]]:
+        if self._tagged is None:
+            rows, tagged = self._rows.values(), defaultdict(list)
+            for row in sorted(rows, key=lambda row: row.text) if self._alphabetical else reversed(rows):
+                for own in row.tags:
+                    tagged[own].append(row)
+            self._tagged = dict(tagged)
+        return self._tagged.get(tag, [])

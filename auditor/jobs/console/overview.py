@@ -1,0 +1,115 @@
+"""The state of the vault at a glance, the watches with their runs, and the log in pages."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from auditor.jobs.console.catalogue import DAYS_OF_SCANS, TableRow
+from auditor.jobs.console.desk import Desk, NotFound
+from auditor.jobs.console.listing import Page
+from auditor.jobs.status import WatchStatus, watch_states
+from auditor.jobs.watching.lock import is_running
+from auditor.records.books import Books
+from auditor.records.health import Lapse
+from auditor.records.watches import Run
+
+_LATEST, _RUNS_IN_A_STRIP, _LOG_PAGE = 5, 30, 50
+
+
+@dataclass(frozen=True)
+class WatchState:
+    watch: WatchStatus
+    state: str  # punctual, new, overdue or failed
+    runs: list[Run]  # the latest, oldest first
+
+
+@dataclass(frozen=True)
+class Watching:
+    running: bool
+    watches: list[WatchState]
+
+    @property
+    def ailing(self) -> int:
+        return sum(watch.state in ("overdue", "failed") for watch in self.watches)
+
+
+@dataclass(frozen=True)
+class Overview:
+    open_findings: Page[TableRow]
+    open_leads: Page[TableRow]
+    watching: Watching
+    exceptions: list[Lapse]
+    verdicts_by_day: dict[str, Counter[str]]
+    steps_done: dict[str, bool]
+
+
+@dataclass(frozen=True)
+class LogLine:
+    seq: int
+    at: str
+    kind: str
+    verb: str
+    by: str
+    record: str | None
+    name: str | None  # of the buyer or data set, while it exists
+
+
+def overview(desk: Desk) -> Overview:
+    today, watches, exceptions = datetime.now(UTC).date(), watching(desk.books), desk.exceptions()
+    days = [(today - timedelta(days=back)).isoformat() for back in reversed(range(DAYS_OF_SCANS))]
+    with desk.catalogue() as listed:
+        return Overview(
+            open_findings=listed.findings.page(tags=["open"], size=_LATEST),
+            open_leads=listed.leads.page(tags=["open"], size=_LATEST),
+            watching=watches,
+            exceptions=exceptions,
+            verdicts_by_day={day: Counter(listed.verdicts_by_day.get(day)) for day in days},
+            steps_done={
+                "dataset": bool(listed.datasets),
+                "buyer": bool(listed.buyers.count()),
+                "delivery": bool(listed.deliveries.count()),
+                "scan": desk.books.scans.last() is not None,
+            },
+        )
+
+
+def watching(books: Books) -> Watching:
+    running = is_running(books)
+    return Watching(
+        running,
+        [
+            WatchState(watch, _state(watch), books.runs.newest(_RUNS_IN_A_STRIP, watch_id=watch.id)[::-1])
+            for watch in watch_states(books, running)
+        ],
+    )
+
+
+def history(books: Books, watch_id: str, number: int) -> tuple[WatchState, Page[Run]]:
+    state = next((state for state in watching(books).watches if state.watch.id == watch_id), None)
+    if state is None:
+        raise NotFound("there is no such watch; it may have been removed")
+    total = books.runs.count(watch_id=watch_id)
+    empty = Page[Run]((), Page.nearest(number, total), total)
+    return state, Page(books.runs.newest(empty.size, empty.first - 1, watch_id=watch_id), empty.number, total)
+
+
+def log_page(desk: Desk, number: int) -> tuple[Page[LogLine], str]:
+    """Newest first, with the log's head."""
+    head = desk.books.log.head()
+    number = Page.nearest(number, head.seq, _LOG_PAGE)
+    last, lines = head.seq - (number - 1) * _LOG_PAGE, []
+    with desk.catalogue() as listed:
+        for entry in reversed(desk.books.log.span(last - _LOG_PAGE + 1, last)):
+            (kind, _, verb), record = entry["action"].partition("."), entry.get("record")
+            name = listed.name_of(record or "")
+            lines.append(LogLine(entry["seq"], entry["at"], kind, verb, entry["by"], record, name))
+    return Page(lines, number, head.seq, _LOG_PAGE), str(head)
+
+
+def _state(watch: WatchStatus) -> str:
+    last = watch.last_run
+    if last and last.status == "failed":
+        return "failed"
+    if watch.overdue_since:
+        return "overdue"
+    return "punctual" if last else "new"

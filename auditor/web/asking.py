@@ -1,0 +1,114 @@
+"""Reading a request, and the two answers that many routes give: a task's page, and a download."""
+
+import csv
+import math
+from collections.abc import Callable
+from datetime import date
+from typing import TYPE_CHECKING
+
+from flask import abort, current_app, redirect, request, send_file, url_for
+from werkzeug import Response
+
+from auditor.errors import AuditorError
+from auditor.jobs.console.desk import Desk
+from auditor.jobs.console.held import Held
+from auditor.jobs.console.selling import Uploaded, condition
+from auditor.jobs.console.tasks import Advance, Task
+
+if TYPE_CHECKING:
+    from auditor.records.books import Books
+
+MOST_UPLOADED_BYTES = 1 << 30
+_LONGEST_FILE_NAME, _LONGEST_SEARCH = 255, 200
+
+
+def desk() -> Desk:
+    shared: Desk = current_app.extensions["desk"]
+    return shared
+
+
+def text(field: str) -> str | None:
+    return request.form.get(field, "").replace("\r\n", "\n").strip() or None
+
+
+def required(field: str, what: str) -> str:
+    if (value := text(field)) is None:
+        raise AuditorError(f"give {what}")
+    return value
+
+
+def number(field: str, what: str) -> float | None:
+    if (typed := text(field)) is None:
+        return None
+    try:
+        if math.isfinite(value := float(typed)):
+            return value
+    except ValueError:
+        pass
+    raise AuditorError(f"{what} must be a number, and {typed!r} is none")
+
+
+def whole(field: str, what: str) -> int | None:
+    value = number(field, what)
+    if value is not None and (value < 1 or not value.is_integer()):
+        raise AuditorError(f"{what} must be a whole number above 0")
+    return None if value is None else int(value)
+
+
+def day(field: str, what: str) -> date:
+    try:
+        return date.fromisoformat(required(field, what))
+    except ValueError:
+        raise AuditorError(f"{what} must be a date, as YYYY-MM-DD") from None
+
+
+def names(field: str) -> tuple[str, ...]:
+    """Commas part the names. A name that holds one is quoted, as in CSV."""
+    rows = csv.reader((text(field) or "").splitlines(), skipinitialspace=True)
+    return tuple(name.strip() for row in rows for name in row if name.strip())
+
+
+def conditions(field: str) -> tuple[tuple[str, str], ...]:
+    return tuple(condition(line) for line in (text(field) or "").split("\n") if line.strip())
+
+
+def page_number() -> int:
+    return request.args.get("page", 1, type=int)
+
+
+def search() -> str:
+    return request.args.get("q", "")[:_LONGEST_SEARCH]
+
+
+def optional_upload(field: str) -> Held | None:
+    sent = request.files.get(field)
+    if sent is None or not sent.filename:
+        return None
+    held = Held(sent.filename.rpartition("/")[2][-_LONGEST_FILE_NAME:] or "upload", sent.stream)
+    if held.size > MOST_UPLOADED_BYTES:
+        abort(413)
+    return held
+
+
+def upload(field: str = "file") -> Held:
+    if (held := optional_upload(field)) is None:
+        raise AuditorError("choose a file first")
+    return held
+
+
+def own_table() -> Uploaded:
+    return Uploaded(upload(), text("member"), text("encoding"))
+
+
+def start(kind: str, title: str, back: str, job: Callable[["Books", Advance], object]) -> Response:
+    """`kind` names the template that shows the job's result."""
+    task = desk().start(Task(kind, title, back), job)
+    return redirect(url_for("tasks.show", task_id=task.id), 303)
+
+
+def download(file: Held) -> Response:
+    response = send_file(file.reader(), "application/octet-stream", as_attachment=True, download_name=file.name)
+    response.content_length = file.size
+    if file.name.endswith(".pdf"):
+        response.content_type = "application/pdf"
+    return response

@@ -1,0 +1,174 @@
+"""Data sets, buyers, marking and deliveries."""
+
+from flask import Blueprint, flash, redirect, render_template, request, url_for
+from werkzeug import Response
+
+from auditor.jobs.buyers import add_buyers
+from auditor.jobs.console import lists, papers, selling
+from auditor.jobs.console.desk import NotFound
+from auditor.jobs.console.selling import PlanRequest
+from auditor.jobs.deliveries import acknowledge, void
+from auditor.jobs.sell import Cut, Order
+from auditor.web import tasks
+from auditor.web.asking import (
+    conditions,
+    desk,
+    download,
+    names,
+    number,
+    own_table,
+    page_number,
+    required,
+    search,
+    start,
+    text,
+    whole,
+)
+
+pages = Blueprint("selling", __name__)
+
+
+@pages.get("/datasets")
+def datasets() -> str:
+    return render_template("datasets.html", datasets=lists.datasets(desk()))
+
+
+@pages.get("/datasets/new")
+def plan_form() -> str:
+    return render_template("plan.html", asked=PlanRequest())
+
+
+@pages.post("/datasets/new")
+def plan() -> Response:
+    return _propose(own_table())
+
+
+@pages.post("/jobs/<task_id>/plan")
+def plan_again(task_id: str) -> Response:
+    return _propose(_proposal(task_id).table)
+
+
+@pages.post("/jobs/<task_id>/register")
+def register(task_id: str) -> Response:
+    proposal = _proposal(task_id)
+    title, back = f"Register {proposal.name}", url_for(".plan_form")
+    response = start("registered", title, back, lambda books, _: selling.register(books, proposal))
+    for task in desk().tasks.latest():  # every plan that was tried holds the upload
+        if isinstance(task.result, selling.Proposal) and task.result.table is proposal.table:
+            desk().tasks.forget(task.id)
+    return response
+
+
+@pages.get("/datasets/<dataset_id>")
+def dataset(dataset_id: str) -> str:
+    shown, dealings = lists.dataset(desk(), dataset_id)
+    return render_template("dataset.html", dataset=shown, dealings=dealings)
+
+
+@pages.get("/buyers")
+def buyers() -> str:
+    return render_template("buyers.html", page=lists.buyers(desk(), page_number(), search()))
+
+
+@pages.get("/buyers/new")
+def buyers_form() -> str:
+    return render_template("buyers_new.html")
+
+
+@pages.post("/buyers/new")
+def add() -> Response:
+    typed = [line.strip() for line in required("names", "at least one name").split("\n") if line.strip()]
+    with desk().changing() as books:
+        added = add_buyers(books, typed)
+    flash(f"Added: {len(added.added):,}. Already known: {len(added.existing):,}.")
+    return redirect(url_for(".buyers"), 303)
+
+
+@pages.post("/buyers/import")
+def import_() -> Response:
+    table, column = own_table(), text("column")
+    title, back = f"Import {table.file.name}", url_for(".buyers_form")
+    return start("imported", title, back, lambda books, _: selling.import_buyers(books, table, column))
+
+
+@pages.get("/buyers/<buyer_id>")
+def buyer(buyer_id: str) -> str:
+    shown, keys, dealings = lists.buyer(desk(), buyer_id)
+    return render_template("buyer.html", buyer=shown, keys=keys, dealings=dealings)
+
+
+@pages.get("/sell")
+def mark_form() -> str:
+    of = request.args.get("of", "")
+    return render_template("sell.html", choices=lists.choices(desk(), of), of=of)
+
+
+@pages.post("/sell")
+def mark() -> Response:
+    order = Order(
+        lists.dataset_name(desk(), required("dataset", "a data set")),
+        contract=text("contract"),
+        rows=whole("rows", "the rows for each buyer"),
+        edition=text("edition"),
+        cut=Cut(names("columns"), conditions("where"), names("keep")),
+    )
+    table, suffix, to = own_table(), text("format"), text("to")
+    title, back = f"Mark {table.file.name}", url_for(".mark_form")
+    if to in ("all", "subscribers"):
+        many = order, table, to == "subscribers", suffix
+        return start("sold", title, back, lambda books, advance: selling.mark_for_many(books, *many, advance))
+    one = order, table, required("buyer", "a buyer's name"), suffix
+    return start("sold", title, back, lambda books, advance: selling.mark_for_one(books, *one, advance))
+
+
+@pages.get("/deliveries")
+def deliveries() -> str:
+    shown = lists.deliveries(desk(), page_number(), search(), request.args.get("of", ""))
+    return render_template("deliveries.html", shown=shown)
+
+
+@pages.get("/deliveries/<delivery_id>")
+def delivery(delivery_id: str) -> str:
+    return render_template("delivery.html", row=lists.delivery(desk(), delivery_id))
+
+
+@pages.post("/deliveries/<delivery_id>/acknowledge")
+def acknowledged(delivery_id: str) -> Response:
+    with desk().changing() as books:
+        acknowledge(books, delivery_id, text("by") or "", text("note"), None)
+    flash("The buyer's acknowledgement is recorded.")
+    return redirect(url_for(".delivery", delivery_id=delivery_id), 303)
+
+
+@pages.post("/deliveries/<delivery_id>/void")
+def voided(delivery_id: str) -> Response:
+    with desk().changing() as books:
+        void(books, delivery_id, required("reason", "a reason"))
+    flash("The delivery is void. Its key is still tested, and reports will say so.")
+    return redirect(url_for(".delivery", delivery_id=delivery_id), 303)
+
+
+@pages.get("/deliveries/<delivery_id>/receipt.<any(pdf, p7m):form>")
+def receipt(delivery_id: str, form: str) -> Response:
+    return download(papers.receipt(desk().books, delivery_id, as_pdf=form == "pdf"))
+
+
+def _propose(table: selling.Uploaded) -> Response:
+    name, strength = required("name", "the data set a name"), number("strength", "the strength")
+    asked = PlanRequest(
+        p_w=PlanRequest.p_w if strength is None else strength / 100,
+        withhold=(number("withhold", "the share withheld") or 0) / 100,
+        keep=names("keep"),
+        id=text("id"),
+        resist=text("resist"),
+        trace_rows=whole("trace_rows", "the smallest leak"),
+    )
+    title, back = f"Plan for {name}", url_for(".plan_form")
+    return start("proposal", title, back, lambda books, advance: selling.propose(books, name, table, asked, advance))
+
+
+def _proposal(task_id: str) -> selling.Proposal:
+    proposal = tasks.find(task_id).result
+    if not isinstance(proposal, selling.Proposal):
+        raise NotFound("this job made no plan")
+    return proposal

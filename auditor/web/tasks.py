@@ -1,0 +1,56 @@
+"""Progress, results and downloads of long jobs."""
+
+from flask import Blueprint, redirect, render_template, url_for
+from flask.typing import ResponseReturnValue
+from werkzeug import Response
+
+from auditor.jobs.console.desk import NotFound
+from auditor.jobs.console.tasks import Task
+from auditor.web.access import leaves_the_vault_alone
+from auditor.web.asking import desk, download
+
+pages = Blueprint("tasks", __name__)
+
+
+def find(task_id: str) -> Task:
+    if (task := desk().tasks.get(task_id)) is None:
+        raise NotFound("this result is no longer kept; whatever the job recorded is in the vault")
+    return task
+
+
+@pages.get("/jobs")
+def listing() -> str:
+    return render_template("tasks/list.html", tasks=desk().tasks.latest())
+
+
+@pages.get("/jobs/<task_id>")
+def show(task_id: str) -> ResponseReturnValue:
+    task = find(task_id)
+    state = task.state
+    if state == "done" and task.kind == "registered":
+        return redirect(url_for("selling.dataset", dataset_id=getattr(task.result, "id", "")), 303)
+    page = task.kind if state == "done" else "failed" if state == "failed" else "progress"
+    return render_template(f"tasks/{page}.html", task=task, result=task.result)
+
+
+@pages.get("/jobs/<task_id>/progress")
+def progress(task_id: str) -> dict[str, object]:
+    task = find(task_id)
+    return {"state": task.state, "done": task.done, "total": task.total}
+
+
+@pages.get("/jobs/<task_id>/files/<int:place>")
+def file(task_id: str, place: int) -> Response:
+    files = getattr(find(task_id).result, "files", [])
+    if place >= len(files):
+        raise NotFound("this job has no such file")
+    return download(files[place])
+
+
+@pages.post("/jobs/<task_id>/discard")
+@leaves_the_vault_alone
+def discard(task_id: str) -> Response:
+    task = find(task_id)
+    if task.is_finished:
+        desk().tasks.forget(task_id)
+    return redirect(task.back, 303)

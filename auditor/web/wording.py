@@ -1,0 +1,80 @@
+"""What templates use to put figures, times and users' text into words."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from flask import Flask, request, url_for
+from markupsafe import Markup, escape
+
+from auditor.jobs.console.desk import operator
+from auditor.pdf.wording import FILTERS
+from auditor.web import charts
+from auditor.web.asking import MOST_UPLOADED_BYTES, desk
+
+# Controls and direction overrides would hide or reorder what is around them, and stray bytes cannot be sent.
+_INVISIBLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_COMMAND = re.compile("`(tabwitness [^`]*)`")
+_LIST_ARGUMENTS = ("q", "status", "of", "page")
+VERDICTS = {
+    "attributed": "Names a buyer",
+    "inconclusive": "Inconclusive",
+    "unreadable": "Unreadable",
+    "no_mark": "No mark found",
+    "unrelated": "Unrelated",
+}
+
+
+def install(app: Flask) -> None:
+    app.jinja_env.filters.update(
+        FILTERS, minute=_minute, sentence=_sentence, file_name=_file_name, size=_size, listed=_listed
+    )
+    app.jinja_env.globals.update(
+        charts=charts, desk=desk, operator=operator, here=_here, VERDICTS=VERDICTS, UPLOAD_LIMIT=MOST_UPLOADED_BYTES
+    )
+
+
+def visible(value: object) -> object:
+    if not isinstance(value, str) or not _INVISIBLE.search(value):
+        return value
+    return type(value)(_INVISIBLE.sub(lambda found: f"[U+{ord(found.group()):04X}]", value))
+
+
+def _minute(moment: str | datetime) -> Markup:
+    utc = (datetime.fromisoformat(moment) if isinstance(moment, str) else moment).astimezone(UTC)
+    return Markup('<time datetime="{}">{}</time>').format(
+        utc.isoformat(timespec="seconds"), f"{utc:%Y-%m-%d %H:%M} UTC"
+    )
+
+
+def _sentence(message: str) -> Markup:
+    """A job's message, as prose. One that begins with a file's or a column's name keeps its spelling."""
+    first = message.partition(" ")[0]
+    message = message[0].upper() + message[1:] if first.isalpha() else message
+    escaped = str(escape(message if message.endswith((".", "?")) else f"{message}."))
+    return Markup(_COMMAND.sub(r"<code>\1</code>", escaped))
+
+
+def _file_name(path: str) -> str:
+    return path.rpartition("/")[2]
+
+
+def _listed(names: Iterable[str]) -> str:
+    """As `asking.names` reads them back."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(names)
+    return line.getvalue()
+
+
+def _size(size: int) -> str:
+    unit = min(max(size.bit_length() - 1, 0) // 10, 3)
+    return f"{size / 1024**unit:,.{min(unit, 1)}f} {('bytes', 'KiB', 'MiB', 'GiB')[unit]}".replace(".0 ", " ")
+
+
+def _here(**changes: object) -> str:
+    """This list's address, with some of its filters changed."""
+    arguments = {name: request.args.get(name) for name in _LIST_ARGUMENTS} | changes
+    kept = {name: value for name, value in arguments.items() if value}
+    return url_for(request.endpoint or "", **(request.view_args or {}), **kept)  # type: ignore[arg-type]

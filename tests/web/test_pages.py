@@ -1,0 +1,188 @@
+"""What the pages show and do, without a browser."""
+
+import io
+import os
+import re
+import threading
+import zipfile
+
+import psutil
+import pytest
+import requests
+
+from auditor.jobs.console.tasks import Task
+from tests.documents.pages import Page, skip_typesetting
+from tests.support import ALDER, BIRCH, CEDAR, PASSPHRASE, named, wait_for
+from tests.web.visitor import Visitor, sent, serving, words
+
+HOSTILE = "<img src=x onerror=alert(1)>{{7*7}}'"
+
+
+@pytest.fixture(autouse=True)
+def quick():
+    with skip_typesetting():
+        yield
+
+
+def test_an_empty_vault_says_what_to_do_first(empty):
+    visitor = Visitor(empty)
+    assert "Get started" in visitor.read("/")
+    assert "/datasets/new" in visitor.links("/")
+    for link in visitor.links("/"):
+        visitor.get(link)
+    assert "First, a data set" in visitor.read("/sell")
+
+
+def test_every_page_keeps_users_text_as_text_and_shows_no_secret(shop):
+    shop.json("buyer", "add", HOSTILE)
+    shop.json("subscription", "add", "customers", HOSTILE, "--contract", HOSTILE)
+    shop.json("mark", "customers", "table.csv", "--buyer", HOSTILE, "--out", "sold.csv", "--edition", HOSTILE)
+    odd = os.fsdecode(b"\xff") + "\u202e" + HOSTILE
+    shop.save(f"watched/{odd}.csv", shop.read("sold.csv")[:1500].assign(**{HOSTILE: HOSTILE}))
+    shop.save(f"watched/{odd}2.csv", shop.read("table.csv")[:1500])
+    shop.json("watch", "add", "watched", "--every", "1h", "--settle", 0, "--source", HOSTILE)
+    shop.json("watch", "run", "--once")
+    visitor = Visitor(shop)
+    (finding,), (lead,) = visitor.links("/findings", "/findings/"), visitor.links("/leads", "/leads/")
+    for page in (finding, lead):
+        visitor.post(f"{page}/review", status="confirmed", reason=HOSTILE, reviewer=HOSTILE)
+    secrets = [PASSPHRASE, "PRIVATE KEY", *(key.secret for key in visitor.desk.books.keys.all())]
+
+    seen, waiting = set(), ["/", "/findings?q=<img"]
+    while waiting:
+        link = waiting.pop()
+        if link not in seen and (response := visitor.get(link)).mimetype == "text/html":
+            assert "<img src=x" not in response.text and "\u202e" not in response.text, link
+            assert not any(secret in response.text for secret in secrets)
+            assert not re.search(r"\bNone</bdi>| style=|//\w", response.text), link
+            waiting += visitor.links(link)
+        seen.add(link)
+    assert len(seen) > 45
+    shown = visitor.read(finding)
+    assert f"made for {HOSTILE}" in shown and "[U+DCFF][U+202E]" in shown and "of the 1,500 in the table" in shown
+    assert ALDER not in shown
+    assert ALDER in visitor.read(lead) and "accuses none" in visitor.read(lead)
+
+
+def test_lists_follow_the_command_line_and_forget_an_erased_buyer(case):
+    visitor = Visitor(case)
+    assert visitor.links("/findings?status=open&q=k-9+ALDER", "/findings/") == [f"/findings/{case.finding}"]
+    case.json("finding", "review", case.finding, "--status", "dismissed", "--reason", "a test")
+    case.json("buyer", "add", *(f"Firm {i:02}" for i in range(60)))
+    assert "Nothing matches" in visitor.read("/findings?status=open")
+    assert ALDER in visitor.read("/findings?status=dismissed")
+    pages = [re.findall(r"Firm \d+", visitor.read(f"/buyers?q=firm&page={n}")) for n in (-1, 2, 10**30)]
+    assert [name for page in pages for name in page] == [f"Firm {i:02}" for i in range(60)]
+
+    case.json("erase", "buyer", ALDER, "--yes")
+    for path in ("/findings", f"/findings/{case.finding}", "/buyers", "/deliveries", "/log"):
+        assert ALDER not in visitor.read(path)
+    assert "Nothing matches" in visitor.read("/findings?q=analytics")
+
+
+def test_each_reviewers_changes_are_logged_under_their_own_name(case):
+    first, page = Visitor(case), f"/findings/{case.finding}"
+    second = Visitor(case, app=first.app)
+    first.post(f"{page}/review", status="confirmed", reason="the same listing", reviewer="Ana")
+    second.post("/reviewer", reviewer="Bo")
+    second.post(f"{page}/hold", reason="a claim")
+    assert "older than the decision" in first.read(page)
+    (case / "new.pdf").write_bytes(first.get(first.job(f"{page}/report") + "/files/0").data)
+    second.post(f"{page}/release")
+    logged = [(entry["action"], entry["by"]) for entry in first.desk.books.log.entries()][-4:]
+    assert logged == [
+        ("finding.review", "Ana"),
+        ("finding.hold", "Bo"),
+        ("report.add", "Ana"),
+        ("finding.release", "Bo"),
+    ]
+    assert "Adopted by Ana." in Page(case / "new.pdf").first
+
+
+def test_subscribers_get_their_copies_in_one_download_under_their_own_names(shop):
+    visitor, (dataset,) = Visitor(shop), shop.json("dataset", "list")["datasets"]
+    (shop / "list.csv").write_text(f"buyer,format,notes\n{BIRCH},parquet,x\n")
+    imported = visitor.job("/subscriptions/import", dataset=dataset["id"], file=sent(shop / "list.csv"))
+    assert "list.csv: only" in visitor.read(imported)
+    visitor.post("/subscriptions/new", dataset=dataset["id"], buyer=CEDAR, where="region=nowhere")
+    sale = visitor.job("/sell", dataset=dataset["id"], to="subscribers", edition="May", file=sent(shop / "table.csv"))
+    assert f"{CEDAR} got no copy" in visitor.read(sale) and "/proc/" not in visitor.read(sale)
+
+    with zipfile.ZipFile(io.BytesIO(visitor.get(f"{sale}/files/0").data)) as parcel:
+        (name,) = parcel.namelist()
+        parcel.extract(name, shop / "got")
+    (delivery,), entry = shop.json("delivery", "list", "--buyer", BIRCH)["deliveries"], shop.scan("got")
+    assert (delivery["path"], delivery["sha256"], named(entry)) == (name, entry["sha256"], [BIRCH])
+    assert name.endswith("-May.parquet") and "May" in visitor.read(f"/datasets/{dataset['id']}")
+    visitor.post(f"/deliveries/{delivery['id']}/void", reason="bounced")
+    assert "that copy was never sent" in visitor.read(f"/findings/{entry['finding']}")
+
+
+def test_disclosure_needs_consent_and_its_bundle_verifies_until_it_is_altered(case):
+    visitor, page = Visitor(case), f"/findings/{case.finding}/disclose"
+    assert "secret key" in visitor.read(page)
+    visitor.post(page, 400)
+    assert not any(key["disclosed_at"] for key in case.json("key", "list")["keys"])
+    bundle = visitor.get(visitor.job(page, accepted="yes") + "/files/0").data
+    verdict = visitor.read(visitor.job("/verify", file=(io.BytesIO(bundle), "b.zip")))
+    assert "Verified." in verdict and "Recomputed" in verdict
+    altered = (case / "report.pdf").read_bytes().replace(b"/Type", b"/Typf", 1)
+    assert "Not verified." in visitor.read(visitor.job("/verify", file=(io.BytesIO(altered), "r.pdf")))
+
+
+def test_an_audit_and_a_case_report_verify(case):
+    visitor = Visitor(case)
+    (form,) = visitor.links(f"/findings/{case.finding}", "/buyers/")[1:]
+    for kind, job in (
+        ("audit", visitor.job("/audit", first="2020-01-01", last="2999-01-01")),
+        ("case", visitor.job(form, finding=case.finding)),
+    ):
+        (case / f"{kind}.pdf").write_bytes(visitor.get(f"{job}/files/0").data)
+        assert case.json("verify", f"{kind}.pdf", "--trust", "root.pem")["kind"] == kind
+
+
+def test_a_bad_upload_is_named_and_then_let_go(shop):
+    def held():
+        return {link for link in map(os.path.realpath, os.scandir("/proc/self/fd")) if link.endswith("(deleted)")}
+
+    visitor = Visitor(shop)
+    before = held()
+    for path, field in (("/datasets/new", {"name": "n"}), ("/buyers/import", {})):
+        failure = visitor.read(visitor.job(path, file=(io.BytesIO(b""), "blank.csv"), **field))
+        assert "Failed" in failure and "blank.csv: " in failure and "/proc/" not in failure
+    assert "Unreadable" in visitor.read(visitor.job("/check", file=(io.BytesIO(b"PK\3\4\0\0"), "cut.zip")))
+    wait_for(lambda: held() <= before, 5)
+
+    visitor.app.config["MAX_CONTENT_LENGTH"] = 1000
+    assert "may hold 1 GiB" in words(visitor.post("/check", 413, file=sent(shop / "table.csv")))
+
+
+def test_pages_answer_while_a_job_holds_the_vault(case):
+    visitor, holding, enough = Visitor(case), threading.Event(), threading.Event()
+
+    def job(books, advance):
+        with books.transaction():
+            advance(1, 2)
+            holding.set()
+            enough.wait(60)
+
+    task = visitor.desk.start(Task("written", "Slow", "/"), job)
+    holding.wait(60)
+    for path in ("/", "/findings", f"/findings/{case.finding}", "/log", f"/jobs/{task.id}"):
+        visitor.get(path)
+    assert visitor.get(f"/jobs/{task.id}/progress").json == {"state": "running", "done": 1, "total": 2}
+    enough.set()
+
+
+def test_a_killed_server_leaves_no_upload_behind(shop, tmp_path_factory):
+    scratch, table = tmp_path_factory.mktemp("scratch"), (shop / "table.csv").read_bytes()
+    with serving(shop, TMPDIR=str(scratch)) as (server, link), requests.Session() as session:
+        session.trust_env = False
+        page = session.get(link)
+        form = {"csrf_token": re.search('csrf_token" value="([^"]+)"', page.text)[1], "name": "more"}
+        assert session.post(f"{page.url}datasets/new", form, files={"file": ("t.csv", table * 2)}).ok
+        process = psutil.Process(server.pid)
+        assert {c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
+        assert any(os.path.realpath(fd).startswith(str(scratch)) for fd in os.scandir(f"/proc/{server.pid}/fd"))
+    left = [path for folder in (scratch, shop.vault_folder) for path in folder.rglob("*") if path.is_file()]
+    assert not any(table[:500] in path.read_bytes() for path in left)
