@@ -107,7 +107,7 @@ def log_e(counts, stock, links, noise, secret, p_w):
     """`links` holds, for each tested row: its cells, ln b, and its sources as (stock row, whether claimed)."""
     header, ids, rows = read_stock(stock)
     layers = [Layer(counts, i, header) for i in range(len(counts["layers"]))]
-    bar, shares = int(p_w / len(layers) * 2**64), (0.95, 0.5, 0.25, 0.1, 0.03)
+    bar, shares = int(p_w / len(layers) * 2**64), [*product((0.95, 0.5, 0.25, 0.1, 0.03), [True]), (0.5, False)]
     p, held = bar / 2**64, {column: Counter(row[column] for row in rows) for column in noise}
 
     def likelihood(t, row):
@@ -117,7 +117,7 @@ def log_e(counts, stock, links, noise, secret, p_w):
     logs, lifts = dict.fromkeys(shares, 0.0), defaultdict(list)
     for t, log_b, sources in links:
         actual = mean = averaged = math.exp(log_b)
-        pending = []
+        pending, is_changed = [], any(t[column] != rows[sources[0][0]][column] for column in noise)
         for j, is_claimed in sources:
             plain, outcomes = likelihood(t, rows[j]), []
             averaged += plain
@@ -134,12 +134,15 @@ def log_e(counts, stock, links, noise, secret, p_w):
                 [*outcomes, plain][min(pick_number(secret, ids[j]) // bar, len(layers))] if is_claimed else over_picks
             )
         for cell, lift in pending:
-            lifts[cell].append(lift / averaged)
-        for s in shares:
-            logs[s] += math.log(1 - s + s * actual / mean)
-    for (layer, x), s in product({cell[:2] for cell in lifts}, shares):
-        likely = [math.prod(1 + s * lift for lift in lifts[layer, x, c]) for c in range(len(layer.law(x)))]
+            lifts[cell].append((lift / averaged, is_changed))
+        for s, takes_all in shares:
+            logs[s, takes_all] += math.log(1 - s + s * actual / mean) * (takes_all or is_changed)
+    for (layer, x), (s, takes_all) in product({cell[:2] for cell in lifts}, shares):
+        likely = [
+            math.prod(1 + s * lift for lift, is_changed in lifts[layer, x, c] if takes_all or is_changed)
+            for c in range(len(layer.law(x)))
+        ]
         total = sum(q * each for q, each in zip(layer.law(x), likely, strict=True))
-        logs[s] += math.log(1 - s + s * likely[layer.target(secret, x)] / total)
+        logs[s, takes_all] += math.log(1 - s + s * likely[layer.target(secret, x)] / total)
     top = max(logs.values())
     return top + math.log(sum(math.exp(each - top) for each in logs.values()) / len(shares))

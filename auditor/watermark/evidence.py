@@ -16,7 +16,9 @@ from auditor.watermark.outcomes import Outcomes
 from auditor.watermark.reference import Floats, Ints
 from auditor.watermark.ring import Ring
 
-SHARES = (0.95, 0.5, 0.25, 0.1, 0.03)  # of the suspect's rows, that come from this buyer
+# Of the suspect's rows, that come from this buyer. The last is a share of the changed rows alone: buyers who vote undo
+# most of their edits, so that rows as in the stock would count against them.
+SHARES = (0.95, 0.5, 0.25, 0.1, 0.03, 0.5)
 # Before the whole test, many keys are thinned on the most telling rows: how many of each sort, and the e needed.
 SIEVES = ((192, 4.0), (1024, 100.0))
 FEW_KEYS = 16
@@ -35,7 +37,7 @@ class Evidence:
         results = [np.zeros(0)]
         for some, picked in self._picks(keys, self._identities):
             ratios = self._ratios(some, picked)
-            logs = np.column_stack([np.log(1 - s + s * ratios).sum(axis=1) for s in SHARES])
+            logs = np.column_stack([np.log(1 - s + s * ratios).sum(axis=1) for s in self._shares])
             logs += self._target_logs(some)
             results.append(logsumexp(logs, axis=1) - np.log(len(SHARES)))
         return np.concatenate(results)
@@ -84,13 +86,24 @@ class Evidence:
         return logs
 
     @cached_property
+    def _shares(self) -> Floats:
+        """SHARES by tested rows."""
+        likeliest = self._links.j[self._outcomes.starts]
+        shares = np.outer(SHARES, np.ones(len(likeliest)))
+        shares[-1] *= np.any([column.theirs != column.ours[likeliest] for column in self._links.columns], axis=0)
+        return shares
+
+    @cached_property
     def _target_weights(self) -> list[Floats]:
         """For each layer, candidates by SHARES. At each x, the mean of exp(weight) under q is 1."""
         outcomes, shares, weights = self._outcomes, np.array(SHARES), []
         for i, (grid, layer) in enumerate(zip(outcomes.grids, outcomes.layers, strict=True)):
             lift = layer.likelihood - outcomes.averaged[layer.claim, i]
-            lift *= outcomes.p / outcomes.expected[self._links.t][layer.claim]
-            logs = np.column_stack([np.bincount(layer.candidate, np.log1p(s * lift), len(grid.q)) for s in SHARES])
+            rows = self._links.t[layer.claim]
+            lift *= outcomes.p / outcomes.expected[rows]
+            logs = np.column_stack(
+                [np.bincount(layer.candidate, np.log1p(s[rows] * lift), len(grid.q)) for s in self._shares]
+            )
             likely = np.exp(logs - np.maximum.reduceat(logs, grid.starts)[grid.owner])
             mean = np.add.reduceat(grid.q[:, None] * likely, grid.starts)[grid.owner]
             weights.append(np.log(1 - shares + shares * likely / mean))
