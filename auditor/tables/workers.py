@@ -22,6 +22,7 @@ _FILES_AHEAD = 64
 _GRACE_SECONDS = 2
 _MEMORY_FLOOR = 4096 * MIB
 _MEMORY_PER_LOADED_BYTE = 8
+_ENVIRONMENT = threading.Lock()  # a server starts scans from several threads
 
 _surveyor: "Surveyor"  # set in each worker
 _longest: int
@@ -31,15 +32,15 @@ def warm_up() -> None:
     """Start the process that workers are forked from. It has seen no secret, and imports while we unlock."""
     multiprocessing.set_forkserver_preload(["pebble", "auditor.tables.survey"])
     # It would otherwise inherit the passphrase, and import from the current folder, which may hold suspects.
-    ours = {
-        name: os.environ.pop(name) for name in list(os.environ) if name.startswith(("TABWITNESS_", "PYTHONSAFEPATH"))
-    }
-    os.environ["PYTHONSAFEPATH"] = "1"
-    try:
-        multiprocessing.forkserver.ensure_running()
-    finally:
-        del os.environ["PYTHONSAFEPATH"]
-        os.environ.update(ours)
+    with _ENVIRONMENT:
+        names = [name for name in os.environ if name.startswith(("TABWITNESS_", "PYTHONSAFEPATH"))]
+        ours = {name: os.environ.pop(name) for name in names}
+        os.environ["PYTHONSAFEPATH"] = "1"
+        try:
+            multiprocessing.forkserver.ensure_running()
+        finally:
+            del os.environ["PYTHONSAFEPATH"]
+            os.environ.update(ours)
 
 
 class Readers:

@@ -93,7 +93,7 @@ def _name_the_reviewer() -> None:
     if request.method == "POST" and "reviewer" in request.form:
         session["reviewer"] = reviewer_name(request.form["reviewer"])
     g.acting = ExitStack()
-    g.acting.enter_context(acting_as(session.get("reviewer")))
+    g.acting.enter_context(acting_as(session.get("reviewer") or desk().operator))
 
 
 def _not_signed_in() -> ResponseReturnValue:

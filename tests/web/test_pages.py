@@ -5,6 +5,7 @@ import os
 import re
 import threading
 import zipfile
+from pathlib import Path
 
 import psutil
 import pytest
@@ -12,7 +13,7 @@ import requests
 
 from auditor.jobs.console.tasks import Task
 from tests.documents.pages import Page, skip_typesetting
-from tests.support import ALDER, BIRCH, CEDAR, PASSPHRASE, named, wait_for
+from tests.support import ALDER, BIRCH, CEDAR, PASSPHRASE, Shop, named, wait_for
 from tests.web.visitor import Visitor, sent, serving, words
 
 HOSTILE = "<img src=x onerror=alert(1)>{{7*7}}'"
@@ -48,20 +49,22 @@ def test_every_page_keeps_users_text_as_text_and_shows_no_secret(shop):
         visitor.post(f"{page}/review", status="confirmed", reason=HOSTILE, reviewer=HOSTILE)
     secrets = [PASSPHRASE, "PRIVATE KEY", *(key.secret for key in visitor.desk.books.keys.all())]
 
-    seen, waiting = set(), ["/", "/findings?q=<img"]
-    while waiting:
-        link = waiting.pop()
-        if link not in seen and (response := visitor.get(link)).mimetype == "text/html":
-            assert "<img src=x" not in response.text and "\u202e" not in response.text, link
-            assert not any(secret in response.text for secret in secrets)
-            assert not re.search(r"\bNone</bdi>| style=|//\w", response.text), link
-            waiting += visitor.links(link)
-        seen.add(link)
-    assert len(seen) > 45
+    pages = visitor.crawl("/", "/findings?q=<img")
+    assert len(pages) > 40
+    for link, page in pages.items():
+        assert "<img src=x" not in page and "\u202e" not in page, link
+        assert not any(secret in page for secret in secrets)
+        assert not re.search(r"\bNone</bdi>| style=|//\w", page), link
     shown = visitor.read(finding)
     assert f"made for {HOSTILE}" in shown and "[U+DCFF][U+202E]" in shown and "of the 1,500 in the table" in shown
     assert ALDER not in shown
     assert ALDER in visitor.read(lead) and "accuses none" in visitor.read(lead)
+
+
+def test_a_vault_of_the_first_format_shows_whole_even_read_only(tmp_path):
+    shop = Shop(Path(__file__).parents[1] / "fixtures" / "format-1").copy_to(tmp_path)
+    pages = Visitor(shop, read_only=True).crawl("/")
+    assert any("how many of them we sold is not known" in page and "a fixture" in page for page in pages.values())
 
 
 def test_lists_follow_the_command_line_and_forget_an_erased_buyer(case):

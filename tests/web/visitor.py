@@ -50,8 +50,20 @@ class Visitor:
         return address
 
     def links(self, path, prefix=""):
-        found = map(html.unescape, re.findall('(?:href|src)="(/[^"#]*)"', self.get(path).text))
-        return list(dict.fromkeys(link for link in found if link.startswith(prefix)))
+        return [link for link in _links(self.get(path)) if link.startswith(prefix)]
+
+    def crawl(self, *starts):
+        """Every page that links lead to, by its address. Each link must work."""
+        seen, waiting = {}, list(starts)
+        while waiting:
+            if (link := waiting.pop()) not in seen:
+                seen[link] = self.get(link)
+                waiting += _links(seen[link]) if seen[link].mimetype == "text/html" else ()
+        return {link: response.text for link, response in seen.items() if response.mimetype == "text/html"}
+
+
+def _links(response):
+    return dict.fromkeys(map(html.unescape, re.findall('(?:href|src)="(/[^"#]*)"', response.text)))
 
 
 @contextmanager

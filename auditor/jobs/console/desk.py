@@ -31,6 +31,7 @@ class Desk:
         self._vault, self._own, self._lock = books.vault, threading.local(), threading.RLock()
         self._catalogue = Catalogue().refreshed(books)
         self._exceptions: tuple[object, list[health.Lapse]] = None, []
+        self.operator = operator()  # read once: starting a scan takes it out of the environment for a moment
         self.organisation = books.identity().signer().organisation
 
     @property
