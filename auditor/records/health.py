@@ -1,10 +1,12 @@
 """What needs attention in a vault: overdue scans, and the exceptions that `status` and audits list."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
 from auditor.records.books import Books
+from auditor.records.findings import ReportEntry
+from auditor.records.sales import Delivery
 from auditor.records.watches import Watch
 from auditor.stored import Stored
 
@@ -37,18 +39,25 @@ def overdue_since(books: Books, watch: Watch, *, is_running: bool) -> datetime |
 
 
 def exceptions(books: Books) -> list[Lapse]:
-    return [Lapse(kind, len(ids), tuple(ids), text) for kind, ids, text in _checks(books) if ids]
+    return exceptions_among(books, books.deliveries.all(), books.report_entries.all())
 
 
-def _checks(books: Books) -> Iterator[tuple[str, list[str], str]]:
-    deliveries = books.deliveries.all()
+def exceptions_among(books: Books, deliveries: Iterable[Delivery], reports: Iterable[ReportEntry]) -> list[Lapse]:
+    """For a caller that already holds every delivery and report."""
+    return [Lapse(kind, len(ids), tuple(ids), text) for kind, ids, text in _checks(books, deliveries, reports) if ids]
+
+
+def _checks(
+    books: Books, made: Iterable[Delivery], reports: Iterable[ReportEntry]
+) -> Iterator[tuple[str, list[str], str]]:
+    deliveries = made
     receipts = [delivery for delivery in deliveries if delivery.has_receipt]
     yield "no_receipt", [d.id for d in deliveries if not d.has_receipt], "deliveries without a receipt"
     yield "not_acknowledged", [d.id for d in receipts if not (d.acknowledged or d.void)], "deliveries not acknowledged"
     yield "untraceable", [d.id for d in deliveries if not d.traceable], "copies too weak to trace"
 
     remedy = "run `tabwitness stamp`" if books.authority() else "no authority is set"
-    unstamped = [*(d.id for d in receipts if not d.stamp), *(r.id for r in books.report_entries.all() if not r.stamp)]
+    unstamped = [*(d.id for d in receipts if not d.stamp), *(r.id for r in reports if not r.stamp)]
     yield "no_time_stamp", unstamped, f"receipts and reports without a time-stamp ({remedy})"
 
     disclosed = {key.id: key for key in books.keys.all() if key.disclosed_at}

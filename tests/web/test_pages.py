@@ -77,6 +77,14 @@ def test_lists_follow_the_command_line_and_forget_an_erased_buyer(case):
     pages = [re.findall(r"Firm \d+", visitor.read(f"/buyers?q=firm&page={n}")) for n in (-1, 2, 10**30)]
     assert [name for page in pages for name in page] == [f"Firm {i:02}" for i in range(60)]
 
+    assert "Deliveries not acknowledged" in visitor.read("/")
+    case.json("delivery", "acknowledge", case.json("delivery", "list")["deliveries"][0]["id"], "--by", "Al")
+    case.json("report", case.finding, "--out", "second.pdf")
+    assert [(e.kind, e.count) for e in visitor.desk.exceptions()] == [
+        (e["kind"], e["count"]) for e in case.json("status")["exceptions"]
+    ]
+    assert "Deliveries not acknowledged" not in visitor.read("/")
+
     case.json("erase", "buyer", ALDER, "--yes")
     for path in ("/findings", f"/findings/{case.finding}", "/buyers", "/deliveries", "/log"):
         assert ALDER not in visitor.read(path)

@@ -13,8 +13,8 @@ from typing import TypeVar
 from auditor.jobs.console.listing import Listing
 from auditor.jobs.deliveries import DeliveryView, view_deliveries
 from auditor.records.books import Books
-from auditor.records.findings import ERASED, Finding, Naming, Sighted
-from auditor.records.sales import Buyer, Subscription
+from auditor.records.findings import ERASED, Finding, Naming, ReportEntry, Sighted
+from auditor.records.sales import Buyer, Delivery, Subscription
 from auditor.records.scans import Scan
 from auditor.records.shelf import Entry, Shelf
 from vault.log import Head
@@ -70,6 +70,7 @@ class Catalogue:
         self.buyers = Listing[Buyer](alphabetical=True)
         self.findings, self.leads, self.deliveries = Listing[TableRow](), Listing[TableRow](), Listing[DeliveryRow]()
         self.subscriptions = Listing[SubscriptionRow]()
+        self.copies, self.reports = dict[str, Delivery](), dict[str, ReportEntry]()  # for finding exceptions
         self.verdicts_by_day: dict[str, Counter[str]] = defaultdict(Counter)
 
     def refreshed(self, books: Books) -> "Catalogue":
@@ -117,11 +118,13 @@ class Catalogue:
             row = SubscriptionRow(terms, buyer_name, dataset)
             self.subscriptions.put(terms.id, row, (buyer_name, dataset, terms.contract), links)
         if deliveries := changed(books.deliveries, "delivery"):
+            self.copies.update((delivery.id, delivery) for delivery in deliveries)
             keys = books.keys.by_id(delivery.key_id for delivery in deliveries)
             for shown in view_deliveries(books, deliveries):
                 links = keys[shown.key].buyer_id, keys[shown.key].dataset_id
                 words = shown.buyer, shown.dataset, shown.edition, shown.contract, shown.path, shown.sha256
                 self.deliveries.put(shown.id, DeliveryRow(shown, *links), words, links)
+        self.reports.update((report.id, report) for report in changed(books.report_entries, "report"))
         since = (datetime.now(UTC) - timedelta(days=DAYS_OF_SCANS)).date().isoformat()
         self._count(books.scans.between(since, "~") if touched is None else changed(books.scans, "scan"))
 

@@ -52,11 +52,13 @@ class Desk:
             yield self._catalogue
 
     def exceptions(self) -> list[health.Lapse]:
-        """Finding them reads every delivery, so they are kept until the log or the date moves on."""
-        state = self.books.log.head(), datetime.now(UTC).date()
-        if self._exceptions[0] != state:
-            self._exceptions = state, health.exceptions(self.books)
-        return self._exceptions[1]
+        """Kept until the log or the date moves on."""
+        with self.catalogue() as listed:
+            state = listed.head, datetime.now(UTC).date()
+            if self._exceptions[0] != state:
+                found = health.exceptions_among(self.books, listed.copies.values(), listed.reports.values())
+                self._exceptions = state, found
+            return self._exceptions[1]
 
     def start(self, task: Task, job: Callable[[Books, Advance], object]) -> Task:
         def work(advance: Advance) -> object:
