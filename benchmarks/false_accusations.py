@@ -26,17 +26,20 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=8)
     parser.add_argument("--plan", choices=list(hostile.plan_kinds(*COLUMNS["adult"])), help="only this kind")
     parser.add_argument("--rows", action="store_true", help="try the row test, on innocent buyers of the same rows")
+    parser.add_argument("--drawn", action="store_true", help="the same, for plans with --tolerance and --colluders")
     chosen = parser.parse_args()
-    accuse = holders.accuse if chosen.rows else hostile.accuse
+    accuse = holders.accuse if chosen.rows or chosen.drawn else hostile.accuse
     random, groups = np.random.default_rng(), defaultdict(list)
     for name, columns in COLUMNS.items():
         first, second = halves(name)
         reference = auditor.plan(first, p_w=0, withhold=0.1).reference
         table = {c: pd.Index(labels).get_indexer(second[c]).astype(np.int32) for c, labels in reference.labels.items()}
-        for kind, request in hostile.plan_kinds(*columns).items():
-            if chosen.plan not in (None, kind) or (chosen.rows and (request.withhold or not request.p_w)):
-                continue
-            model = make_model(reference, request)
+        kinds = hostile.plan_kinds(*columns)
+        models = holders.drawn_plans(reference, kinds["plausible"]) if chosen.drawn else {}
+        for kind, request in () if chosen.drawn else kinds.items():
+            if chosen.plan in (None, kind) and not (chosen.rows and (request.withhold or not request.p_w)):
+                models[kind] = make_model(reference, request)
+        for kind, model in models.items():
             for _ in range(chosen.rounds):
                 keys = [secrets.token_bytes(32) for _ in range(chosen.keys)]
                 for case, tally in accuse(reference, model, table, keys, random):

@@ -55,6 +55,11 @@ def voted(copies: Sequence[Frame], random: Random) -> Frame:
     return Frame(np.take_along_axis(cells, votes.argmax(axis=0)[None], axis=0)[0], copies[0].index, copies[0].columns)
 
 
+def told(copies: Sequence[Frame], original: Frame) -> Frame:
+    """The original of each cell on which the copies differ."""
+    return copies[0].where(np.all([copy == copies[0] for copy in copies], axis=0), original)
+
+
 def strangers(table: Frame, measured: Sequence[str], rows: int, random: Random) -> Frame:
     """More rows like these: each is one of them, with its `measured` cells taken from others."""
     drawn = table.sample(rows, replace=True, random_state=random, ignore_index=True)

@@ -5,7 +5,6 @@ Each run sells to a new buyer. Leaks go through the same matching and tests as a
 
 import argparse
 import warnings
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -15,80 +14,17 @@ import pandas as pd
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.metrics import roc_auc_score
 
-import auditor
-from auditor.engine.dataset import Dataset
-from auditor.engine.judge import Judge, Key
-from auditor.engine.marking import Marker
 from auditor.jobs.own_keys import mark_frame
 from auditor.study import neural
-from auditor.tables import frames
-from auditor.tables.limits import Limits
-from auditor.tables.survey import Surveyor
 from auditor.watermark.guard import Guard
-from auditor.watermark.keyed import throwaway_secrets
-from auditor.watermark.power import DEFAULT_ALPHA
-from benchmarks import leakers, synthesis
+from benchmarks import draws, leakers, synthesis
 from benchmarks.common import TABLES, halves, print_table
+from benchmarks.market import COMPANIES, IDENTIFIERS, Market, Tally
 
 Frame = pd.DataFrame
 PREDICTED = {"adult": "income", "bank": "y", "mushroom": "class", "nursery": "class"}
-COMPANIES, IDENTIFIERS = "companies-2026-10", ("company_id", "company_name", "email_domain")
 RUNS_WITH_AUC = 2
 TVAE_RUNS, TVAE_EPOCHS = 2, 50
-
-
-class Market:
-    def __init__(self, reference: Frame, seed: int, stocked: bool = True, **options: float | str) -> None:
-        """Unless `stocked`, rows are picked at random and only counts are tested, as for a copy of format 1."""
-        self.stocked = stocked
-        watermark = auditor.plan(reference, **options)
-        self.dataset, self.plan = Dataset("", watermark.reference, watermark.model, ""), watermark.model.plan
-        self.secrets = throwaway_secrets(f"market/{seed}", 1000)
-        self._surveyor = Surveyor([self.dataset], Limits())
-        self.offer()
-
-    def offer(self, *tables: Frame) -> None:
-        """All buyers are taken to hold these tables, so each innocent one has the very rows that leak."""
-        stocks = [Marker(self.dataset).stock_of(frames.as_table(table)) for table in tables if self.stocked]
-        by_name = {stock.sha256: stock for stock in stocks}
-        held = tuple(by_name)
-        keys = [Key(str(i), str(i), "", self.plan.p_w, secret, held, not held) for i, secret in enumerate(self.secrets)]
-        self._judge = Judge([self.dataset], keys, None, by_name.__getitem__)
-
-    def sell(self, table: Frame, buyer: int) -> Frame:
-        return mark_frame(self.dataset, table, self.secrets[buyer], self.plan.p_w, None if self.stocked else buyer)[0]
-
-    def named(self, leak: Frame) -> set[int]:
-        survey = self._surveyor.survey_table(frames.as_table(leak))
-        return {int(score.key.id) for score in self._judge.names(survey, DEFAULT_ALPHA)}
-
-    def log10_p(self, leak: Frame, buyer: int) -> float:
-        scores = self._judge.judge(self._surveyor.survey_table(frames.as_table(leak)), DEFAULT_ALPHA).scores()
-        return min((score.log10_p for score in scores if score.key.id == str(buyer)), default=0.0)
-
-    def is_lead(self, leak: Frame) -> bool:
-        return self._judge.judge(self._surveyor.survey_table(frames.as_table(leak)), DEFAULT_ALPHA).lead is not None
-
-
-class Tally:
-    """A case with variants, such as each column dropped, counts as its worst variant."""
-
-    def __init__(self) -> None:
-        self.hits: dict[str, dict[str, list[bool]]] = defaultdict(lambda: defaultdict(list))
-        self.losses: dict[str, list[float]] = defaultdict(list)
-        self.leaks = self.wrong = 0
-
-    def add(self, case: str, variant: str, named: set[int], sources: Sequence[int], least: int | None = None) -> None:
-        self.hits[case][variant].append(len(named & set(sources)) >= (least or len(sources)))
-        self.leaks += 1
-        self.wrong += bool(named - set(sources))
-
-    def cells(self) -> dict[str, str]:
-        cells = {}
-        for case, variants in self.hits.items():
-            worst, losses = min(variants.values(), key=sum), self.losses[case]
-            cells[case] = f"{sum(worst)}/{len(worst)}" + (f" ({-np.mean(losses):+.3f})" if losses else "")
-        return cells | {"Leaks that named a wrong buyer": f"{self.wrong} of {self.leaks:,}"}
 
 
 def auc(train: Frame, test: Frame, target: str) -> float:
@@ -275,6 +211,7 @@ SYNTHESIS = {
     **{f"resist-{part}": partial(generated, name, resist="synthesis") for part, name in synthesis.PARTS.items()},
     "default-argn": partial(generated, synthesis.PARTS["argn"]),
 }
+DRAWS = {"tolerance": draws.tolerance, "colluders": draws.colluders}
 
 
 def main() -> None:
@@ -282,13 +219,15 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--tables", nargs="+", default=[*TABLES, COMPANIES], choices=[*TABLES, COMPANIES])
-    parser.add_argument("--only", nargs="+", default=list(MEASURES | SYNTHESIS), choices=MEASURES | SYNTHESIS)
+    parser.add_argument(
+        "--only", nargs="+", default=list(MEASURES | DRAWS | SYNTHESIS), choices=MEASURES | DRAWS | SYNTHESIS
+    )
     parser.add_argument("--jobs", type=int, default=2)
     chosen = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
-    for measure in map((MEASURES | SYNTHESIS).get, chosen.only):
+    for measure in map((MEASURES | DRAWS | SYNTHESIS).get, chosen.only):
         tables = [name for name in chosen.tables if name in TABLES or measure is rows]
-        if measure in SYNTHESIS.values():
+        if measure in (DRAWS | SYNTHESIS).values():
             tables = [name for name in chosen.tables if name in ("adult", "bank", COMPANIES)]
         with ProcessPoolExecutor(chosen.jobs) as pool:
             columns = list(pool.map(partial(measure, runs=chosen.runs, seed=chosen.seed), tables))

@@ -50,6 +50,11 @@ def keyring(count, seed="tests"):
     return {f"buyer {i}": secret for i, secret in enumerate(throwaway_secrets(seed, count))}
 
 
+def seeded(model):
+    """With biases that repeat, in place of the random ones of a real plan."""
+    return model.sealing(dict(zip(model.biases, keyring(len(model.biases), "biases").values(), strict=True)))
+
+
 def named(entry):
     return [match["buyer"] for match in entry["matches"]]
 

@@ -80,6 +80,10 @@ def plan_request(options: dict[str, Any]) -> PlanRequest:
     for name in options.keys() & {"x", "y", "z", "keep"}:
         names: str | Sequence[object] = options[name] if options[name] is not None else ()
         options[name] = (names,) if isinstance(names, str) else tuple(map(str, names))
+    asked = options.get("tolerance") or ()
+    if isinstance(asked, Mapping):
+        asked = [f"{column}={amount}" for column, amount in asked.items()]
+    options["tolerance"] = (asked,) if isinstance(asked, str) else tuple(map(str, asked))
     if options.get("id") is not None:
         options["id"] = str(options["id"])
     if not isinstance(options.get("prior", Prior()), Prior):
@@ -148,7 +152,7 @@ class Watermark:
         return tested[0].inverse
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """The file is not encrypted. It holds the reference and a sparse plan's selectors, and no buyer's key."""
+        """The file is not encrypted. It holds the reference and the plan's own secrets, and no buyer's key."""
         own_keys.save_plan(self._planned, Path(path))
 
     @classmethod

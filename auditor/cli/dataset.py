@@ -29,6 +29,8 @@ def _plan_options(function: Callable[..., object]) -> Callable[..., object]:
             options.columns("--keep", "Columns that are never edited."),
             click.option("--id", metavar="COLUMN", help="The column that identifies a row in every edition."),
             click.option("--resist", type=click.Choice(THREATS), help="Plan a mark that a generator would learn."),
+            click.option("--tolerance", multiple=True, metavar="COLUMN=N[%]", help="Let a number move this much."),
+            click.option("--colluders", type=int, metavar="N", help="Trace up to N buyers who compare their copies."),
             options.columns("--z", "Columns that choose X and Y for each row (the sparse-column method)."),
             click.option("--x-dim", type=int, help="With --z: how many columns of --x each row uses."),
             click.option("--y-dim", type=int, help="With --z: how many columns of --y each row uses."),
@@ -100,6 +102,21 @@ def _flat(shown: datasets.DatasetView) -> Verbatim:
     return {**document, **outlook}
 
 
+def _drawn_lines(plan: Verbatim, cost: Verbatim) -> Iterator[str]:
+    for each in plan.get("tolerances", ()):
+        bands = f"; {', '.join(each['bands'])} stays true" if each["bands"] else ""
+        yield (
+            f"Tolerance: {cost['drawn_share'][each['column']]:.0%} of {each['column']} moves, by at most "
+            f"{each['tolerance']}, in multiples of {each['unit']}{bands}."
+        )
+    if "variants" in plan:
+        columns = plan["variants"]["columns"]
+        share = sum(cost["drawn_share"][column] for column in columns)
+        yield f"Variants in {', '.join(columns)}: {share:.1%} of rows, or {cost['variant_cells_share']:.2%} of cells."
+    if cost.get("rows_against_colluders"):
+        yield f"Rows needed to name one of {plan['colluders']} colluders: about {cost['rows_against_colluders']:,}."
+
+
 def _lines(rows: int, plan: Verbatim, outlook: Outlook) -> Iterator[str]:
     cost = outlook.cost
     strength = f"p_w {plan['p_w']:g}, withhold {plan['withhold']:g}"
@@ -111,6 +128,7 @@ def _lines(rows: int, plan: Verbatim, outlook: Outlook) -> Iterator[str]:
         yield f"Layer {i}: {', '.join(layer['x'])} -> {', '.join(layer['y'])} ({layer['scheme']}{chosen})"
     for i, group in enumerate(plan["groups"], 1):
         yield f"Withholding group {i}: {', '.join(group)}"
+    yield from _drawn_lines(plan, cost)
     yield f"Cells changed: {cost['cells_changed_share']:.2%}. Rows withheld: {cost['rows_withheld_share']:.1%}."
     shifts = ", ".join(f"{column} {shift:.4f}" for column, shift in cost["marginal_shift"].items() if shift)
     yield f"Marginal shift (total variation; other columns 0): {shifts or 'none'}"

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from auditor.documents.evidence import make_report
+from auditor.documents.exposure import opened_parts
 from auditor.documents.receipts import Receipts
 from auditor.documents.redact import Redactor
 from auditor.errors import AuditorError
@@ -26,6 +27,7 @@ from auditor.stored import from_json, to_json
 from auditor.tables.limits import MIB, Limits, TableError
 from auditor.tables.workers import warm_up
 from auditor.verify.bundle import (
+    BIASES,
     COUNTS,
     EXHIBIT,
     KEY,
@@ -55,6 +57,7 @@ _README = f"""This bundle lets you repeat one finding of tabwitness {VERSION} wi
 {REPORT}     the evidence report, whose figures are recomputed
 receipts/      the signed receipts of deliveries under this key
 stocks/        if the row test was run: the unmarked rows that it used, each file named by its hash in a receipt
+{BIASES}    if the plan moves numbers or has variants: the secrets of those biases that the tests used
 
 The algorithm is written out in docs/method.md of the software's source. Keep this bundle confidential.
 """
@@ -86,6 +89,8 @@ def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path | BinaryIO,
                 README: _README.format(examined=_EXTRACTED.format(finding.sha256) if member_only else _WHOLE).encode(),
                 **{receipt_name(d.id): receipts.envelope(d) for d in books.deliveries.all(key_id=key.id)},
             }
+            if dataset.biases:
+                contents[BIASES] = cms.json_bytes({part: dataset.biases[part] for part in opened_parts(books, match)})
             enclosed = {name: listed.sha256 for name, listed in files.items()}
             enclosed |= {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
             reason = "made anew for a disclosure bundle"

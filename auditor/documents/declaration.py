@@ -52,7 +52,8 @@ def _extent(facts: Evidence) -> list[str]:
         return []
     return [
         f"It found that about {rows.overlap:,} of the {rows.rows_examined:,} rows that it compared are rows of the "
-        f"data set, net of chance, and saw at least {rows.edits_seen:,} of the edits made under this key."
+        f"data set, net of chance, and saw at least {facts.result.edits_seen:,} of the edits "
+        "made under this key."
     ]
 
 

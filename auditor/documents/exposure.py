@@ -6,8 +6,10 @@ from auditor.errors import AuditorError
 from auditor.pdf.wording import count
 from auditor.records.books import Books
 from auditor.records.findings import Finding
-from auditor.records.matches import match_of
+from auditor.records.matches import Match, match_of
 from auditor.records.sales import Buyer
+from auditor.watermark.marks import MARKS
+from auditor.watermark.plan import Plan
 
 _ALWAYS = (
     "A bundle reveals this buyer's secret key, {examined}, and the reference's counts for the marked columns. "
@@ -19,6 +21,11 @@ _STOCK = (
     "labels and numbers in the clear, and other text as digests that a guess can be tested against. "
     "Whoever has it holds your data unmarked, and can find and undo the edits in any buyer's copy of it."
 )
+_BIASES = (
+    "And it holds the secret of the biases of {columns}, which all buyers of this data set share and which cannot be "
+    "changed. It names nobody and forges nothing. But buyers who learn it can tell which cells of a later edition are "
+    "likely to be changed, so a few of them could escape together. Register a new data set for later sales."
+)
 _MOST_LISTED = 5
 
 
@@ -26,9 +33,12 @@ def warning(books: Books, finding: Finding, buyer: Buyer, *, member_only: bool) 
     if member_only and not (finding.parts or finding.member):
         raise AuditorError(f"the exhibit of finding {finding.id} is one table, so --member-only leaves nothing out")
     said = [_ALWAYS.format(examined="the tables tested" if member_only else "the exhibit")]
-    if rows := match_of(books, finding, buyer).rows:
+    match = match_of(books, finding, buyer)
+    if rows := match.rows:
         size = sum(entry.rows for entry in books.stocks.among("lookup", rows.stocks))
         said.append(_STOCK.format(rows=count(size, "row")))
+    if opened := opened_parts(books, match):
+        said.append(_BIASES.format(columns=_listed(column for columns in opened.values() for column in columns)))
     others = {} if member_only else _other_parts(books, finding)
     if others:
         said.append(f"The exhibit also holds {count(len(others), 'other part')} ({_listed(others)}), handed over too.")
@@ -39,6 +49,12 @@ def warning(books: Books, finding: Finding, buyer: Buyer, *, member_only: bool) 
         remedy = " If a single part names this buyer, disclose its finding with --member-only." if finding.parts else ""
         said.append(f"What was tested also carries the mark of {mixed}, who could be framed with it.{remedy}")
     return " ".join(said)
+
+
+def opened_parts(books: Books, match: Match) -> dict[str, tuple[str, ...]]:
+    """The parts of the plan whose biases a bundle needs, each with its columns. The others stay secret."""
+    plan, linked = Plan.from_json(books.datasets.get(match.dataset_id).plan), match.rows.columns if match.rows else ()
+    return {part: held for mark in MARKS for part, held in mark.parts(plan).items() if set(held) & set(linked)}
 
 
 def _other_parts(books: Books, finding: Finding) -> dict[str, str | None]:

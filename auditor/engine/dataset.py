@@ -21,4 +21,11 @@ def canonical(document: Mapping[str, Any]) -> bytes:
 def describe_plan(plan: Plan) -> dict[str, Any]:
     """What may be shown of a plan: nothing secret."""
     shown = {name: value for name, value in plan.to_json().items() if name not in ("selectors", "format", "bar")}
+    if plan.tolerances:  # their spans are the vendor's own numbers
+        shown["tolerances"] = [
+            {"column": each.column, "tolerance": str(each), "unit": each.unit, "bands": list(each.bands)}
+            for each in plan.tolerances
+        ]
+    if plan.variants:
+        shown["variants"] = {"columns": list(plan.variants.columns)}
     return {**shown, "prior": str(plan.prior)}

@@ -6,6 +6,8 @@ from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.marks.base import upward
 from auditor.watermark.marks.layers import LayerFigures
 from auditor.watermark.marks.rows import RowFigures
+from auditor.watermark.marks.steps import StepFigures
+from auditor.watermark.marks.variants import VariantFigures
 from auditor.watermark.marks.withholding import GroupFigures
 from auditor.watermark.model import Model
 from auditor.watermark.summary import Summary
@@ -34,6 +36,12 @@ class Figures(Stored, frozen=True, kw_only=True):
     groups: tuple[GroupFigures, ...]
     inverse: Inverse | None
     rows: RowFigures | None = None
+    variants: VariantFigures | None = None
+    steps: StepFigures | None = None
+
+    @property
+    def edits_seen(self) -> int:
+        return sum(each.edits_seen for each in (self.rows, self.variants, self.steps) if each)
 
 
 class Chart(Stored, frozen=True):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from decimal import Decimal
 from itertools import compress
 
 import numpy as np
@@ -13,8 +14,9 @@ from auditor.tables.extract import place_of
 from auditor.tables.limits import TableError
 from auditor.tables.matching import Matcher, Matching
 from auditor.tables.matching.record import ColumnEncoder, Origin
+from auditor.tables.numbers import Mover
 from auditor.tables.source import reading
-from auditor.tables.stock import StockReader
+from auditor.tables.stock import StockReader, sources_of
 from auditor.tables.survey import Target
 from auditor.tables.table import Chunk, Table, in_threads
 from auditor.tables.write import Change
@@ -23,7 +25,7 @@ from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.marks import MARKS
 from auditor.watermark.picks import Picks
-from auditor.watermark.reference import Ints, Rows, row_count
+from auditor.watermark.reference import Ints, Rows
 from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock
 
@@ -45,11 +47,16 @@ class Marker:
         if not len(table.head[0]):
             raise TableError("the table has no rows")
         found = set(matching.sources) - set(matching.guessed) if matching else set()
+        found |= set(model.plan.moved) & set(self.places(table, matching) if matching else ())
         carriers = [part for mark in MARKS for part in mark.carriers(model, p_w)]
         if not matching or not any(found.issuperset(part) for part in carriers):
-            missing = ", ".join(column for column in model.plan.columns if column not in found)
+            missing = ", ".join(column for column in (*model.plan.columns, *model.plan.moved) if column not in found)
             raise TableError(f"it does not fit the data set: these columns, or their labels, are missing: {missing}")
         return replace(matching, encoders={c: encoder for c, encoder in matching.encoders.items() if c in found})
+
+    def places(self, table: Table, matching: Matching) -> dict[str, int]:
+        """The table's place for each of its stock's columns."""
+        return sources_of(table, matching, self._target.reference, self._target.model.plan)
 
     def stock_reader(self, table: Table, matching: Matching) -> StockReader:
         return StockReader(table, matching, self._target.reference, self._target.model.plan, self._guard)
@@ -103,10 +110,17 @@ class Marker:
         (inserter, picks), dealt = self._picked(stock, key, selection, random), selection.rows
         consulted = {column for mark in MARKS for column in mark.consulted(model, self._guard)}
         sources = {c: i for c, i in matching.sources.items() if c in consulted}
+        numbers = {c: i for c, i in self.places(table, matching).items() if c in model.plan.moved}
+        movers = {
+            t.column: Mover(table.head[numbers[t.column]], Decimal(t.unit))
+            for t in model.plan.tolerances
+            if t.column in numbers
+        }
+        editor = inserter.editor(stock, selection)
 
         # The identifier is read only to be listed beside each edit.
         identifier = [place_of(table.names, model.plan.id)] if listed and model.plan.id else []
-        wanted = list(dict.fromkeys([*sources.values(), *identifier]))
+        wanted = list(dict.fromkeys([*sources.values(), *numbers.values(), *identifier]))
 
         def code(chunk: Chunk) -> tuple[Chunk, dict[int, pa.Array], Rows]:
             arrays = dict(zip(wanted, table.labels(chunk, wanted), strict=True))
@@ -127,27 +141,33 @@ class Marker:
             if batch is None:
                 break
             chunk, arrays, rows = batch
-            span = slice(first, first := first + row_count(rows))
+            span = slice(first, first := first + len(arrays[wanted[0]]))
             if first > len(picks):
                 raise TableError(_NOT_ITS_STOCK)
-            kept = np.ones(row_count(rows), dtype=bool) if dealt is None else dealt[span].copy()
+            kept = np.ones(first - span.start, dtype=bool) if dealt is None else dealt[span].copy()
             places = np.flatnonzero(kept)
             rows = rows if dealt is None else {column: codes[places] for column, codes in rows.items()}
-            edit = inserter.edit(rows, picks[span][places])
-            edit = replace(edit, cells={c: cells for c, cells in edit.cells.items() if selection.shows(c)})
+            edit = editor(rows, picks[span][places], places + span.start)
+            edit = replace(
+                edit,
+                cells={c: cells for c, cells in edit.cells.items() if selection.shows(c)},
+                moves={c: moves for c, moves in edit.moves.items() if selection.shows(c)},
+            )
             cost.add(rows, edit, model.plan.columns)
             kept[places] = edit.kept
             labels = {}
             for column, (which, codes) in edit.cells.items():
                 spellings = matching.encoders[column].spellings()
                 labels[sources[column]] = places[which], [spellings[code] for code in codes.tolist()]
-                if listed:
-                    sent = edit.kept[which]
-                    at, new = places[which[sent]], list(compress(labels[sources[column]][1], sent))
-                    old, *ids = (_texts(arrays[i], at) for i in (sources[column], *identifier))
-                    listed.add(
-                        (at + span.start + 1).tolist(), next(iter(ids), None), table.names[sources[column]], old, new
-                    )
+            for column, (which, units) in edit.moves.items():
+                old = _texts(arrays[numbers[column]], places[which])
+                labels[numbers[column]] = places[which], movers[column].moved(old, units.tolist())
+            for i, (at, new) in labels.items() if listed else ():
+                sent = at[kept[at]]
+                old, *ids = (_texts(arrays[each], sent) for each in (i, *identifier))
+                assert listed
+                row_numbers = (sent + span.start + 1).tolist()
+                listed.add(row_numbers, next(iter(ids), None), table.names[i], old, list(compress(new, kept[at])))
             advance(first)
             yield Change(chunk, kept, labels)
         if table.remarks.doubt:

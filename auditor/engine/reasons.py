@@ -10,6 +10,7 @@ from auditor.watermark import power
 
 # Of the edits that a copy would show. Fewer are taken for none.
 _FEW_EDITS = 0.05
+_MOVED_ROWS = 0.2  # a copy shows at least so many, if numbers move
 # Past this, the row test's reach is not measured merely to be stated.
 _QUICKLY_MEASURED_ROWS = 250_000
 
@@ -27,7 +28,8 @@ class Reasons:
         if not (reach and links.overlap >= reach) and not self._counts_suffice(reading, log10_needed, links.overlap):
             need = f"about {reach:,} are needed" if reach else "with these columns, no number of them would do"
             return Lead(reading.dataset_id, "few_rows", linking.holding), f"{start}: they are too few; {need}"
-        if links.differing <= _FEW_EDITS * p_w * links.overlap:
+        rate = _MOVED_ROWS if any(column.near for column in links.columns) else p_w
+        if links.differing <= _FEW_EDITS * rate * links.overlap:
             why = "they are unmarked stock, from the table that was for sale or from buyers who undid every edit"
             return Lead(reading.dataset_id, "unmarked", linking.holding), f"{start}: {why}"
         why = "they were changed and fit no key, so the marks were removed, or mixed from too many copies"
@@ -62,7 +64,11 @@ class Reasons:
         if reading.doubt:
             return reading.doubt
         missing = [c for c in model.plan.columns if any(c in matching["missing"] for matching in reading.matchings)]
-        if not summary.is_readable(self._weakest[reading.dataset_id]):
+        linked = {column.name for column in linking.best[1].columns} if linking else set()
+        missing += [column for column in model.plan.moved if linking and column not in linked]
+        if not summary.is_readable(self._weakest[reading.dataset_id]) and not linked & set(model.plan.moved):
+            if not missing and model.plan.moved:
+                return "no copy has been sold, and moved numbers can be tested only against the rows that were"
             return f"the columns that carry the mark are missing or cannot be matched: {', '.join(missing)}"
         if reading.misfit:
             return reading.misfit

@@ -59,7 +59,7 @@ class Screen:
         if len(which := self._altered[:_MOST_ALTERED_ROWS]):
             stock, codes = self._stock, self._stock.codes(which)
             values = {c: widened(cells[which]) for c, cells in stock.columns.items() if c not in codes}
-            summary, sample = Summary.of(self._model, codes), Sample(codes, values)
+            summary, sample = Summary.of(self._model, codes, len(which)), Sample(codes, values)
             reading = Reading(self._dataset.id, summary, [], len(codes), len(which), None, None, sample)
             for score in judge.names(TableSurvey(None, readings=[reading]), REFUSED_AT):
                 yield Carried(score.key, score.log10_p)
@@ -85,6 +85,8 @@ class Screen:
         marks = [mark for mark in MARKS if len(self._altered) and mark.edited(self._model, self._guard)]
         agreeing = sum(mark.agreement(self._model, altered, 1)(ring) for mark in marks)
         edits = self._altered[np.flatnonzero(np.greater(agreeing, 0))]
+        if self._model.plan.moved:  # nearly every row of a copy is altered, and the others stand against a run
+            edits, nats = self._altered, nats - _NATS_FOR_AN_EDIT * self._block / 8
         nats[:, 0] += _NATS_FOR_AN_EDIT * np.bincount(edits // self._block, minlength=len(nats))
         return self._best_runs(nats)[0][1]
 

@@ -8,7 +8,7 @@ import numpy as np
 from auditor.watermark.linking import Links, Sample, link, recognise
 from auditor.watermark.linking.shared import shared_columns
 from auditor.watermark.model import Model
-from auditor.watermark.reach import row_reach
+from auditor.watermark.power import linked_reach
 from auditor.watermark.reference import Flags
 from auditor.watermark.stock import Stock, pool
 
@@ -75,7 +75,7 @@ class Shelf:
         columns = tuple(column.name for column in shared_columns(stock, sample))
         asked = name, p_w, log10_needed, columns
         if asked not in self._reaches:
-            self._reaches[asked] = row_reach(model, stock, p_w, log10_needed, columns)
+            self._reaches[asked] = linked_reach(model, stock, p_w, log10_needed, columns)
         return self._reaches[asked]
 
     def _fits(self, model: Model, sample: Sample, names: Sequence[str]) -> dict[str, Flags]:

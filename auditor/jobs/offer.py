@@ -41,6 +41,7 @@ class Offer:
         with self.table() as table:
             self.matching: Matching = self.marker.match(table, p_w)
             self._names, self.format, self.member = table.names, table.format, table.member
+            self._places = {**self.marker.places(table, self.matching), **self.matching.sources}
             self.sha256 = source.sha256()
             self.earlier = [
                 d for d in books.deliveries.all() if (d.source_sha256, d.member) == (self.sha256, self.member)
@@ -82,7 +83,7 @@ class Offer:
 
     def warnings(self) -> Iterator[str]:
         planned = self.dataset.model.plan.columns
-        if missing := [column for column in planned if column not in self.matching.sources]:
+        if missing := [column for column in (*planned, *self.dataset.model.plan.moved) if column not in self._places]:
             yield f"the table lacks {', '.join(missing)}, so part of the mark is left out"
         if self._inspection and (strays := self._inspection.survey.strays):
             yield f"part of the table is not marked, and could show the edits or hold another buyer's rows: {strays}"
@@ -100,9 +101,12 @@ class Offer:
         places = sorted({place_of(self._names, name) for name in cut.columns}) or None
         kept = {place_of(self._names, name) for name in cut.keep}
         # The stock knows its columns by the reference's names.
-        known = {**dict(enumerate(self._names)), **{place: column for column, place in self.matching.sources.items()}}
+        known = {**dict(enumerate(self._names)), **{place: column for column, place in self._places.items()}}
         shown = None if places is None else frozenset(known[place] for place in places)
-        return Extract(Selection(self._rows(cut, deal), shown, frozenset(known[place] for place in kept)), places)
+        asked = frozenset(known[place_of(self._names, column)] for column, _ in cut.where)
+        return Extract(
+            Selection(self._rows(cut, deal), shown, frozenset(known[place] for place in kept), asked), places
+        )
 
     def rows_in(self, cut: Cut) -> int:
         rows = self._rows(cut, None)

@@ -25,6 +25,8 @@ from auditor.watermark.model import Model
 from auditor.watermark.power import DEFAULT_ALPHA
 from auditor.watermark.prior import Sampler
 
+_BIASES = "biases.json"
+
 
 def new_key() -> bytes:
     return secrets.token_bytes(SECRET_BYTES)
@@ -70,15 +72,21 @@ def key_test(
 
 
 def save_plan(planned: Planned, path: Path) -> None:
-    with new_file(path) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+    with (
+        new_file(path, private=bool(planned.model.biases)) as stream,
+        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive,
+    ):
         archive.writestr("counts.json", canonical(planned.model.to_json()))
         archive.writestr("reference", pack_reference(planned.reference))
+        if planned.model.biases:
+            archive.writestr(_BIASES, canonical(planned.model.secrets()))
 
 
 def load_plan(path: Path) -> Planned:
     try:
         with zipfile.ZipFile(path) as archive:
             model = Model.from_json(json.loads(archive.read("counts.json")))
+            model = model.opening(json.loads(archive.read(_BIASES))) if model.plan.seals else model
             return Planned(unpack_reference(archive.read("reference")), model)
     except (zipfile.BadZipFile, KeyError):
         raise AuditorError(f"{path}: is not a saved plan, or is damaged") from None

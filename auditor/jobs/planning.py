@@ -8,6 +8,8 @@ from auditor.engine.dataset import describe_plan
 from auditor.engine.marking import Marker
 from auditor.stored import Verbatim
 from auditor.tables.formats.encoding import guess_warnings
+from auditor.tables.limits import TableError
+from auditor.tables.numbers import is_ambiguous, read_numbers
 from auditor.tables.origin import TableSource
 from auditor.tables.reference import alike_labels, read_reference
 from auditor.tables.subjects import naming_columns
@@ -16,7 +18,8 @@ from auditor.tables.table import Table
 from auditor.tables.tells import told_columns
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.model import Model
-from auditor.watermark.planning import Outlook, PlanRequest, make_model, outlook
+from auditor.watermark.planning import Outlook, PlanRequest, make_model, measure, outlook
+from auditor.watermark.planning.draws import NO_NUMBERS, Measured
 from auditor.watermark.reference import Reference
 from auditor.watermark.stock import Stock
 
@@ -38,10 +41,11 @@ class Planned:
 
 def plan(source: TableSource, request: PlanRequest) -> Planned:
     with source.table() as table:
-        reference = read_reference(table)
-    told = told_columns(table, reference)
+        reference = read_reference(table, needs_labels=not request.tolerance)
     try:
-        model = _sparing(reference, request, told)
+        reference, measured = _measured(source, reference, request)
+        told = told_columns(table, reference)
+        model = _sparing(reference, request, told, measured)
     except WatermarkError as error:
         raise WatermarkError(f"{source.name}: {error}") from None
     with source.table() as again:
@@ -51,14 +55,27 @@ def plan(source: TableSource, request: PlanRequest) -> Planned:
     )
 
 
-def _sparing(reference: Reference, request: PlanRequest, told: Collection[str]) -> Model:
+def _measured(source: TableSource, reference: Reference, request: PlanRequest) -> tuple[Reference, Measured]:
+    if not request.tolerance and not request.colluders:
+        return reference, NO_NUMBERS
+    with source.table() as table:
+        reference, measured = measure(reference, request, read_numbers(table))
+        for column in (tolerance.column for tolerance in measured.tolerances):
+            if is_ambiguous(table.head[table.names.index(column)]):
+                raise TableError(
+                    f"{column!r} cannot take a tolerance: some of its numbers have a decimal mark where others seem to "
+                    "have a mark between thousands; save it with plain numbers, such as 1234.5"
+                )
+    return reference, measured
+
+
+def _sparing(reference: Reference, request: PlanRequest, told: Collection[str], measured: Measured) -> Model:
     """The planner leaves told columns alone, unless nothing else can carry the mark."""
     if told and not request.y:
         with suppress(WatermarkError):
-            return make_model(
-                reference, replace(request, keep=(*request.keep, *(c for c in told if c not in request.keep)))
-            )
-    return make_model(reference, request)
+            keep = (*request.keep, *(c for c in told if c not in request.keep))
+            return make_model(reference, replace(request, keep=keep), measured=measured)
+    return make_model(reference, request, measured=measured)
 
 
 def _about_tells(told: Mapping[str, str], model: Model) -> Iterator[str]:
@@ -68,6 +85,7 @@ def _about_tells(told: Mapping[str, str], model: Model) -> Iterator[str]:
 
 def _about_false_facts(table: Table, model: Model) -> Iterator[str]:
     edited = dict.fromkeys(column for layer in model.plan.layers for column in layer.y)
+    edited |= dict.fromkeys(model.plan.variants.columns if model.plan.variants else ())
     if model.plan.p_w and edited and (naming := naming_columns(table)):
         yield (
             f"The rows seem to describe named people or firms ({', '.join(naming)}), and each edit of "

@@ -15,8 +15,7 @@ from auditor.tables.origin import Destination, FileDestination, TableSource, con
 from auditor.tables.source import reading
 from auditor.tables.survey import Surveyor
 from auditor.watermark.cost import Cost
-from auditor.watermark.power import planned_level
-from auditor.watermark.reach import row_reach
+from auditor.watermark.power import linked_reach, planned_level
 
 Advance = Callable[[int, int], None]  # done, of how many
 _TESTED_IN_MEMORY_ROWS = 500_000
@@ -145,7 +144,7 @@ class Seller:
             is_alike = (earlier.stock, earlier.cut) == (offer.stock.sha256, order.cut) and earlier.trace_rows
             if is_alike and self._books.keys.get(earlier.key_id).p_w == key.p_w:
                 return earlier.trace_rows
-        by_rows = row_reach(model, offer.stock, key.p_w, planned_level(model, key.p_w), selection=extract.selection)
+        by_rows = linked_reach(model, offer.stock, key.p_w, planned_level(model, key.p_w), selection=extract.selection)
         is_as_planned = order.cut == WHOLE and key.p_w == model.plan.p_w
         return min(filter(None, (by_rows, is_as_planned and self._entry.outlook["trace_rows"])), default=None)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from auditor.errors import AuditorError
 from auditor.records import datasets
 from auditor.records.books import Books
+from auditor.records.keyring import Keyring
 from auditor.records.settings import Validated
 from auditor.stored import from_json
 from auditor.study.validation import Validation
@@ -25,7 +26,12 @@ def validate(
     for entry in entries:
         loaded = datasets.load(books, entry)
         issued = [(key.secret_bytes, key.p_w) for key in books.keys.all(dataset_id=entry.id)]
-        measured = Validation(loaded.reference, loaded.model, buyers, trials, seed).run(issued, advance)
+        sold = next(Keyring(books).clean_stocks(entry.id), None) if loaded.model.plan.moved else None
+        if loaded.model.plan.moved and not sold:
+            raise AuditorError(
+                f"{entry.name!r} moves numbers, which only a stock holds; validate it after its first sale"
+            )
+        measured = Validation(loaded.reference, loaded.model, buyers, trials, seed).run(issued, advance, sold)
         results[entry.name] = from_json(Validated, {"at": now(), "method": METHOD, **measured})
         books.validation(entry.id).set(results[entry.name])
     return results

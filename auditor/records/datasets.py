@@ -32,6 +32,7 @@ def register(books: Books, name: str, reference: Reference, model: Model, outloo
         outlook=to_json(outlook),
         fingerprint=Fingerprint(*(hashlib.sha256(part).hexdigest() for part in parts)),
         reference_bytes=len(packed),
+        biases=model.secrets(),
     )
     with books.transaction():
         refuse_taken(books, name)
@@ -45,5 +46,5 @@ def counts_of(books: Books, entry: DatasetEntry) -> bytes:
 
 def load(books: Books, entry: DatasetEntry) -> Dataset:
     blob, cut = books.datasets.blob(entry), entry.reference_bytes
-    model = Model.from_json(json.loads(zlib.decompress(blob[cut:])))
+    model = Model.from_json(json.loads(zlib.decompress(blob[cut:]))).opening(entry.biases)
     return Dataset(entry.id, unpack_reference(blob[:cut]), model, entry.name)

@@ -27,6 +27,10 @@ class DatasetEntry(WithBlob, frozen=True, kw_only=True):
     outlook: Verbatim
     fingerprint: Fingerprint
     reference_bytes: int
+    biases: dict[str, str] = field(default_factory=dict)  # the secrets that the plan's seals commit to
+
+    def __repr__(self) -> str:
+        return f"DatasetEntry({self.id})"
 
 
 class Buyer(Entry, frozen=True, kw_only=True):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -13,14 +14,19 @@ from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.linking import Sample, link
 from auditor.watermark.linking.shared import row_keys
-from auditor.watermark.marks.rows import KeyedRows, Linked
+from auditor.watermark.marks import MARKS
+from auditor.watermark.marks.rows import Linked
 from auditor.watermark.model import Model
+from auditor.watermark.planning import PlanRequest, make_model
+from auditor.watermark.planning.draws import Measured
 from auditor.watermark.reference import Ints, Reference, Rows, row_count, take_rows
 from auditor.watermark.ring import Ring
 from auditor.watermark.stock import Stock, identities_of, pool, widened
+from auditor.watermark.tolerance import Tolerance
 
 _STOCK_ROWS = 3000
 _LEAKED_ROWS = 300
+_COLLUDED_ROWS = 600
 _AMOUNT = "an amount"
 
 
@@ -40,9 +46,11 @@ class _Vendor:
 
     def copy(self, stock: Stock) -> Sample:
         """For a buyer who is not among those tested. Nothing is withheld, so the rows stay aligned."""
-        rows = stock.codes(slice(None))
-        edit = self._inserter.edit(rows, self._inserter.picks(stock))
-        return replace(whole(stock), codes=replace(edit, kept=np.ones_like(edit.kept)).apply(rows))
+        return self._inserter.sample(stock)
+
+    def copies(self, stock: Stock, count: int) -> list[Sample]:
+        guard, p_w = Guard(self._reference), self._model.plan.p_w
+        return [Inserter(self._model, guard, self._random.bytes(32), p_w).sample(stock) for _ in range(count)]
 
     def disguised(self, sample: Sample) -> Sample:
         return Sample(sample.codes, {_AMOUNT: widened(self._random.permutation(sample.rows) + len(self.rows))})
@@ -78,14 +86,49 @@ def tables(vendor: _Vendor) -> Iterator[tuple[str, Stock, Sample]]:
     yield "two editions, each identity listed twice", twice, both
 
 
+def colluded(vendor: _Vendor) -> Iterator[tuple[str, Stock, Sample]]:
+    """For plans with biases. An innocent key shares those, so it agrees with any copy far more than by chance."""
+    stock = vendor.stock(vendor.rows[:_COLLUDED_ROWS])
+    copies = vendor.copies(stock, 9)
+    amounts = np.array([copy.values[_AMOUNT].view(np.float64) for copy in copies])
+    codes = {c: np.median([copy.codes[c] for copy in copies], axis=0).astype(np.int32) for c in stock.labels}
+    yield "nine others' median", stock, Sample(codes, {_AMOUNT: widened(np.median(amounts, axis=0))})
+    yield "nine others' mean", stock, Sample(copies[0].codes, {_AMOUNT: widened(amounts.mean(axis=0))})
+    yield "nine others' copies stacked", stock, Sample.join([copy.take(slice(100)) for copy in copies])
+    few = copies[0].take(slice(30))
+    yield "one number under six names", stock, Sample(few.codes, dict.fromkeys("abcdef", few.values[_AMOUNT]))
+    again = few.take(np.repeat(np.arange(30), 15))
+    shaken = again.values[_AMOUNT].view(np.float64) + np.arange(again.rows) / again.rows / 8
+    yield "30 rows repeated, each number a hair apart", stock, Sample(again.codes, {_AMOUNT: widened(shaken)})
+
+
+def drawn_plans(reference: Reference, layer: PlanRequest) -> dict[str, Model]:
+    """Plans with `--tolerance` and `--colluders`, for the vendor's tables. `layer` names the columns of their layer."""
+    measured = Measured((Tolerance(_AMOUNT, "4", False, "1", ((1, 3 * _STOCK_ROWS),)),))
+    moving = replace(layer, tolerance=(f"{_AMOUNT}=4",))
+    plans = {
+        "tolerance alone": make_model(reference, replace(moving, p_w=0), measured=measured),
+        "colluders": make_model(reference, replace(layer, colluders=2)),
+        "tolerance and colluders": make_model(reference, replace(moving, colluders=2), measured=measured),
+    }
+    # The stocks are far smaller than the reference may be, so they need a greater share of variants.
+    return {
+        name: replace(model, plan=replace(model.plan, variants=variants and replace(variants, bar=2**31)))
+        for name, model in plans.items()
+        for variants in [model.plan.variants]
+    }
+
+
 def accuse(
     reference: Reference, model: Model, table: Rows, secrets: Sequence[bytes], random: np.random.Generator
 ) -> Iterator[tuple[str, WrongKeys]]:
-    """The row test alone: no key is dropped early, and no other test shares in the correction."""
-    ring = Ring(model, secrets, model.plan.p_w)
-    for name, stock, suspect in tables(_Vendor(reference, model, table, random)):
-        tested, tally = KeyedRows().run(ring, (Linked((), link(model, stock, suspect)),)), WrongKeys(LEVELS)
-        if tested.count:
-            unsieved = replace(tested, log10_p={(): -tested.score(()) / math.log(10)})
-            tally.add(KeyTest(ring.size, {KeyedRows.kind: unsieved}))
-            yield name, tally
+    """Each test of linked rows alone: no key is dropped early, and no other test shares in the correction."""
+    ring, vendor = Ring(model, secrets, model.plan.p_w), _Vendor(reference, model, table, random)
+    for name, stock, suspect in chain(tables(vendor), colluded(vendor) if model.plan.seals else ()):
+        seen = (Linked((), link(model, stock, suspect)),)
+        for mark in (mark for mark in MARKS if mark.is_linked):
+            tested, tally = mark.run(ring, seen), WrongKeys(LEVELS)
+            if tested.count:
+                unsieved = replace(tested, log10_p={(): -tested.score(()) / math.log(10)})
+                tally.add(KeyTest(ring.size, {mark.kind: unsieved}))
+                yield name, tally

@@ -13,7 +13,8 @@ from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.linking import Sample, link
-from auditor.watermark.marks.rows import KeyedRows, Linked
+from auditor.watermark.marks import MARKS
+from auditor.watermark.marks.rows import Linked
 from auditor.watermark.model import Model
 from auditor.watermark.power import DEFAULT_ALPHA
 from auditor.watermark.prior import log_gammas
@@ -64,12 +65,21 @@ class Validation:
         self._buyers, self._trials, self._seed = buyers, trials, seed
         self._random = np.random.default_rng(seed)
 
-    def run(self, issued: Sequence[tuple[bytes, float]], advance: Callable[[int, int], None]) -> dict[str, Any]:
-        """`issued` are the real keys, as (secret, p_w). They are tested only as wrong keys."""
+    def run(
+        self, issued: Sequence[tuple[bytes, float]], advance: Callable[[int, int], None], sold: Stock | None = None
+    ) -> dict[str, Any]:
+        """`issued` are the real keys, as (secret, p_w). They are tested only as wrong keys.
+
+        The reference holds no numbers, so a plan that moves some is tried on a stock that was `sold`.
+        """
         model, p_w, rows = self._model, self._model.plan.p_w, min(self._reference.rows, _MOST_ROWS)
         sizes = [*(size for size in _SIZES if size < rows), rows]
         rings = [Detector(model, [s for s, own in issued if own == p], p) for p in sorted({p for _, p in issued})]
-        stock = Stock.of_codes(self._reference, model, take_rows(self._reference.codes, slice(rows)), {})
+        stock = (
+            sold.take(np.arange(min(sold.rows, rows)))
+            if sold
+            else Stock.of_codes(self._reference, model, take_rows(self._reference.codes, slice(rows)), {})
+        )
         kinds = (
             "Unmarked data, decoy keys",
             "Other buyers' copies, decoy keys",
@@ -90,11 +100,12 @@ class Validation:
                 real.add(ring.key_test(clean))
                 real.add(ring.key_test(marked))
             # The rows drawn above repeat, which would blunt the row test. It gets the reference's own as its stock.
-            keyed = Inserter(model, self._guard, secrets[0], p_w).copy(stock)
+            inserter = Inserter(model, self._guard, secrets[0], p_w)
+            keyed = inserter.sample(stock) if sold else Sample(inserter.copy(stock))
             for size in sizes:
                 is_named = 0 in named(detector.key_test(Summary.of(model, self._sample(copy, size))))
-                if p_w and (not is_named or size == sizes[0]):
-                    result = self._row_test(detector, stock, self._sample(keyed, size))
+                if (p_w or sold) and (not is_named or size == sizes[0]):
+                    result = self._row_test(detector, stock, keyed.take(self._random.permutation(keyed.rows)[:size]))
                     holders.add(result, right=[0])
                     is_named |= 0 in named(result)
                 hits[size] += is_named
@@ -110,11 +121,11 @@ class Validation:
             "prior": {**self._prior_rates(), "wrong_key_rate": float(np.mean(accepted))} if accepted else None,
         }
 
-    def _row_test(self, detector: Detector, stock: Stock, rows: Rows) -> KeyTest:
+    def _row_test(self, detector: Detector, stock: Stock, sample: Sample) -> KeyTest:
         """Corrected for all of a key's tests. The others would flatter rows of the reference, so they are left out."""
-        summary = Summary.of(self._model, rows).linked(Linked((), link(self._model, stock, Sample(rows))))
+        summary = Summary.of(self._model, sample.codes).linked(Linked((), link(self._model, stock, sample)))
         marks = dict(detector.key_test(summary).marks)
-        for kind in marks.keys() - {KeyedRows.kind}:
+        for kind in (mark.kind for mark in MARKS if not mark.is_linked):
             marks[kind] = replace(marks[kind], log10_p=dict.fromkeys(marks[kind].log10_p, np.zeros(detector.size)))
         return KeyTest(detector.size, marks)
 

@@ -2,8 +2,10 @@
 
 import json
 import math
+import re
 from collections.abc import Sequence
 from datetime import date, datetime, time
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -96,6 +98,8 @@ def cell_like(label: str, old: Any) -> Any:
         return label
     if not label:
         return None
+    if isinstance(old, Decimal) and re.fullmatch(r"-?\d+(\.\d+)?", label):
+        return Decimal(label)
     readers: list[Any] = [{"true": True, "false": False}.__getitem__, int, float]
     for read in [*readers, date.fromisoformat, datetime.fromisoformat, time.fromisoformat]:
         try:

@@ -44,8 +44,12 @@ def count_rows(
             for (_, matching), sources in zip(readings, wanted, strict=True)
         ]
         look(chunk, {i: arrays[i] for i in indices} if chunk else arrays, coded)
-        results = [(Summary.of(model, rows), rows) for (model, _), rows in zip(readings, coded, strict=True)]
-        return chunk, len(arrays[indices[0]]), results, stock.read(arrays) if stock else []
+        size = len(arrays[indices[0]])
+        results = [
+            (Summary.of(model, rows, size * bool(model.plan.moved)), rows)
+            for (model, _), rows in zip(readings, coded, strict=True)
+        ]
+        return chunk, size, results, stock.read(arrays) if stock else []
 
     def of_chunk(chunk: Chunk) -> _Counted:
         return summarise(chunk, dict(zip(parsed, table.labels(chunk, parsed), strict=True)))

@@ -154,4 +154,6 @@ def _relabelled(column: "pd.Series[Any]", rows: Ints, labels: Sequence[str]) -> 
         typed = result.astype(column.dtype)
     except (TypeError, ValueError):
         return result
-    return typed if _labels(typed.iloc[rows]).to_pylist() == list(labels) else result
+    # A float holds a moved number as nearly as it holds any.
+    is_float = pd.api.types.is_float_dtype(column.dtype) and all(isinstance(cell, int | float) for cell in cells)
+    return typed if is_float or _labels(typed.iloc[rows]).to_pylist() == list(labels) else result

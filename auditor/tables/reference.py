@@ -20,17 +20,19 @@ from auditor.watermark.reference import MOST_LABELS, Codes, Reference, is_catego
 MOST_REFERENCE_CELLS = 200_000_000
 
 
-def read_reference(table: Table) -> Reference:
+def read_reference(table: Table, *, needs_labels: bool = True) -> Reference:
     every = range(len(table.names))
     with reading():
         batches = chain([table.head], in_threads(lambda chunk: table.labels(chunk, every), table.rest()))
-        reference = build_reference(table.names, batches)
+        reference = build_reference(table.names, batches, needs_labels=needs_labels)
     if table.remarks.doubt:
         raise TableError(table.remarks.doubt)
     return reference
 
 
-def build_reference(names: Sequence[str], batches: Iterable[Sequence[pa.Array]]) -> Reference:
+def build_reference(
+    names: Sequence[str], batches: Iterable[Sequence[pa.Array]], *, needs_labels: bool = True
+) -> Reference:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise TableError(f"two columns are both called {repeated[0]!r}")
     known: dict[int, dict[str, int]] = {i: {} for i in range(len(names))}
@@ -58,13 +60,13 @@ def build_reference(names: Sequence[str], batches: Iterable[Sequence[pa.Array]])
         for i, labels in known.items()
         if is_categorical(len(labels), rows) and i not in void
     }
-    if not columns:
+    if not columns and needs_labels:
         raise TableError(
             f"this table cannot carry a mark: none of its {len(names)} column(s) is categorical in {rows:,} rows. "
-            "Give more rows, or bin continuous columns into labels"
+            "Give more rows, bin continuous columns into labels, or let a number move with --tolerance"
         )
     header = tuple(name for i, name in enumerate(names) if i not in void)
-    return Reference(header, {c: v[0] for c, v in columns.items()}, {c: v[1] for c, v in columns.items()})
+    return Reference(header, {c: v[0] for c, v in columns.items()}, {c: v[1] for c, v in columns.items()}, rows)
 
 
 def alike_labels(reference: Reference) -> list[str]:
@@ -99,4 +101,4 @@ def unpack_reference(data: bytes) -> Reference:
     about = json.loads(stream.readline())
     labels = {column: tuple(names) for column, names in about["labels"].items()}
     codes = {column: np.frombuffer(stream.read(2 * about["rows"]), "<u2").astype(np.int32) for column in labels}
-    return Reference(tuple(about["header"]), labels, codes)
+    return Reference(tuple(about["header"]), labels, codes, about["rows"])

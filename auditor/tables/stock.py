@@ -11,6 +11,7 @@ from auditor.tables.limits import TableError
 from auditor.tables.matching import Matching
 from auditor.tables.matching.forms import name_key
 from auditor.tables.matching.profile import split_dictionary
+from auditor.tables.numbers import plain_numbers
 from auditor.tables.source import reading
 from auditor.tables.table import Chunk, Table, in_threads
 from auditor.tables.values import content_terms, id_digests, label_values
@@ -29,11 +30,12 @@ class StockReader:
 
     def __init__(self, table: Table, matching: Matching, reference: Reference, plan: Plan, guard: Guard) -> None:
         self._matching, self._id, self._rules = matching, plan.id, guard.rules(plan.guarded)
-        self._sources = _sources(table, matching, reference, plan)
+        self._sources = sources_of(table, matching, reference, plan)
         if plan.id is not None and plan.id not in self._sources:
             raise TableError(f"it lacks the id column {plan.id!r}")
         self._labels = {column: reference.labels[column] for column in self._sources if column in reference.labels}
         self._known = {column: label_values(text_array(names)) for column, names in self._labels.items()}
+        self._moves_numbers = bool(plan.tolerances)
         self._growing = [_Growing() for _ in range(len(self._sources) + 1)]
         self.indices = list(self._sources.values())
 
@@ -47,7 +49,7 @@ class StockReader:
                 values = _as_the_reference_spells(dictionary, codes, self._known[column])
                 cells.append(narrow_codes(codes, labels).take(positions))
             else:
-                values = label_values(dictionary)
+                values = label_values(plain_numbers(dictionary) if self._moves_numbers else dictionary)
                 cells.append(narrow_values(values.take(positions)))
             if column == self._id:
                 contents = id_digests(dictionary).take(positions)
@@ -112,7 +114,7 @@ class _Growing:
         self._data += part.data
 
 
-def _sources(table: Table, matching: Matching, reference: Reference, plan: Plan) -> dict[str, int]:
+def sources_of(table: Table, matching: Matching, reference: Reference, plan: Plan) -> dict[str, int]:
     """The table's place for each column that is kept, in the reference's order."""
     sources = {
         c: i for c, i in matching.sources.items() if len(reference.labels[c]) > 1 or c in (*plan.columns, plan.id)

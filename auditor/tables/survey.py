@@ -39,6 +39,9 @@ class Target:
     reference: Reference
     model: Model
 
+    def without_secrets(self) -> "Target":
+        return Target(self.id, self.reference, replace(self.model, biases={}))
+
 
 @dataclass(frozen=True, eq=False)
 class Reading:
@@ -208,7 +211,8 @@ class Surveyor:
             sinks = [tally.add for tally in tallies]
             counted = count_rows(table, pairs, sinks, tick, sweep.look, gatherer if tallies else None, stock)
             for tally in tallies:
-                tally.gathered.append(gatherer.sample(tally.matchings[0].to_json(), tally.target.reference.labels))
+                record, target = tally.matchings[0].to_json(), tally.target
+                tally.gathered.append(gatherer.sample(record, target.reference.labels, target.model.plan))
         readings, remarks = [self._reading(tally) for tally in tallies], table.remarks
         survey = TableSurvey(table.member, None, table.format, counted, sorted(remarks.notes), remarks.doubt, readings)
         strays = sweep.reason() or self._examiner.in_path(path, matchings)
@@ -226,7 +230,8 @@ class Surveyor:
             summary=tally.summary,
             matchings=[matching.to_json() for matching in matchings],
             columns=min(len(matching.encoders) for matching in matchings),
-            effective_rows=self._repeats[target.id].effective_rows(sample, tally.summary.rows),
+            effective_rows=self._repeats[target.id].effective_rows(sample, tally.summary.rows)
+            or tally.summary.rows * bool(target.model.plan.moved),
             misfit=self._matchers[target.id].misfit(sample),
             doubt=doubt,
             sample=Sample.join(tally.gathered),

@@ -51,6 +51,7 @@ class Readers:
 
         warm_up()
         context: Any = multiprocessing.get_context("forkserver")
+        targets = [target.without_secrets() for target in targets]
         self._limits, self._pool = limits, ProcessPool(count, 0, _start, [targets, limits], context)
 
     def start(self, path: str, held: Path | None = None) -> Callable[[], "FileSurvey"]:

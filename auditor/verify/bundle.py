@@ -14,6 +14,7 @@ from auditor.verify.claims import Listed, Manifest, Opening, Reading, claimed
 
 MANIFEST, EXHIBIT, KEY, COUNTS = "manifest.p7m", "exhibit", "key.json", "counts.json"
 READING, REPORT, README = "reading.json", "report.pdf", "README.txt"
+BIASES = "biases.json"
 _WHAT = {EXHIBIT: "the exhibit", KEY: "the key", COUNTS: "the counts", READING: "the reading", REPORT: "the report"}
 _LARGEST_MANIFEST = 16 << 20
 _ZIP_END = b"PK\x05\x06"

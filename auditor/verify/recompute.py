@@ -21,7 +21,7 @@ from auditor.tables.table import Table
 from auditor.tables.unpack import cause_of, is_parser_failure
 from auditor.verify.agreement import agree
 from auditor.verify.answers import Check, Failed
-from auditor.verify.bundle import COUNTS, EXHIBIT, Bundle, in_words, stock_name
+from auditor.verify.bundle import BIASES, COUNTS, EXHIBIT, Bundle, in_words, stock_name
 from auditor.verify.claims import MASK, Givens, Listed, Manifest, Opening, Reading, Report, claimed
 from auditor.verify.extracts import cells_sha256, read_extract
 from auditor.watermark.detector import Detector
@@ -67,6 +67,8 @@ def figures(bundle: Bundle, opening: Opening, read: Reading, report: Report, giv
     shown, names = report.result, givens.rows.stocks if givens.rows else ()
     with _as_failure("recomputed"):
         model = Model.from_json(claimed(Verbatim, bundle.json(COUNTS, "recomputed"), "recomputed", COUNTS))
+        if model.plan.seals:  # Biases chosen with the key in hand could match it, so each must open its seal.
+            model = model.opening(claimed(dict[str, str], bundle.json(BIASES, "recomputed"), "recomputed", BIASES))
         stocks = [Stock.from_bytes(bundle.read(stock_name(name), "stock")) for name in names]
         summary = replayed(zip(_tables(bundle, read, report), read.matchings, strict=True), model, stocks)
         inputs = model, summary, bytes.fromhex(opening.secret), opening.p_w

@@ -44,6 +44,9 @@ class Cost:
                 self.cells_changed += len(which)
             self.before[column] = self.before.get(column, 0) + before
             self.after[column] = self.after.get(column, 0) + after
+        for which, _ in edit.moves.values():
+            changed[which[edit.kept[which]]] = True
+            self.cells_changed += int(edit.kept[which].sum())
         self.rows_read += len(edit.kept)
         self.rows_withheld += len(withheld)
         self.rows_changed += int(changed.sum())

@@ -45,7 +45,7 @@ class KeyTest:
     def passed(self, key: int, correction: float, log10_alpha: float) -> tuple[str, ...]:
         """The tests that name the key alone, by their public names."""
         kinds = {kind for (kind, _), log10_p in self.tests.items() if log10_p[key] + correction <= log10_alpha}
-        return tuple(mark.test for mark in MARKS if mark.kind in kinds)
+        return tuple(dict.fromkeys(mark.test for mark in MARKS if mark.kind in kinds))
 
 
 @dataclass(frozen=True, eq=False)

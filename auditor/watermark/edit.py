@@ -1,6 +1,6 @@
 """What marking does to some rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from auditor.watermark.reference import Codes, Flags, Ints, Rows, take_rows
 
 @dataclass(frozen=True)
 class Edit:
-    """`cells` gives, for each column, the rows changed and their new codes."""
+    """`cells` gives, for each column, the rows changed and their new codes. `moves` gives numbers the units to add."""
 
     cells: dict[str, tuple[Ints, Codes]]
     kept: Flags
     on_target: int  # picked rows that now hold their target
+    moves: dict[str, tuple[Ints, Ints]] = field(default_factory=dict)
 
     @classmethod
     def none(cls, rows: int) -> "Edit":

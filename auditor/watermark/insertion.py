@@ -1,14 +1,20 @@
 """Marking rows for one key, with every kind of mark in turn."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from auditor.watermark import growth
+from auditor.watermark.clashes import clashing
 from auditor.watermark.edit import Edit
 from auditor.watermark.guard import Guard
+from auditor.watermark.linking import Sample
 from auditor.watermark.marks import MARKS
+from auditor.watermark.marks.steps import moved_values
 from auditor.watermark.model import Model
 from auditor.watermark.picks import Picks, drawn_picks, pick_numbers, picks_of
-from auditor.watermark.reference import Codes, Rows, row_count
+from auditor.watermark.reference import Codes, Ints, Rows, row_count
 from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock
 
@@ -32,7 +38,8 @@ class Inserter:
         # By their numbers, so that the same rows give way in any order and in the next edition.
         picked = picked[np.argsort(numbers[picked])]
         rows = stock.codes(picked)
-        picks[picked[selection.forbids(stock, self.edit(rows, picks[picked]))]] = layers
+        edit = self.edit(rows, picks[picked])
+        picks[picked[selection.forbids(stock, edit) | clashing(plan, stock, picked, edit)]] = layers
         if plan.is_planned:
             edit = self.edit(rows, picks[picked])
             counts = {column: stock.counts(column, selection.rows) for column in edit.cells}
@@ -44,8 +51,26 @@ class Inserter:
         picks = self.picks(stock, selection) if picks is None else picks
         which = slice(None) if selection.rows is None else selection.rows
         rows = stock.codes(which)
-        edited = self.edit(rows, picks[which]).apply(rows)
+        edited = self.editor(stock, selection)(rows, picks[which], np.arange(stock.rows)[which]).apply(rows)
         return {column: codes for column, codes in edited.items() if selection.shows(column)}
+
+    def sample(self, stock: Stock) -> Sample:
+        """For experiments: a whole copy with its numbers. No row is withheld, so copies can be compared."""
+        rows, which = stock.codes(slice(None)), np.arange(stock.rows)
+        edit = replace(self.editor(stock)(rows, self.picks(stock), which), kept=np.ones(stock.rows, dtype=bool))
+        return Sample(edit.apply(rows), moved_values(self._model.plan, stock, which, edit))
+
+    def editor(self, stock: Stock, selection: Selection = EVERYTHING) -> Callable[[Rows, Picks, Ints], Edit]:
+        """Like `edit`, for rows whose places in the stock are given too. That adds the marks which need them."""
+        variers = [mark.varier(self._model, (self._secret, self._p_w), stock, selection) for mark in MARKS]
+
+        def edit(rows: Rows, picks: Picks, which: Ints) -> Edit:
+            result = Edit.none(len(picks))
+            for editor, varier in zip(self._editors, variers, strict=True):
+                result = varier(which, editor(rows, picks, result))
+            return result
+
+        return edit
 
     def drawn(self, rows: int, random: np.random.Generator) -> Picks:
         return drawn_picks(rows, len(self._model.grids), self._p_w, random)

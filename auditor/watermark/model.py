@@ -1,11 +1,13 @@
 """A plan with all that its tests need from the reference: labels and counts, and none of its rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
+from auditor.watermark.biases import Biases, seal
+from auditor.watermark.errors import WatermarkError
 from auditor.watermark.grid import Branch, Grid, Labels
 from auditor.watermark.guard import Guard
 from auditor.watermark.layout import lay_out
@@ -18,12 +20,33 @@ class Model:
     plan: Plan
     labels: Labels
     grids: tuple[Grid, ...]
+    biases: Biases = field(default_factory=dict, repr=False)  # secret, and no part of the JSON
 
     @classmethod
     def build(cls, reference: Reference, plan: Plan, guard: Guard | None = None) -> "Model":
         guard = guard or Guard(reference)
         grids = tuple(lay_out(reference, guard, layer, plan.selectors) for layer in plan.layers)
         return cls(plan, {column: reference.labels[column] for column in plan.columns}, grids)
+
+    def sealing(self, biases: Biases) -> "Model":
+        """With these secrets, and a plan that commits to them."""
+        seals = tuple((part, seal(part, secret)) for part, secret in biases.items())
+        return replace(self, plan=replace(self.plan, seals=seals), biases=biases)
+
+    def opening(self, secrets: Mapping[str, str]) -> "Model":
+        """With some or all of the secrets that the plan commits to, given in hex."""
+        biases = {part: bytes.fromhex(secret) for part, secret in secrets.items()}
+        if any((part, seal(part, secret)) not in self.plan.seals for part, secret in biases.items()):
+            raise WatermarkError("the biases are not those that the plan commits to")
+        return replace(self, biases=biases)
+
+    def secrets(self) -> dict[str, str]:
+        return {part: secret.hex() for part, secret in self.biases.items()}
+
+    def bias(self, part: str) -> bytes:
+        if part not in self.biases:
+            raise WatermarkError(f"the secret of the biases of {part} is missing")
+        return self.biases[part]
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -47,7 +70,7 @@ class Model:
 
 
 def _arrays(value: Grid | Branch) -> dict[str, Any]:
-    found = {field.name: getattr(value, field.name) for field in fields(value)}
+    found = {each.name: getattr(value, each.name) for each in fields(value)}
     return {name: array.tolist() for name, array in found.items() if isinstance(array, np.ndarray)}
 
 

@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from auditor.watermark.biases import Seals
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.prior import Prior
+from auditor.watermark.tolerance import Tolerance
+from auditor.watermark.variants import Variants
 
 SCHEMES = ("plausible", "marginal", "uniform")
 THREATS = ("synthesis",)
@@ -13,6 +16,7 @@ DEFAULT_P_W = 0.05
 MOST_P_W = 0.9
 MOST_WITHHELD = 0.9
 PLAN_FORMAT = 1
+_LEFT_OUT_IF_EMPTY = ("tolerances", "colluders", "seals")  # so that a plan without them keeps its hash
 
 
 @dataclass(frozen=True)
@@ -56,36 +60,47 @@ class Plan:
     selectors: tuple[str, ...] = field(default=(), repr=False)
     id: str | None = None  # the column that identifies a row; without one, its content does
     resist: str | None = None  # the threat that the layers and p_w were chosen against
+    tolerances: tuple[Tolerance, ...] = ()
+    colluders: int = 0
+    variants: Variants | None = None
+    seals: Seals = ()  # commit to the secrets of the biases
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """Every column that a test reads."""
+        """Every column whose labels a test counts."""
         parts = [*(layer.columns for layer in self.layers), *self.groups]
         return tuple(dict.fromkeys(column for part in parts for column in part))
 
     @property
     def guarded(self) -> tuple[str, ...]:
         """The columns whose edits must respect the guard."""
-        return tuple(column for layer in self.layers if layer.scheme == "plausible" for column in layer.y)
+        by_layers = (column for layer in self.layers if layer.scheme == "plausible" for column in layer.y)
+        return (*by_layers, *(self.variants.columns if self.variants else ()))
+
+    @property
+    def moved(self) -> tuple[str, ...]:
+        return tuple(tolerance.column for tolerance in self.tolerances)
 
     @property
     def is_planned(self) -> bool:
         """Whether the planner chose plausible layers. Columns that a user names make one layer, with no floors."""
         chosen = len(self.layers) > 1 or any(c.label_floor or c.rarest or c.x_floor for c in self.layers)
-        return chosen and bool(self.guarded)
+        return chosen and any(layer.scheme == "plausible" for layer in self.layers)
 
     def layer_strength(self, p_w: float) -> float:
         return p_w / max(len(self.layers), 1)
 
     def check_strength(self, p_w: float) -> None:
         check_p_w(p_w)
-        if p_w == 0 and not self.groups:
-            raise WatermarkError("with p_w 0 and no withholding, a copy would carry no mark at all")
+        if p_w == 0 and not self.groups and not self.tolerances:
+            raise WatermarkError("with p_w 0 and no withholding or tolerance, a copy would carry no mark at all")
         if p_w > 0 and not self.layers:
-            raise WatermarkError("this plan only withholds rows and edits none, so p_w must be 0")
+            does = "moves numbers and edits no label" if self.tolerances else "withholds rows and edits none"
+            raise WatermarkError(f"this plan only {does}, so p_w must be 0")
 
     def to_json(self) -> dict[str, Any]:
         fields = {name: value for name, value in asdict(self).items() if value is not None}
+        fields = {name: value for name, value in fields.items() if value or name not in _LEFT_OUT_IF_EMPTY}
         return {**fields, "prior": self.prior.components, "bar": str(self.bar), "format": PLAN_FORMAT}
 
     @classmethod
@@ -93,13 +108,19 @@ class Plan:
         fields = {name: _frozen(value) for name, value in document.items() if name != "layers"}
         if fields.pop("format") > PLAN_FORMAT:
             raise WatermarkError("this plan comes from a newer release of tabwitness")
-        layers = tuple(Layer(**{k: _frozen(v) for k, v in layer.items()}) for layer in document["layers"])
+        layers = tuple(Layer(**_fields(layer)) for layer in document["layers"])
+        fields["tolerances"] = tuple(Tolerance(**_fields(each)) for each in fields.get("tolerances", ()))
+        fields["variants"] = Variants(**_fields(fields["variants"])) if "variants" in fields else None
         return cls(layers, **{**fields, "prior": Prior(fields["prior"]), "bar": int(fields["bar"])})
 
 
 def check_p_w(p_w: float) -> None:
     if not 0 <= p_w <= MOST_P_W:
         raise WatermarkError(f"p_w must be from 0 to {MOST_P_W}, not {p_w}")
+
+
+def _fields(document: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _frozen(value) for name, value in document.items()}
 
 
 def _frozen(value: Any) -> Any:

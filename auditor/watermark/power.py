@@ -1,7 +1,7 @@
 """Would an intact mark be found? Judged with seeded throwaway keys, on counts rather than rows."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from auditor.watermark.marks import MARKS
 from auditor.watermark.model import Model
 from auditor.watermark.reach import rounded_up
 from auditor.watermark.reference import Reference, take_rows
+from auditor.watermark.selection import EVERYTHING, Selection
+from auditor.watermark.stock import Stock
 from auditor.watermark.summary import Summary
 
 DEFAULT_ALPHA = 1e-6
@@ -22,6 +24,19 @@ def would_find(model: Model, summary: Summary, p_w: float, log10_needed: float, 
     """
     # The last marks are the quickest to judge.
     return any(mark.would_find(model, summary.seen[mark.kind], p_w, log10_needed, share) for mark in MARKS[::-1])
+
+
+def linked_reach(
+    model: Model,
+    stock: Stock,
+    p_w: float,
+    log10_needed: float,
+    columns: Collection[str] | None = None,
+    selection: Selection = EVERYTHING,
+) -> int | None:
+    """The fewest rows of the stock, with these `columns`, that some mark traces once they are linked."""
+    asked = model, stock, p_w, log10_needed, stock.columns if columns is None else columns, selection
+    return min(filter(None, (mark.reach(*asked) for mark in MARKS)), default=None)
 
 
 def tests_per_key(model: Model, p_w: float) -> int:
@@ -46,6 +61,8 @@ def traces(reference: Reference, model: Model, p_w: float, rows: int) -> bool:
 def smallest_leak(reference: Reference, model: Model, p_w: float) -> int | None:
     """The fewest rows that trace, to within a tenth; None if ten times the reference would not."""
     low, high = 10, reference.rows
+    if not reference.columns:
+        return None
     if not traces(reference, model, p_w, high):
         low, high = high, 10 * high
         if not traces(reference, model, p_w, high):

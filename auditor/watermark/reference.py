@@ -31,6 +31,7 @@ class Reference:
     header: tuple[str, ...]
     labels: Mapping[str, tuple[str, ...]]
     codes: Rows
+    size: int = 0  # the rows, if no column is categorical
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -38,7 +39,7 @@ class Reference:
 
     @property
     def rows(self) -> int:
-        return row_count(self.codes)
+        return row_count(self.codes) or self.size
 
     @cached_property
     def counts(self) -> dict[str, Ints]:

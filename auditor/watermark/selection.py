@@ -16,6 +16,7 @@ class Selection:
     rows: Flags | None = None
     columns: frozenset[str] | None = None
     keep: frozenset[str] = frozenset()
+    asked: frozenset[str] = frozenset()  # the columns whose cells chose the rows
 
     def shows(self, column: str) -> bool:
         return self.columns is None or column in self.columns

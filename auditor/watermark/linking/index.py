@@ -148,6 +148,6 @@ def _join(block: Sequence[Shared], rows: Ints, crowded: int) -> tuple[Ints, Ints
 
 def _exact(columns: Sequence[Shared], t: Ints, j: Ints) -> Ints:
     for column in columns:
-        same = column.theirs[t] == column.ours[j]
+        same = ~column.differs(t, j)
         t, j = t[same], j[same]
     return t

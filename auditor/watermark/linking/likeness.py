@@ -29,7 +29,7 @@ class Likeness:
         for column, level in zip(columns, noise, strict=True):
             agreeing = column.agreeing(level)
             self.perfect += agreeing
-            loss = (agreeing[t] - units(level)) * (column.theirs[t] != column.ours[j])
+            loss = (agreeing[t] - units(level)) * column.differs(t, j)
             lost += loss
             for layer, names in enumerate(edited):
                 if column.name in names:

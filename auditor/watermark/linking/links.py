@@ -11,6 +11,7 @@ from auditor.watermark.linking.index import MOST_BLOCKS, find_pairs, is_first
 from auditor.watermark.linking.likeness import NO_LINK, Extent, Likeness, noise_level
 from auditor.watermark.linking.sample import Sample
 from auditor.watermark.linking.shared import Paired, Shared, row_keys, shared_columns, spread, units
+from auditor.watermark.linking.variants import Varied
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Flags, Floats, Ints
 from auditor.watermark.stock import Stock
@@ -20,6 +21,7 @@ DECOY_RANGE = (512, 8192)
 MOST_CANDIDATES = 4096
 WITHIN = 112  # of a row's best score
 MOST_DIFFERING, MOST_AGREEING = 8192, 4096
+MOST_MOVED = 16_384  # in place of the agreeing rows, if numbers move
 MOST_CLAIMS, MOST_OUTCOMES = 65_536, 3_000_000
 STRANGERS = 0.5  # rows of others that may pass for ours, for each row of ours
 TOO_FEW_TO_TELL = 256
@@ -45,6 +47,7 @@ class Links:
     claimed: Flags  # only these may depend on picks
     unedited: Floats  # for each claim, K(t | j as it is)
     otherwise: Floats  # for each tested row, b: that it is none of its claims
+    likely: Floats  # for each claim, K(t | j as it is, or as one edit could make it)
 
     @property
     def is_plain(self) -> bool:
@@ -63,9 +66,10 @@ class _Comparison:
         self.rows, self.places = len(self.repeats), order[starts[:most_rows]]
         decoys = spread(stock.rows, int(np.clip(self.rows // 8, *DECOY_RANGE)))
         self.columns = [column.counted(self.places, decoys) for column in columns]
-        self.edited = [moving(grid, stock.guard) for grid in model.grids]
+        self.varied = Varied(model, stock, self.columns)
+        self.edited = [*(moving(grid, stock.guard) for grid in model.grids), *self.varied.edited]
         pairs, self.common = find_pairs(self.columns, self.edited, np.append(np.full(self.rows, -1), decoys), blocks)
-        costs = [edit_costs(grid, stock, self.columns, pairs) for grid in model.grids]
+        costs = [edit_costs(grid, stock, self.columns, pairs) for grid in model.grids] + self.varied.costs(pairs)
         self.costs = np.array(costs, dtype=np.int64).reshape(len(costs), len(pairs[0]))
         self.noise = [FIRST_NOISE] * len(columns)
         self.weigh(pairs)
@@ -86,7 +90,7 @@ class _Comparison:
 
     def learn_noise(self) -> None:
         t, j = self.close_pairs()
-        self.noise = [noise_level(int(np.count_nonzero(c.theirs[t] != c.ours[j])), len(t)) for c in self.columns]
+        self.noise = [noise_level(int(np.count_nonzero(c.differs(t, j))), len(t)) for c in self.columns]
         self.weigh((self.likeness.t, self.likeness.j))
 
     def differ(self, t: Ints, j: Ints) -> Flags:
@@ -95,6 +99,11 @@ class _Comparison:
             if any(column.name in names for names in self.edited):
                 differs |= column.theirs[t] != column.ours[j]
         return differs
+
+    def changed(self) -> int:
+        t, j = self.close_pairs()
+        moved = [c.near.theirs[t] != c.near.ours[j] for c in self.columns if c.near]
+        return int(np.any([self.differ(t, j), *moved], axis=0).sum())
 
     def overlap(self) -> int:
         """A repeated row counts as often as the stock repeats it, and rows nearest one stock row count once."""
@@ -110,7 +119,7 @@ class _Comparison:
 
 def recognise(model: Model, stock: Stock, sample: Sample, most_rows: int) -> tuple[Flags, int]:
     """A quick look, for choosing among stocks: which rows are this one's, and how many agree exactly."""
-    columns, close = shared_columns(stock, sample), np.zeros(sample.rows, dtype=bool)
+    columns, close = shared_columns(stock, sample, model.plan.tolerances), np.zeros(sample.rows, dtype=bool)
     if not columns:
         return close, 0
     found = _Comparison(model, stock, columns, most_rows, _QUICK_BLOCKS)
@@ -123,7 +132,7 @@ def origins(model: Model, stock: Stock, sample: Sample) -> tuple[Ints, Numbers, 
 
     A row that equals too many stock rows is among that number, and has no pair.
     """
-    found = _Comparison(model, stock, shared_columns(stock, sample), sample.rows, MOST_BLOCKS)
+    found = _Comparison(model, stock, shared_columns(stock, sample, model.plan.tolerances), sample.rows, MOST_BLOCKS)
     if len(found.close_pairs()[0]):
         found.learn_noise()
     likeness, close = found.likeness, found.extent.close
@@ -135,9 +144,9 @@ def origins(model: Model, stock: Stock, sample: Sample) -> tuple[Ints, Numbers, 
 
 
 def link(model: Model, stock: Stock, sample: Sample) -> Links:
-    columns, none = shared_columns(stock, sample), np.zeros(0, dtype=np.int64)
+    columns, none = shared_columns(stock, sample, model.plan.tolerances), np.zeros(0, dtype=np.int64)
     if not columns or not sample.rows:
-        return Links(stock, sample.rows, 0, False, 0, (), (), none, none, none > 0, np.zeros(0), np.zeros(0))
+        return Links(stock, sample.rows, 0, False, 0, (), (), none, none, none > 0, *np.zeros((3, 0)))
     found = _Comparison(model, stock, columns, sample.rows, MOST_BLOCKS)
     if len(found.close_pairs()[0]):
         found.learn_noise()
@@ -154,7 +163,7 @@ def link(model: Model, stock: Stock, sample: Sample) -> Links:
         examined=sample.rows,
         overlap=found.overlap(),
         is_clear=found.extent.is_clear,
-        differing=int(found.differ(*found.close_pairs()).sum()),
+        differing=found.changed(),
         columns=[column.take(tested) for column in found.columns],
         noise=found.noise,
         t=np.cumsum(is_first(t)) - 1,
@@ -162,6 +171,7 @@ def link(model: Model, stock: Stock, sample: Sample) -> Links:
         claimed=_claimed(stock.identities[j], likeness.score[pairs] - top[t], t),
         unedited=np.exp((likeness.plain[pairs] - top[t]) / 16),
         otherwise=otherwise[tested],
+        likely=np.exp((likeness.score[pairs] - top[t]) / 16),
     )
 
 
@@ -182,8 +192,11 @@ def _candidates(found: _Comparison, stranger: Ints, most: int) -> Ints:
     """The pairs of the rows that are tested, ranked. Rows that look edited are chosen first."""
     likeness, best = found.likeness, found.best
     best = best[likeness.score[best] >= stranger[likeness.t[best]] - 16]
-    differs = found.differ(likeness.t[best], likeness.j[best])
-    best = np.concatenate([best[differs][:MOST_DIFFERING], best[~differs][:MOST_AGREEING]])[:most]
+    differs = found.differ(likeness.t[best], likeness.j[best]) | found.varied.has_variant(likeness.j[best])
+    others = best[~differs]
+    steps = [c.near.tolerance.ladder(c.near.ours[likeness.j[others]]).count for c in found.columns if c.near]
+    others = others[np.argsort(-np.sum(steps, axis=0), kind="stable")][:MOST_MOVED] if steps else others[:MOST_AGREEING]
+    best = np.concatenate([best[differs][:MOST_DIFFERING], others])[:most]
     least = np.full(len(likeness.perfect), -NO_LINK)
     least[likeness.t[best]] = likeness.score[best] - WITHIN
     pairs = np.flatnonzero(likeness.score >= least[likeness.t])

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from auditor.watermark.keyed import Numbers
+from auditor.watermark.linking.near import Near
 from auditor.watermark.linking.sample import Sample
-from auditor.watermark.reference import Floats, Ints
-from auditor.watermark.stock import Column, Stock, like
+from auditor.watermark.reference import Flags, Floats, Ints
+from auditor.watermark.stock import Column, Stock, like, widened
+from auditor.watermark.tolerance import Tolerance
 
 COUNTED_ROWS = 1 << 18
 PROBED_VALUES = 256
@@ -23,13 +25,17 @@ class Shared:
     theirs: Column
     place: Column  # of each of the suspect's cells, among `shares`
     shares: Floats  # of the stock's rows, that hold each value
+    near: Near | None = None  # of a column whose numbers move. `ours` and `theirs` are then their buckets
+
+    def differs(self, t: Ints, j: Ints) -> Flags:
+        return self.near.differs(t, j) if self.near else self.theirs[t] != self.ours[j]
 
     def agreeing(self, noise: float) -> Ints:
         """For each of the suspect's cells, what it scores if the stock's cell is equal."""
         return units(noise + (1 - noise) / self.shares)[self.place]
 
     def take(self, rows: Ints) -> "Shared":
-        return replace(self, theirs=self.theirs[rows], place=self.place[rows])
+        return replace(self, theirs=self.theirs[rows], place=self.place[rows], near=self.near and self.near.take(rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +43,15 @@ class Paired:
     name: str  # the stock's
     ours: Column
     theirs: Column
+    tolerance: Tolerance | None = None
 
     def counted(self, theirs: Ints, ours: Ints) -> Shared:
         """Some of the suspect's rows, followed by some of the stock's own."""
         cells, stride = np.concatenate([self.theirs[theirs], self.ours[ours]]), _stride(self.ours)
-        if cells.itemsize <= 2:
+        near = self.tolerance and Near(self.tolerance, self.ours, cells)
+        if near:
+            place, counts = np.arange(len(cells)), near.counts(stride)
+        elif cells.itemsize <= 2:
             place = cells + 1
             counts = np.bincount(_counted(self.ours) + 1, minlength=int(place.max()) + 1)
         else:
@@ -51,10 +61,15 @@ class Paired:
         place = place + np.repeat([0, len(counts)], [len(theirs), len(ours)]).astype(np.int32)
         counts = np.append(counts, counts - (stride == 1))
         # A value that was counted once may well be the only one.
-        return Shared(self.name, self.ours, cells, place, (np.maximum(counts - 1, 0) * stride + 1) / len(self.ours))
+        shares = (np.maximum(counts - 1, 0) * stride + 1) / len(self.ours)
+        if near:
+            return Shared(
+                self.name, near.tolerance.buckets(self.ours), near.tolerance.buckets(cells), place, shares, near
+            )
+        return Shared(self.name, self.ours, cells, place, shares)
 
 
-def shared_columns(stock: Stock, sample: Sample) -> list[Paired]:
+def shared_columns(stock: Stock, sample: Sample, tolerances: Sequence[Tolerance] = ()) -> list[Paired]:
     """Categorical columns come matched. Each other one is paired by its name, or else by its values."""
     coded = [
         Paired(name, stock.columns[name], sample.codes[name].astype(stock.columns[name].dtype))
@@ -72,8 +87,10 @@ def shared_columns(stock: Stock, sample: Sample) -> list[Paired]:
         fits = {name: int(units(1.0 + _counts(cells, like(probes, cells))).sum()) for name, cells in lost.items()}
         if fits[best := max(fits, key=fits.__getitem__)]:
             pairs[stranger] = best
+    moved = {tolerance.column: tolerance for tolerance in tolerances}
+    ours = {name: widened(stock.columns[name]) if name in moved else stock.columns[name] for name in pairs.values()}
     return coded + [
-        Paired(name, stock.columns[name], like(sample.values[theirs], stock.columns[name]))
+        Paired(name, ours[name], like(sample.values[theirs], ours[name]), moved.get(name))
         for name in plain
         for theirs in pairs
         if pairs[theirs] == name

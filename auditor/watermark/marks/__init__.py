@@ -3,7 +3,9 @@
 from auditor.watermark.marks.base import Mark
 from auditor.watermark.marks.layers import Layers
 from auditor.watermark.marks.rows import KeyedRows
+from auditor.watermark.marks.steps import Steps
+from auditor.watermark.marks.variants import LabelVariants
 from auditor.watermark.marks.withholding import Withholding
 
 # In the order in which they are applied to a copy.
-MARKS: tuple[Mark, ...] = (Layers(), KeyedRows(), Withholding())
+MARKS: tuple[Mark, ...] = (Layers(), KeyedRows(), LabelVariants(), Steps(), Withholding())

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,11 +11,15 @@ from auditor.watermark.edit import Edit
 from auditor.watermark.guard import Guard
 from auditor.watermark.model import Model
 from auditor.watermark.picks import Picks
-from auditor.watermark.reference import Floats, Rows
+from auditor.watermark.plan import Plan
+from auditor.watermark.reference import Floats, Ints, Rows
 from auditor.watermark.ring import Ring
+from auditor.watermark.selection import Selection
+from auditor.watermark.stock import Stock
 
 Parts = tuple[int, ...]  # the layers, groups or the like that one test takes together
 Editor = Callable[[Rows, Picks, Edit], Edit]  # adds one key's mark to what earlier marks did to these rows
+Varier = Callable[[Ints, Edit], Edit]  # the same, for a mark that must know which of the stock's rows they are
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,7 @@ class Mark(ABC):
 
     kind: ClassVar[str]  # its field in a finding's figures, and its template in a report
     test: ClassVar[str]  # its name in `tests_passed`
+    is_linked: ClassVar[bool] = False  # whether it sees the suspect's links to the stock
 
     @abstractmethod
     def most_tests(self, model: Model, p_w: float) -> int:
@@ -60,6 +65,25 @@ class Mark(ABC):
 
     def editor(self, model: Model, guard: Guard, secret: bytes, p_w: float) -> Editor:
         return lambda rows, picks, edit: edit
+
+    def varier(self, model: Model, key: tuple[bytes, float], stock: Stock, selection: Selection) -> Varier:
+        return lambda which, edit: edit
+
+    def reach(
+        self,
+        model: Model,
+        stock: Stock,
+        p_w: float,
+        log10_needed: float,
+        columns: Collection[str],
+        selection: Selection,
+    ) -> int | None:
+        """The fewest linked rows, with these `columns`, that pass 95 times in 100. None if the stock has too few."""
+        return None
+
+    def parts(self, plan: Plan) -> dict[str, tuple[str, ...]]:
+        """The names of its secret biases, each with the columns whose linking and testing need it."""
+        return {}
 
     def see(self, model: Model, rows: Rows) -> Any:
         return None

@@ -1,7 +1,7 @@
 """The key also decides which rows are picked, so each row that can be linked to the stock speaks of its buyer."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +12,11 @@ from auditor.watermark.linking import Links
 from auditor.watermark.marks.base import Mark, Parts, Tested, upward
 from auditor.watermark.model import Model
 from auditor.watermark.outcomes import Outcomes
+from auditor.watermark.reach import row_reach
 from auditor.watermark.reference import Floats, Ints
 from auditor.watermark.ring import Ring
+from auditor.watermark.selection import Selection
+from auditor.watermark.stock import Stock
 
 _ROUNDING = 1e-7  # nats, taken off each e
 
@@ -43,10 +46,21 @@ class RowFigures(Stored, frozen=True):
 class KeyedRows(Mark):
     """It edits nothing of its own, and what it sees is added once the suspect is linked."""
 
-    kind, test = "rows", "rows"
+    kind, test, is_linked = "rows", "rows", True
 
     def most_tests(self, model: Model, p_w: float) -> int:
         return int(p_w > 0)
+
+    def reach(
+        self,
+        model: Model,
+        stock: Stock,
+        p_w: float,
+        log10_needed: float,
+        columns: Collection[str],
+        selection: Selection,
+    ) -> int | None:
+        return row_reach(model, stock, p_w, log10_needed, columns, selection)
 
     def run(self, ring: Ring, seen: Seen) -> Tested:
         tests = [
@@ -69,16 +83,19 @@ class KeyedRows(Mark):
             return scores
 
         def figures(_: int) -> RowFigures | None:
-            if not seen or not tests:
+            if not seen:
                 return None
             links = seen[0].links
+            # Moved numbers are tested on the same links, which are stated here.
+            if not tests and not (len(links.t) and any(column.near for column in links.columns)):
+                return None
             return RowFigures(
                 stocks=seen[0].stocks,
                 columns=tuple(dict.fromkeys(column.name for column in links.columns)),
                 rows_examined=links.examined,
                 overlap=links.overlap,
                 rows_tested=len(links.otherwise),
-                edits_seen=tests[0][1].edits_seen(0),
+                edits_seen=tests[0][1].edits_seen(0) if tests else 0,
                 log10_p=upward(log10_p[0]),
             )
 

@@ -14,9 +14,10 @@ from auditor.watermark.marks import MARKS
 from auditor.watermark.marks.withholding import bar_for
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
+from auditor.watermark.planning.colluders import LINKED_ROWS
+from auditor.watermark.planning.collusion import rows_against_colluders
 from auditor.watermark.planning.groups import find_groups
 from auditor.watermark.planning.request import STRENGTHS
-from auditor.watermark.reach import row_reach
 from auditor.watermark.reference import Reference, row_count, take_rows
 from auditor.watermark.stock import Stock
 
@@ -39,12 +40,18 @@ def outlook(reference: Reference, model: Model, stock: Stock | None = None) -> O
     plan = model.plan
     rows = power.smallest_leak(reference, model, plan.p_w)
     parts = [part for mark in MARKS for part in mark.carriers(model, plan.p_w)]
-    fatal = tuple(column for column in plan.columns if all(column in part for part in parts))
+    fatal = tuple(column for column in (*plan.columns, *plan.moved) if all(column in part for part in parts))
     stock = stock or Stock.of_codes(reference, model, reference.codes, {})
-    linked = row_reach(model, stock, plan.p_w, power.planned_level(model, plan.p_w))
+    linked = power.linked_reach(model, stock, plan.p_w, power.planned_level(model, plan.p_w))
     least = min(filter(None, (rows, linked)), default=None)
     advice = () if least is not None and least <= reference.rows else _advice(reference, model)
-    return Outlook(_cost(reference, model), rows, fatal, advice, least)
+    cost = _drawn_cost(reference, model, stock) if plan.seals else _cost(reference, model)
+    if plan.colluders and not cost["rows_against_colluders"]:
+        advice += (
+            f"The table is too small for {plan.colluders} colluders, or its rows are too much alike: in a trial, "
+            "a whole copy did not name one of them surely.",
+        )
+    return Outlook(cost, rows, fatal, advice, least)
 
 
 def _cost(reference: Reference, model: Model) -> dict[str, Any]:
@@ -56,6 +63,28 @@ def _cost(reference: Reference, model: Model) -> dict[str, Any]:
         inserter = Inserter(model, guard, secret, model.plan.p_w)
         cost.add(rows, inserter.edit(rows, inserter.drawn(row_count(rows), random)), ())
         costs.append(cost.to_json() | {"rows_withheld_share": cost.rows_withheld / cost.rows_read})
+    return _means(reference, costs)
+
+
+def _drawn_cost(reference: Reference, model: Model, stock: Stock) -> dict[str, Any]:
+    """Draws are made for a stock's rows. This also gives the share of each column's cells that they change."""
+    plan, guard = model.plan, Guard(reference)
+    stock = stock.take(np.random.default_rng(plan.seed).permutation(stock.rows)[:LINKED_ROWS])
+    rows, costs = stock.codes(slice(None)), []
+    changed = dict.fromkeys((*plan.moved, *(plan.variants.columns if plan.variants else ())), 0.0)
+    for secret in throwaway_secrets("cost", _KEYS):
+        cost, inserter = Cost(reference, len(reference.header)), Inserter(model, guard, secret, plan.p_w)
+        cost.add(rows, edit := inserter.editor(stock)(rows, inserter.picks(stock), np.arange(stock.rows)), ())
+        costs.append(cost.to_json() | {"rows_withheld_share": cost.rows_withheld / cost.rows_read})
+        for column, (which, _) in (*edit.cells.items(), *edit.moves.items()):
+            if column in changed:
+                changed[column] += len(which) / stock.rows / _KEYS
+    needed = {"rows_against_colluders": rows_against_colluders(model, guard, stock)} if plan.colluders else {}
+    varied = sum(share for column, share in changed.items() if column not in plan.moved) / len(reference.header)
+    return _means(reference, costs) | {"drawn_share": changed, "variant_cells_share": varied} | needed
+
+
+def _means(reference: Reference, costs: list[dict[str, Any]]) -> dict[str, Any]:
     shares = ("cells_changed_share", "realised_share", "rows_withheld_share", "largest_label_growth")
     shifts = {c: float(np.mean([cost["marginal_shift"][c] for cost in costs])) for c in reference.columns}
     return {name: float(np.mean([cost[name] for cost in costs])) for name in shares} | {"marginal_shift": shifts}
@@ -66,6 +95,8 @@ def _advice(reference: Reference, model: Model) -> tuple[str, ...]:
     stronger = [p_w for p_w in STRENGTHS if p_w > model.plan.p_w] if model.grids else []
     if p_w := power.least_strength(reference, model, reference.rows, stronger):
         advice.append(f"--p-w {p_w:g} would trace a whole copy.")
+    if model.plan.tolerances:
+        advice.append("A wider --tolerance, or an --id that tells the rows apart, would help.")
     groups = find_groups(reference)
     for withhold in (share for share in _WITHHOLDINGS if groups and share > model.plan.withhold):
         plan = replace(Plan((), 0.0, groups, withhold, bar_for(withhold, len(groups))), seed=model.plan.seed)

@@ -11,7 +11,10 @@ from auditor.watermark.guard import Guard
 from auditor.watermark.marks.withholding import bar_for
 from auditor.watermark.model import Model
 from auditor.watermark.plan import DEFAULT_P_W, MOST_P_W, MOST_WITHHELD, SCHEMES, THREATS, Layer, Plan, check_p_w
+from auditor.watermark.planning import draws
+from auditor.watermark.planning.colluders import COLLUDERS_RANGE
 from auditor.watermark.planning.groups import find_groups
+from auditor.watermark.planning.numbers import Asked, Values
 from auditor.watermark.planning.search import editable, find_layers
 from auditor.watermark.planning.synthesis import against_synthesis
 from auditor.watermark.prior import Prior
@@ -38,15 +41,39 @@ class PlanRequest:
     level: float = 0.01
     id: str | None = None
     resist: str | None = None
+    tolerance: tuple[str, ...] = ()  # each COLUMN=AMOUNT or COLUMN=N%
+    colluders: int | None = None
 
 
-def make_model(reference: Reference, request: PlanRequest, selectors: Sequence[str] | None = None) -> Model:
-    """`selectors` are the sparse-column method's two secrets. They are drawn afresh unless given."""
+def measure(reference: Reference, request: PlanRequest, values: Values) -> tuple[Reference, draws.Measured]:
+    """For a request with tolerances or colluders: the reference and the numbers that `make_model` then needs."""
     request = _checked(reference, request)
+    asked = [
+        replace(each, column=_resolve(reference, [each.column])[0]) for each in map(Asked.parse, request.tolerance)
+    ]
+    for each in asked:
+        if each.column in (*request.x, *request.y, *request.z, *request.keep, request.id):
+            raise WatermarkError(f"{each.column!r} is in --tolerance, so it cannot be in --x, --y, --z, --keep or --id")
+    reference, measured = draws.measure(reference, asked, values, request.id)
+    for band in set(measured.bands) & set(request.y):
+        raise WatermarkError(f"{band!r} cannot be in Y: it follows from a number in --tolerance, and must stay true")
+    return reference, measured
+
+
+def make_model(
+    reference: Reference,
+    request: PlanRequest,
+    selectors: Sequence[str] | None = None,
+    measured: draws.Measured = draws.NO_NUMBERS,
+) -> Model:
+    """`selectors` are the sparse-column method's two secrets. They are drawn afresh unless given."""
+    assert len(measured.tolerances) == len(request.tolerance), "tolerances are measured first"
+    request = _checked(reference, request)
+    request = replace(request, keep=(*request.keep, *(band for band in measured.bands if band not in request.keep)))
     guard = Guard(reference)
     groups = find_groups(reference) if request.withhold else ()
     layers = () if request.resist else _layers(reference, guard, request)
-    if not groups and not layers and not request.resist:
+    if not groups and not layers and not measured.tolerances and not request.resist:
         raise WatermarkError(_why_not(reference, guard, request))
     if request.z and selectors is None:
         selectors = [secrets.token_hex(keyed.SECRET_BYTES) for _ in range(2)]
@@ -66,7 +93,13 @@ def make_model(reference: Reference, request: PlanRequest, selectors: Sequence[s
     )
     if request.resist:
         plan = against_synthesis(reference, guard, replace(plan, p_w=request.p_w, resist=request.resist))
-    model = Model.build(reference, plan, guard)
+    if request.colluders and plan.p_w and not request.y and not draws.open_columns(reference, guard, plan, measured):
+        # The layers took every column that variants could use, so one is set aside for them.
+        for column in list(draws.open_columns(reference, guard, replace(plan, layers=()), measured))[-1:]:
+            spared = replace(request, keep=(*request.keep, column), colluders=None, trace_rows=None)
+            plan = replace(make_model(reference, spared, selectors, measured).plan, keep=request.keep)
+    plan = draws.with_draws(reference, guard, plan, measured, request.colluders or 0)
+    model = draws.sealed(Model.build(reference, plan, guard))
     if request.trace_rows is None:
         return model
     strengths = ((0.0,) if groups else ()) + (STRENGTHS if layers else ())
@@ -77,7 +110,7 @@ def make_model(reference: Reference, request: PlanRequest, selectors: Sequence[s
         raise WatermarkError(
             f"no p_w up to {MOST_P_W} traces {request.trace_rows:,} rows; ask for more rows, or for more --withhold"
         )
-    return replace(model, plan=replace(plan, p_w=p_w))
+    return replace(model, plan=replace(model.plan, p_w=p_w))
 
 
 def _layers(reference: Reference, guard: Guard, request: PlanRequest) -> tuple[Layer, ...]:
@@ -118,7 +151,14 @@ def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
         f"--withhold must be 0, or from 0.001 to {MOST_WITHHELD}": not (
             request.withhold == 0 or 0.001 <= request.withhold <= MOST_WITHHELD
         ),
-        "with --p-w 0 and no --withhold, a copy would carry no mark at all": request.p_w == request.withhold == 0,
+        "with --p-w 0 and no --withhold or --tolerance, a copy would carry no mark at all": not (
+            request.p_w or request.withhold or request.tolerance
+        ),
+        "--colluders must be from {} to {}".format(*COLLUDERS_RANGE): request.colluders is not None
+        and request.colluders not in range(COLLUDERS_RANGE[0], COLLUDERS_RANGE[1] + 1),
+        "--colluders changes labels, so with --p-w 0 it needs a --tolerance": bool(
+            request.colluders and not request.p_w and not request.tolerance
+        ),
         "give both --x and --y, or neither": bool(x) != bool(y),
         "--x-dim and --y-dim need --z": not z and (request.x_dim, request.y_dim) != (None, None),
         "--x-dim and --y-dim must be at least 1": 0 in (request.x_dim, request.y_dim),
@@ -160,7 +200,7 @@ def _why_not(reference: Reference, guard: Guard, request: PlanRequest) -> str:
     if len(varied) < 2:
         return (
             f"{start}: it has {len(varied)} categorical column(s) that vary in its {reference.rows:,} rows. "
-            "Give more rows, or bin continuous columns into labels, so that there are two or more"
+            "Give more rows, or bin continuous columns into labels, so that there are two or more, or use --tolerance"
         )
     if not any(editable(reference, guard, column, request.keep) for column in varied):
         return f"{start} by edits: every column is kept or holds measurements. Use --p-w 0 --withhold 0.05"

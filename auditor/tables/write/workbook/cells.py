@@ -23,10 +23,14 @@ def edit(book: Book, draft: Draft, grid: Grid, edits: Edits) -> None:
         plain = [(label, cell) for label, cell in zip(book.labels[column], old, strict=True) if not cell.formula]
         examples = dict(reversed(plain))
         # A colour for each label goes with the label. Any other style, such as a row's stripe, stays.
-        styles_follow = all(examples[label].style == cell.style for label, cell in plain)
+        styles_follow = 2 * len(examples) <= len(plain) and all(
+            examples[label].style == cell.style for label, cell in plain
+        )
+        usable = (pair for pair in zip(old, book.cells[column], strict=True) if pair[0].value and not pair[0].formula)
+        like, seen = next((pair for pair in usable if pair[1] != ""), (_NO_CELL, "text"))
         for row, label in labels.items():
             if label not in examples:
-                examples[label] = _new_cell(book, draft, column, old, label)
+                examples[label] = _new_cell(book, draft, like, seen, label)
             cell = examples[label]
             if (
                 not styles_follow
@@ -52,10 +56,8 @@ def refuse_formulas(book: Book, edits: Edits, names: list[str]) -> None:
                 )
 
 
-def _new_cell(book: Book, draft: Draft, column: int, old: list[Cell], label: str) -> Cell:
-    p, values = book.grid.prefix, book.cells[column]
-    usable = [row for row, cell in enumerate(old) if cell.value and not cell.formula and values[row] != ""]
-    like, seen = (old[usable[0]], values[usable[0]]) if usable else (_NO_CELL, "text")
+def _new_cell(book: Book, draft: Draft, like: Cell, seen: object, label: str) -> Cell:
+    p = book.grid.prefix
     value, kind = cell_like(label, seen), attribute(like.attributes, "t")
     if not label:
         return Cell(like.style)

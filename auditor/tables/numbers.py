@@ -1,0 +1,139 @@
+"""Numbers as people write them, for plans that move some: reading them, and writing them back in the same manner."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from auditor.tables.matching.profile import split_dictionary
+from auditor.tables.source import reading
+from auditor.tables.table import Table
+from auditor.tables.values import label_values
+from auditor.watermark.keyed import Numbers
+
+_BEFORE, _AFTER = r"""(?:="|[ $€£¥])*""", r"""[ $€£¥%"]*"""
+_GAPS = "' \u00a0\u202f"
+# The first that fits a cell decides. Each gives the digits, the marks between thousands, and the decimal mark.
+_MANNERS = (
+    (r"\d*\.?\d+(?:[eE][+-]?\d{1,2})?|\d+\.", "", "."),
+    (rf"[1-9]\d{{0,2}}(?:[,{_GAPS}]\d{{3}})+(?:\.\d+)?", "," + _GAPS, "."),
+    (rf"[1-9]\d{{0,2}}(?:[.{_GAPS}]\d{{3}})+(?:,\d+)?|\d+,\d+", "." + _GAPS, ","),
+)
+_PATTERNS = [rf"^({_BEFORE})([+-]?)([$€£¥]?)({digits})({_AFTER})$" for digits, _, _ in _MANNERS]
+_COMPILED = [re.compile(pattern, re.ASCII) for pattern in _PATTERNS]
+_NEARLY_ALL = 0.9
+_FLOAT_DIGITS = 15
+_STUDIED_CELLS = 2000
+_MOST_CELLS = 10_000_000
+
+
+def number_values(cells: pa.Array) -> Numbers:
+    dictionary, positions = split_dictionary(cells)
+    return label_values(plain_numbers(dictionary)).take(positions)
+
+
+def read_numbers(table: Table) -> dict[str, Numbers]:
+    """The cell values of every column, for planning. A number beyond what these rows hold will not move."""
+    parts, every = [list(map(number_values, table.head))], range(len(table.names))
+    with reading():
+        for chunk in table.rest():
+            if sum(len(part[0]) for part in parts) * len(every) < _MOST_CELLS:
+                parts.append(list(map(number_values, table.labels(chunk, every))))
+    return {name: np.concatenate([part[i] for part in parts]) for i, name in enumerate(table.names)}
+
+
+def plain_numbers(labels: pa.Array) -> pa.Array:
+    """`$1,234.50` and `1.234,50 €` become `1234.50`. Any other text stays."""
+    texts = labels.cast(pa.string())
+    if not pc.match_substring_regex(texts, rf"""^[\d.,+\-{_GAPS}="$€£¥%]*[,{_GAPS}"$€£¥%]|^\d+\.\d+\.""").true_count:
+        return texts
+    plain = texts
+    for pattern, (_, gaps, point) in reversed(list(zip(_PATTERNS, _MANNERS, strict=True))):
+        digits = pc.replace_substring_regex(texts, pattern, r"\2\4")
+        digits = pc.replace_substring_regex(digits, f"[{gaps}]", "") if gaps else digits
+        plain = pc.if_else(pc.match_substring_regex(texts, pattern), pc.replace_substring(digits, point, "."), plain)
+    return plain
+
+
+@dataclass(frozen=True)
+class _Written:
+    before: str
+    sign: str
+    currency: str
+    digits: str
+    after: str
+    gaps: str
+    point: str
+
+    @classmethod
+    def of(cls, text: str) -> "_Written | None":
+        for pattern, (_, gaps, point) in zip(_COMPILED, _MANNERS, strict=True):
+            if found := pattern.match(text):
+                return cls(found[1], found[2], found[3], found[4], found[5], gaps, point)
+        return None
+
+    @property
+    def gap(self) -> str:
+        return next((mark for mark in self.digits if mark in self.gaps), "")
+
+    @property
+    def fraction(self) -> str:
+        return self.digits.lower().partition("e")[0].partition(self.point)[2]
+
+
+def is_ambiguous(labels: pa.Array) -> bool:
+    """Whether some cells take for a decimal mark what others set between thousands, as `0,125` and `1,125` would."""
+    cells = _studied(labels)
+    return bool({cell.gap for cell in cells} & {cell.point for cell in cells if cell.fraction})
+
+
+def _studied(labels: pa.Array) -> list[_Written]:
+    texts = labels.slice(0, _STUDIED_CELLS).cast(pa.string()).to_pylist()
+    return [cell for text in texts if (cell := _Written.of(text)) and cell.digits.strip("0.,")]
+
+
+class Mover:
+    """Adds to a column's numbers. Each keeps its sign, currency and marks, and the column's padding with zeros."""
+
+    def __init__(self, head: pa.Array, unit: Decimal) -> None:
+        self._unit, cells = unit, _studied(head)
+        places = [len(cell.fraction) for cell in cells]
+        padded = {len(cell.fraction) for cell in cells if cell.fraction.endswith("0")}
+        usual = [least for least in padded if sum(n >= least for n in places) >= _NEARLY_ALL * len(cells)]
+        self._least_places = max(usual, default=0)
+        self._point = Counter(cell.point for cell in cells if cell.fraction).most_common(1) or [(".", 0)]
+        self._width = max((len(c.digits.partition(c.point)[0]) for c in cells if re.match(r"0\d", c.digits)), default=0)
+        self._has_leading_zero = not any(cell.digits.startswith(".") for cell in cells)
+
+    def moved(self, texts: Sequence[str], units: Sequence[int]) -> list[str]:
+        unit = self._unit
+        if unit % 1 or self._least_places or self._width:
+            return [self._moved(text, count * unit) for text, count in zip(texts, units, strict=True)]
+        whole = int(unit)
+        return [
+            str(int(text) + count * whole) if text.isascii() and text.isdigit() else self._moved(text, count * unit)
+            for text, count in zip(texts, units, strict=True)
+        ]
+
+    def _moved(self, text: str, by: Decimal) -> str:
+        bare = text.strip("\t\r\n\v\f")
+        cell = _Written.of(bare)
+        assert cell, "the stock took it for a number"
+        gap, (mantissa, e, power) = cell.gap, re.split("([eE]|$)", cell.digits, maxsplit=1)
+        plain = (mantissa.replace(gap, "") if gap else mantissa).replace(cell.point, ".")
+        size = abs(Decimal(cell.sign + plain) + by.scaleb(-int(power or 0))).normalize()
+        if len(size.as_tuple().digits) > _FLOAT_DIGITS and Decimal(repr(float(plain))) == Decimal(plain):
+            size = Decimal(repr(float(size)))  # as the program that wrote the others would
+        whole, _, fraction = f"{size:f}".partition(".")
+        least = len(cell.fraction) if e or cell.fraction.endswith("0") else self._least_places
+        fraction = fraction.ljust(least, "0")
+        whole = f"{int(whole):,}".replace(",", gap) if gap else whole.zfill(self._width)
+        whole = "" if whole == "0" and not self._has_leading_zero else whole
+        point = cell.point if cell.fraction else self._point[0][0]
+        digits = whole + (point + fraction if fraction else "") + e + power
+        return text.replace(bare, cell.before + cell.sign + cell.currency + digits + cell.after)

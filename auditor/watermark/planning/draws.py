@@ -1,0 +1,81 @@
+"""What `--tolerance` and `--colluders` add to a plan. Unlike the layers, they need the reference's numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from auditor.watermark.biases import new_biases
+from auditor.watermark.errors import WatermarkError
+from auditor.watermark.guard import Guard
+from auditor.watermark.marks import MARKS
+from auditor.watermark.model import Model
+from auditor.watermark.plan import Plan
+from auditor.watermark.planning.colluders import plan_variants, variant_columns
+from auditor.watermark.planning.numbers import Asked, Values, plan_tolerance
+from auditor.watermark.reference import Reference
+from auditor.watermark.tolerance import Tolerance
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    tolerances: tuple[Tolerance, ...] = ()
+    values: Values = field(default_factory=dict)
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(band for each in self.tolerances for band in each.bands))
+
+
+NO_NUMBERS = Measured()
+
+
+def measure(
+    reference: Reference, asked: Sequence[Asked], values: Values, identifier: str | None
+) -> tuple[Reference, Measured]:
+    """The reference comes back without the columns that move: they are numbers now, and no longer labels."""
+    moved, guard = [each.column for each in asked], Guard(reference)
+    if len(set(moved)) < len(moved):
+        raise WatermarkError("a column can stand only once in --tolerance")
+    rest = [column for column in reference.columns if column not in moved]
+    tolerances = [
+        plan_tolerance(each, values, identifier, _clashes(reference, guard, each.column, values, rest))
+        for each in asked
+    ]
+    labels, codes = {c: reference.labels[c] for c in rest}, {c: reference.codes[c] for c in rest}
+    return Reference(reference.header, labels, codes, reference.rows), Measured(tuple(tolerances), values)
+
+
+def _clashes(
+    reference: Reference, guard: Guard, column: str, values: Values, rest: Sequence[str]
+) -> dict[tuple[str, int], list[float]]:
+    """For each label of another column, the numbers that the guard would never put beside it."""
+    if column not in reference.labels:
+        return {}
+    numbers = np.full(len(reference.labels[column]), np.nan)
+    numbers[reference.codes[column][: len(values[column])]] = values[column].view(np.float64)
+    return {
+        (other, code): numbers[never & np.isfinite(numbers)].tolist()
+        for other, impossible in guard.impossible(column).items()
+        for code, never in enumerate(impossible)
+        if other in rest and never.any()
+    }
+
+
+def open_columns(reference: Reference, guard: Guard, plan: Plan, measured: Measured) -> dict[str, float]:
+    """Those that may take variants. The layers' own may not, which keeps their limit on a label's growth."""
+    edited = guard.moving([column for layer in plan.layers for column in layer.y])
+    return variant_columns(reference, guard, {*plan.keep, *edited, *filter(None, [plan.id])}, measured.values)
+
+
+def with_draws(reference: Reference, guard: Guard, plan: Plan, measured: Measured, colluders: int) -> Plan:
+    """A plan of strength 0 changes no label, so only its numbers stand against colluders."""
+    plan = replace(plan, tolerances=measured.tolerances, colluders=colluders)
+    if not (colluders and plan.p_w):
+        return plan
+    return replace(plan, variants=plan_variants(reference, open_columns(reference, guard, plan, measured), colluders))
+
+
+def sealed(model: Model) -> Model:
+    """With fresh secrets for its biases."""
+    return model.sealing(new_biases(part for mark in MARKS for part in mark.parts(model.plan)))

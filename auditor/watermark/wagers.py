@@ -1,0 +1,92 @@
+"""The e-value of a key's draws, for many keys at once.
+
+A wager gives each value of one row a payoff whose mean under the row's bias is 1. The payoffs owe nothing to a key,
+and no two wagers share a draw. So their product has the mean 1 over keys, for any suspect.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import logsumexp
+
+from auditor.watermark import biases
+from auditor.watermark.evidence import FEW_KEYS
+from auditor.watermark.keyed import Numbers
+from auditor.watermark.linking import Links
+from auditor.watermark.picks import blocks_of
+from auditor.watermark.reference import Floats, Ints
+from auditor.watermark.ring import Ring
+
+LEAST_BELIEF = 1 / 16
+_ROUNDING = 1e-7  # nats, taken off each e
+_SIEVED_FROM, _SIEVE_STRIDE = 2048, 4
+_CELLS_AT_ONCE = 1 << 18
+
+
+@dataclass(frozen=True, eq=False)
+class Wagers:
+    """On the draws of one part of the plan, for distinct identities. A decoder guesses how the leak was made."""
+
+    part: str
+    identities: Numbers
+    bars: biases.Bars
+    logs: Floats  # of the payoffs: rows by values by decoders
+    shown: Ints  # for each row, the place of the changed value that the suspect holds, or -1
+
+    @classmethod
+    def of(
+        cls, part: str, identities: Numbers, bars: biases.Bars, likely: Floats, belief: Floats, shown: Ints
+    ) -> "Wagers":
+        """`likely` is any likelihood of what the suspect holds, and `belief` the chance that its row is this one."""
+        means = np.einsum("rv,rvd->rd", biases.chances_of(bars), likely)[:, None, :]
+        return cls(part, identities, bars, np.log1p(belief[:, None, None] * (likely / means - 1)), shown)
+
+    def scores(self, ring: Ring, keys: Ints, rows: slice = slice(None)) -> Floats:
+        """Keys by decoders."""
+        bars, logs, blocks = self.bars[rows], self.logs[rows], blocks_of(self.identities[rows])
+        scores = np.zeros((len(keys), logs.shape[2]))
+        if not len(bars):
+            return scores
+        firsts, flat = np.arange(len(bars), dtype=np.int32) * logs.shape[1], logs.reshape(-1, logs.shape[2])
+        step = max(_CELLS_AT_ONCE // len(bars), 1)
+        for at in range(0, len(keys), step):
+            places = biases.drawn(ring.numbers(self.part, keys[at : at + step], blocks), bars) + firsts
+            ends = np.arange(len(places) + 1, dtype=np.int32) * len(bars)
+            scores[at : at + step] = (
+                csr_array((np.ones(places.size), places.ravel(), ends), (len(places), len(flat))) @ flat
+            )
+        return scores
+
+    def matched(self, ring: Ring, key: int) -> int:
+        """The rows that hold just the change which this key made."""
+        if not len(self.bars):
+            return 0
+        numbers = ring.numbers(self.part, np.array([key]), blocks_of(self.identities))
+        return int(np.count_nonzero(biases.drawn(numbers, self.bars)[0] == self.shown))
+
+
+def believed(links: Links) -> tuple[Ints, Floats]:
+    """The claims worth a wager, and for each the chance that it is its row's source. Their identities differ."""
+    belief = links.likely / (links.otherwise + np.bincount(links.t, links.likely))[links.t]
+    claims = np.flatnonzero(links.claimed & (belief >= LEAST_BELIEF))
+    return claims, belief[claims]
+
+
+def log_e(ring: Ring, keys: Ints, parts: Sequence[Wagers], rows: slice = slice(None)) -> Floats:
+    """The parts multiply, since each has a subkey of its own. The decoders are averaged."""
+    scores = np.sum([part.scores(ring, keys, rows) for part in parts], axis=0)
+    logs: Floats = logsumexp(scores, axis=1) - math.log(scores.shape[1])
+    return logs
+
+
+def log10_p(ring: Ring, keys: Ints, parts: Sequence[Wagers]) -> Floats:
+    """Of many keys, those that show nothing on a quarter of the rows are dropped. That can only name fewer."""
+    result, kept = np.zeros(len(keys)), np.arange(len(keys))
+    if len(keys) > FEW_KEYS and sum(len(part.bars) for part in parts) > _SIEVED_FROM:
+        kept = np.flatnonzero(log_e(ring, keys, parts, slice(None, None, _SIEVE_STRIDE)) >= -1)
+    if len(kept):
+        result[kept] = np.minimum(_ROUNDING - log_e(ring, keys[kept], parts), 0) / math.log(10)
+    return result
