@@ -1,7 +1,7 @@
 """What needs attention in a vault: overdue scans, and the exceptions that `status` and audits list."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
 from auditor.records.books import Books
@@ -42,15 +42,14 @@ def exceptions(books: Books) -> list[Lapse]:
     return exceptions_among(books, books.deliveries.all(), books.report_entries.all())
 
 
-def exceptions_among(books: Books, deliveries: Iterable[Delivery], reports: Iterable[ReportEntry]) -> list[Lapse]:
+def exceptions_among(books: Books, deliveries: Collection[Delivery], reports: Iterable[ReportEntry]) -> list[Lapse]:
     """For a caller that already holds every delivery and report."""
     return [Lapse(kind, len(ids), tuple(ids), text) for kind, ids, text in _checks(books, deliveries, reports) if ids]
 
 
 def _checks(
-    books: Books, made: Iterable[Delivery], reports: Iterable[ReportEntry]
+    books: Books, deliveries: Collection[Delivery], reports: Iterable[ReportEntry]
 ) -> Iterator[tuple[str, list[str], str]]:
-    deliveries = made
     receipts = [delivery for delivery in deliveries if delivery.has_receipt]
     yield "no_receipt", [d.id for d in deliveries if not d.has_receipt], "deliveries without a receipt"
     yield "not_acknowledged", [d.id for d in receipts if not (d.acknowledged or d.void)], "deliveries not acknowledged"
