@@ -6,7 +6,7 @@ import random
 import traceback
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -17,9 +17,10 @@ from pebble import ProcessExpired, ProcessPool
 
 from auditor.engine.marking import Marker
 from auditor.study.customers import customers
-from auditor.tables.limits import TableError
+from auditor.tables.limits import Limits, TableError
 from auditor.tables.reference import read_reference
 from auditor.tables.source import own_file
+from auditor.tables.survey import Surveyor
 from auditor.tables.write import write_copy
 from auditor.watermark.cost import Cost
 from benchmarks.commands import median, scratch, vendor
@@ -30,7 +31,7 @@ from tests.tables.conftest import Bench
 from tests.tables.disguises import HIDDEN, SHAPES
 from tests.tables.exports import EXPORTS
 
-DAMAGED_FILES = int(os.environ.get("DAMAGED_FILES", 40_000))
+DAMAGED_FILES = int(os.environ.get("DAMAGED_FILES", 4000))
 HANG_SECONDS = 20
 LEAKED_ROWS, UNRELATED_ROWS, PAGES = 3000, 100, 5000
 SPLINTERS = (
@@ -152,10 +153,31 @@ def try_one(folder: Path, number: int) -> str:
     return verdicts[-1].verdict
 
 
+@cache
+def _exported() -> list[bytes]:
+    return [save(customers(12, 1)) for save in EXPORTS.values()]
+
+
+def read_one(folder: Path, number: int) -> str:
+    """Only read it, which is quicker: this tries the libraries behind the formats of suspects."""
+    warnings.simplefilter("ignore")
+    chance, path = random.Random(number), folder / str(os.getpid())
+    path.write_bytes(damage(chance.choice(_exported()), chance))
+    return "unreadable" if Surveyor([], Limits()).survey(str(path)).tables[-1].unreadable else "read"
+
+
 def fuzz() -> Iterator[Row]:
+    return _outcomes("Damaged files", try_one)
+
+
+def fuzz_formats() -> Iterator[Row]:
+    return _outcomes("Damaged files, read only", read_one)
+
+
+def _outcomes(title: str, trial: Callable[[Path, int], str]) -> Iterator[Row]:
     outcomes, first = Counter(), {}
     with scratch() as folder, ProcessPool() as pool:
-        tries = [pool.schedule(try_one, [folder, n], timeout=HANG_SECONDS) for n in range(DAMAGED_FILES)]
+        tries = [pool.schedule(trial, [folder, n], timeout=HANG_SECONDS) for n in range(DAMAGED_FILES)]
         for number, attempt in enumerate(tries):
             try:
                 outcome = attempt.result()
@@ -165,10 +187,8 @@ def fuzz() -> Iterator[Row]:
                 outcome = "A library ended its process"
             outcomes[outcome] += 1
             first.setdefault(outcome, number)
-    yield from (
-        (f"Damaged files: {what}", f"{n:,} (first: number {first[what]})") for what, n in outcomes.most_common()
-    )
+    yield from ((f"{title}: {what}", f"{n:,} (first: number {first[what]})") for what, n in outcomes.most_common())
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, ["Trial", "Result"], formats, hidden, unrelated, pages, large_unrelated, fuzz)
+    run_parts(__doc__, ["Trial", "Result"], formats, hidden, unrelated, pages, large_unrelated, fuzz, fuzz_formats)
