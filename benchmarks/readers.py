@@ -70,6 +70,7 @@ def _is_clean(bench: Bench, data: bytes) -> bool:
 def unrelated() -> Iterator[Row]:
     """Every other public table, in every format, against each one."""
     forms = savers.SAVERS | EXPORTS
+    warnings.simplefilter("ignore")  # Stata renames a column called class
     saved = {name: [save(load(name)[:UNRELATED_ROWS]) for save in forms.values()] for name in TABLES}
     for name in TABLES:
         with scratch() as folder:
