@@ -12,9 +12,10 @@ from auditor.records.sales import Cut, DatasetEntry, Subscription
 from auditor.stored import Stored
 from auditor.tables.extract import condition, place_of
 from auditor.tables.limits import Limits, TableError
-from auditor.tables.write import output_format
+from auditor.tables.write import COMPRESSIONS, FORMATS
 from vault.log import now
 
+_FORMATS = (*FORMATS, *(f"{kind}.{packing}" for kind in ("csv", "tsv") for packing in COMPRESSIONS))
 _HEADINGS = {
     "columns": ("columns", "column", "fields"),
     "where": ("where", "filter", "rows"),
@@ -97,8 +98,8 @@ def _add(books: Books, dataset: DatasetEntry, buyer: str, terms: Terms) -> Subsc
 
     cut = Cut(tuple(map(spelled, terms.columns)), tuple((spelled(column), label) for column, label in terms.where))
     suffix, owner = terms.format.strip(". ").lower() if terms.format else None, books.buyers.require(buyer)
-    if suffix and suffix != ".".join(filter(None, output_format(Path(f"copy.{suffix}")))):
-        raise AuditorError(f"{suffix!r} is no format, such as csv, csv.gz, xlsx or parquet")
+    if suffix and suffix not in _FORMATS:
+        raise AuditorError(f"{terms.format!r} is no format; give one of {', '.join(_FORMATS)}")
     for known in books.subscriptions.all(dataset_id=dataset.id, buyer_id=owner.id):
         if (known.cut, known.format, known.contract, known.ended_at) == (cut, suffix, terms.contract, None):
             return known

@@ -122,7 +122,7 @@ def test_a_wrong_row_of_a_sheet_imports_nothing(shop):
         "subscription", "import", "firms", "more.csv"
     )
     assert len(shop.json("subscription", "list")["subscriptions"]) == len(shop.json("buyer", "list")["buyers"]) == 3
-    assert "copy.doc" in shop.fails("subscription", "add", "firms", ALDER, "--format", "doc")
+    assert "'doc' is no format" in shop.fails("subscription", "add", "firms", ALDER, "--format", "doc")
 
 
 @pytest.mark.parametrize("buyer", BUYERS)

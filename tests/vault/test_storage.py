@@ -150,7 +150,7 @@ def test_a_migration_backs_up_first(shop, monkeypatch):
         patch.setattr(schema, "REVISIONS", [*schema.REVISIONS, "next"])
         assert named(shop.scan("alder.csv")) == [ALDER]
     (backup,) = shop.vault_folder.glob("before-upgrade-*.db")
-    (shop / "old").mkdir()
+    shutil.copytree(shop.vault_folder / "stocks", shop / "old/stocks")
     backup.rename(shop / "old/vault.db")
     assert shop.json("vault", "check", "--vault", "old")["ok"]
 

@@ -13,7 +13,7 @@ from auditor.tables.write.sheet import write_sheet
 from auditor.tables.write.text import write_text
 from auditor.tables.write.workbook import is_plain_workbook, write_workbook
 
-__all__ = ["FORMATS", "Change", "member_in_copy", "output_format", "write_copy"]
+__all__ = ["COMPRESSIONS", "FORMATS", "Change", "member_in_copy", "output_format", "write_copy"]
 
 FORMATS = ("csv", "tsv", "xlsx", "parquet")
 COMPRESSIONS = ("gz", "bz2", "xz")
