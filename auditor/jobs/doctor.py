@@ -40,6 +40,7 @@ def examine(books: Books | None) -> list[Checked]:
     checks: dict[str, Callable[[], str]] = {
         "libraries": _libraries,
         "fonts": lambda: check_renderer(books),
+        "archives": _archives,
         "planted tables": _planted,
     }
     if books:
@@ -75,6 +76,14 @@ def check_renderer(books: Books | None = None) -> str:
     if scripts := [script for script, letter in fonts.SAMPLES.items() if letter in missing]:
         return f"a PDF page was rendered, but there is no font for {', '.join(scripts)}: {remedy}"
     return f"a PDF page was rendered, also in {', '.join(fonts.SAMPLES)}"
+
+
+def _archives() -> str:
+    try:
+        import_module("libarchive")
+    except (OSError, TypeError, AttributeError):  # how its binding fails without the system's library
+        raise AuditorError("the system library libarchive is missing, so 7z and RAR files are unreadable") from None
+    return "7z and RAR can be read"
 
 
 def _planted() -> str:

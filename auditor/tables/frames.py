@@ -105,7 +105,7 @@ def as_table(frame: pd.DataFrame) -> Table:
 
 
 def read_frame(path: Path, member: str | None = None) -> pd.DataFrame:
-    """A file of any format that a scan reads, with every cell as text."""
+    """One of the vendor's own files, with every cell as text."""
     with own_file(path, Limits()) as source, source.table(member) as table, reading():
         every = range(len(table.names))
         parts = [[array.cast(pa.string()) for array in table.labels(c, every)] for c in table.chunks()]
