@@ -88,6 +88,11 @@ def spreadsheet_csv(rows: Iterable[Iterable[object]]) -> bytes:
     return text.getvalue().encode("utf-8-sig", errors="backslashreplace")
 
 
+def sha256_of_list(hashes: Iterable[str]) -> str:
+    """One hash for several files: that of their distinct hashes in hex, sorted, each on a line."""
+    return hashlib.sha256("".join(f"{one}\n" for one in sorted(set(hashes))).encode()).hexdigest()
+
+
 def sha256_of(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -35,16 +35,23 @@ def erase_buyer(vault: Vault, buyer_id: str, alongside: Callable[[], None] = lam
     return {"keys": len(keys), "deliveries": len(deliveries), "reports": len(reports), "stocks": len(stocks)}
 
 
-def erase_exhibit(vault: Vault, sha256: str) -> None:
-    """Delete the kept file and its key. The findings stay, and can no longer be disclosed."""
+def erase_exhibit(vault: Vault, *hashes: str) -> None:
+    """Delete the kept files and their keys, all or none. The findings stay, and can no longer be disclosed."""
     with vault.transaction():
-        exhibit = vault.exhibits.first(lookup=sha256)
-        if exhibit is None:
+        exhibits = [exhibit for sha256 in set(hashes) if (exhibit := vault.exhibits.first(lookup=sha256))]
+        if not exhibits:
             raise VaultError("that exhibit is not kept: it has already been erased")
-        _refuse_holds(finding for finding in vault.findings.all() if finding["sha256"] == sha256)
-        vault.exhibits.remove(exhibit.id)
-    vault.exhibits.path(exhibit.id).unlink(missing_ok=True)
+        _refuse_holds(finding for finding in vault.findings.all() if _files_of(finding).intersection(hashes))
+        for exhibit in exhibits:
+            vault.exhibits.remove(exhibit.id)
+    for exhibit in exhibits:
+        vault.exhibits.path(exhibit.id).unlink(missing_ok=True)
     vault.scrub()
+
+
+def _files_of(finding: Record) -> set[str]:
+    pooled = (*finding.get("files", ()), *finding.get("later_files", ()))
+    return {finding["sha256"], *(file["sha256"] for file in pooled)}
 
 
 def _remove_unsold_stocks(vault: Vault) -> list[Record]:

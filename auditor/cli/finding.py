@@ -103,6 +103,10 @@ def table_lines(kind: str, shown: "findings.FindingView | LeadView") -> Iterator
     yield f"{kind} {shown.id}: {shown.status}, taken in {when(shown.at)}"
     yield f"SHA-256 {shown.sha256}; {shown.rows:,} rows; exhibit {'kept' if shown.exhibit_kept else 'erased'}"
     yield from (f"{name.capitalize()}: {value}" for name, value in to_json(shown.custody).items() if value)
+    if shown.pooling:
+        yield f"Its rows came from {len(shown.exhibits):,} files, pooled by {shown.pooling.by}."
+    for what, files in (("File", shown.files), ("Later file", shown.later_files)):
+        yield from (f"{what} {file.sha256} ({file.rows:,} rows): {file.custody.path}" for file in files)
     if shown.overlap:
         yield f"Overlap: {shown.overlap}"
 

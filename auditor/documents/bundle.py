@@ -3,7 +3,7 @@
 import hashlib
 import multiprocessing
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from auditor.documents.evidence import make_report
-from auditor.documents.exposure import opened_parts
+from auditor.documents.exposure import opened_parts, origins_of
 from auditor.documents.receipts import Receipts
 from auditor.documents.redact import Redactor
 from auditor.errors import AuditorError
@@ -29,7 +29,6 @@ from auditor.tables.workers import warm_up
 from auditor.verify.bundle import (
     BIASES,
     COUNTS,
-    EXHIBIT,
     KEY,
     MANIFEST,
     READING,
@@ -39,7 +38,7 @@ from auditor.verify.bundle import (
     receipt_name,
     stock_name,
 )
-from auditor.verify.claims import BUNDLE_FORMAT, Listed, Manifest, Opening, Reading
+from auditor.verify.claims import BUNDLE_FORMAT, EXHIBIT, Listed, Manifest, Opening, Origin, Reading
 from auditor.verify.extracts import write_extracts
 from auditor.verify.recompute import limits_for
 from auditor.version import VERSION
@@ -65,6 +64,9 @@ _WHOLE = f"{EXHIBIT}        the examined file, byte for byte"
 _EXTRACTED = """tables/        the cells that were tested, without the rest of the examined file. If you have that file,
                add --exhibit FILE to check that they come from it. Its SHA-256 is
                {}"""
+_POOL = "exhibits/      the files that were tested together, each named by its SHA-256"
+_POOL_EXTRACTED = """tables/        the cells that were tested, without the rest of their files. If you have those,
+               add --exhibit FOLDER to check that they come from them. The report lists their hashes."""
 
 
 def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path | BinaryIO, *, member_only: bool) -> str | None:
@@ -73,7 +75,7 @@ def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path | BinaryIO,
         refuse_existing(out)
     match, signer, receipts = match_of(books, finding, buyer), books.identity().valid_signer(), Receipts(books)
     key, dataset = books.keys.get(match.key_id), books.datasets.get(match.dataset_id)
-    reading = _reading(books, finding, match, buyer, member_only)
+    reading = _reading(books, origins_of(finding), match, buyer, member_only)
     with ExitStack() as stack:
         stream = stack.enter_context(new_file(out, private=True)) if isinstance(out, Path) else out
         archive = stack.enter_context(zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1))
@@ -86,7 +88,7 @@ def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path | BinaryIO,
                 KEY: cms.json_bytes(to_json(Opening(key.secret, buyer.name, key.p_w, to_json(dataset.fingerprint)))),
                 COUNTS: datasets.counts_of(books, dataset),
                 READING: cms.json_bytes(to_json(reading)),
-                README: _README.format(examined=_EXTRACTED.format(finding.sha256) if member_only else _WHOLE).encode(),
+                README: _README.format(examined=_contents(finding, member_only)).encode(),
                 **{receipt_name(d.id): receipts.envelope(d) for d in books.deliveries.all(key_id=key.id)},
             }
             if dataset.biases:
@@ -106,8 +108,8 @@ def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path | BinaryIO,
     return receipts.stamper.failure
 
 
-def _reading(books: Books, finding: Finding, match: Match, buyer: Buyer, member_only: bool) -> Reading:
-    members, limits = finding.parts or (finding.member,), from_json(Limits, match.limits)
+def _reading(books: Books, origins: Sequence[Origin], match: Match, buyer: Buyer, member_only: bool) -> Reading:
+    members, limits = tuple(member for one in origins for member in one.members), from_json(Limits, match.limits)
     if not member_only:
         return Reading(members, match.matchings, limits)
     withheld = tuple(Redactor.of(books).document(members, buyer.name))
@@ -115,31 +117,38 @@ def _reading(books: Books, finding: Finding, match: Match, buyer: Buyer, member_
 
 
 def _examined(books: Books, finding: Finding, reading: Reading) -> Iterator[tuple[str, Iterable[bytes]]]:
-    exhibit = books.vault.exhibits.first(lookup=finding.sha256)
-    if exhibit is None:
-        raise AuditorError(f"the exhibit of finding {finding.id} has been erased, so nobody could recompute it")
-    if not reading.extracts:
-        yield EXHIBIT, books.vault.exhibits.read(exhibit)
-        return
-    with private_file() as (_, whole), private_file() as (_, extracts):
-        with whole.open("wb") as stream:
-            stream.writelines(books.vault.exhibits.read(exhibit))
-        _extract(whole, finding, reading.limits, extracts)
-        with zipfile.ZipFile(extracts) as archive:
-            for place, name in enumerate(reading.extracts):
-                with archive.open(str(place)) as table:
-                    yield name, iter(partial(table.read, MIB), b"")
+    names, origins = iter(reading.extracts), origins_of(finding)
+    for origin in origins if reading.extracts else {one.name: one for one in origins}.values():
+        exhibit = books.vault.exhibits.first(lookup=origin.sha256)
+        if exhibit is None:
+            raise AuditorError(f"the exhibit of finding {finding.id} has been erased, so nobody could recompute it")
+        if not reading.extracts:
+            yield origin.name, books.vault.exhibits.read(exhibit)
+            continue
+        with private_file() as (_, whole), private_file() as (_, extracts):
+            with whole.open("wb") as stream:
+                stream.writelines(books.vault.exhibits.read(exhibit))
+            _extract(whole, finding, origin, reading.limits, extracts)
+            with zipfile.ZipFile(extracts) as archive:
+                for place in range(len(origin.members)):
+                    with archive.open(str(place)) as table:
+                        yield next(names), iter(partial(table.read, MIB), b"")
 
 
-def _extract(whole: Path, finding: Finding, limits: Limits, out: Path) -> None:
+def _extract(whole: Path, finding: Finding, origin: Origin, limits: Limits, out: Path) -> None:
     """As in a scan, the suspect is parsed by a process that has seen no key."""
-    members = finding.parts or (finding.member,)
     warm_up()
     try:
         with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-            pool.submit(write_extracts, whole, members, limits_for(limits, len(members), finding.notes), out).result()
+            pool.submit(write_extracts, whole, origin.members, limits_for(limits, origin), out).result()
     except (TableError, BrokenExecutor) as error:
         raise AuditorError(f"the exhibit of finding {finding.id} cannot be taken apart: {error}") from None
+
+
+def _contents(finding: Finding, member_only: bool) -> str:
+    if finding.files:
+        return _POOL_EXTRACTED if member_only else _POOL
+    return _EXTRACTED.format(finding.sha256) if member_only else _WHOLE
 
 
 def _add(archive: zipfile.ZipFile, name: str, pieces: Iterable[bytes | memoryview]) -> Listed:

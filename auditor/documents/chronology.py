@@ -1,7 +1,7 @@
 """Dates that cannot all be right. A wrong clock or a wrong record must show on page one."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -31,11 +31,12 @@ class Event:
 
 def remarks(facts: Observed, reported_at: str) -> tuple[str, ...]:
     """Each is a headline, a colon and the particulars."""
-    noted = (facts.exhibit.sidecar or {}).get("fetched_at")
-    fetch = _fetch(noted.strip()) if noted else None
+    sidecars = [file.custody.sidecar for file in facts.exhibit.files] or [facts.exhibit.sidecar]
+    noted = dict.fromkeys(filter(None, ((sidecar or {}).get("fetched_at") for sidecar in sidecars)))
+    fetches = [_fetch(text.strip()) for text in noted]
     conflicts = [
         f"{event} lies before {' and '.join(map(str, later[:2]))}"
-        for event, causes in _order(facts, fetch, _own("this report", reported_at))
+        for event, causes in _order(facts, filter(None, fetches), _own("this report", reported_at))
         if (later := [cause for cause in causes if event.latest < cause.earliest])
     ]
     found = []
@@ -43,19 +44,19 @@ def remarks(facts: Observed, reported_at: str) -> tuple[str, ...]:
         more = f"; and {len(conflicts) - _MOST_LISTED} more" if len(conflicts) > _MOST_LISTED else ""
         listed = "; ".join(conflicts[:_MOST_LISTED]) + more
         found.append(f"These dates are in an impossible order: {listed}. A clock, a record or the match is wrong.")
-    if noted and not fetch:
+    if None in fetches:
         found.append("The crawler's time of fetching was not checked: it could not be read as a date.")
     return tuple(found)
 
 
-def _order(facts: Observed, fetch: Event | None, report: Event) -> Iterator[tuple[Event, Sequence[Event]]]:
+def _order(facts: Observed, fetches: Iterable[Event], report: Event) -> Iterator[tuple[Event, Sequence[Event]]]:
     """Each event with those that must come before it, the weightiest first."""
     key = _own("the key's issue", facts.key.issued_at)
     copy = [_own("the making of the copy", min(d.at for d in _sources(facts)))] if facts.deliveries else []
     intake = _own("the intake", facts.exhibit.taken_in_at)
     reviews = [_own("a review", review.at) for review in facts.finding.reviews]
     yield _own("the file's first scan", facts.exhibit.first_seen_at), [key, *copy]
-    if fetch:
+    for fetch in fetches:
         yield fetch, [key, *copy]
         yield intake, [fetch]
     yield key, [_own("the data set's registration", facts.dataset.registered_at)]

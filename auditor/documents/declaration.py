@@ -23,17 +23,15 @@ class Draft:
 
 
 def paragraphs(facts: Evidence) -> Draft:
-    exhibit, result, key = facts.exhibit, facts.result, facts.key
+    result, key = facts.result, facts.key
     statements = [
         f"My name is {_BLANK}. I am employed as {_BLANK} by {_BLANK}. My training and experience with this "
         f"process are: {_BLANK}.",
-        f"The file was obtained from {_BLANK} by {_BLANK} on {_BLANK}.",
-        f"The software tabwitness {result.version} took the file in on {when(exhibit.taken_in_at)} and "
-        f"computed its SHA-256 hash, {exhibit.sha256}. I computed the hash of the copy now offered, on "
-        f"{_BLANK}, and the two are the same.",
+        *_intake(facts),
         f"The software recorded key {key.id} for {facts.buyer} on {when(key.issued_at)}, under the "
         f"commitment {key.commitment}.",
-        f"It tested the file against {result.keys_tested:,} key(s) by the method set out in report "
+        f"It tested {'their rows together' if facts.exhibit.files else 'the file'} against "
+        f"{result.keys_tested:,} key(s) by the method set out in report "
         f"{facts.id}. For a file made without information from this key, it bounds the chance of a match so "
         f"strong at {odds(result.log10_p, result.keys_tested)}, allowing for all keys tested.",
         *_extent(facts),
@@ -44,6 +42,22 @@ def paragraphs(facts: Evidence) -> Draft:
     ]
     closing = f"Executed on {_BLANK}    Signature {_BLANK}"
     return Draft(TITLE, CAUTION, statements, closing)
+
+
+def _intake(facts: Evidence) -> list[str]:
+    exhibit, software = facts.exhibit, f"The software tabwitness {facts.result.version}"
+    if not exhibit.files:
+        return [
+            f"The file was obtained from {_BLANK} by {_BLANK} on {_BLANK}.",
+            f"{software} took the file in on {when(exhibit.taken_in_at)} and computed its SHA-256 hash, "
+            f"{exhibit.sha256}. I computed the hash of the copy now offered, on {_BLANK}, and the two are the same.",
+        ]
+    return [
+        f"The {len({file.sha256 for file in exhibit.files}):,} files were obtained from {_BLANK} "
+        f"by {_BLANK} on {_BLANK}.",
+        f"{software} took each in and computed its SHA-256 hash, as section 1 of report {facts.id} lists. "
+        f"I computed the hashes of the copies now offered, on {_BLANK}, and they are the same.",
+    ]
 
 
 def _extent(facts: Evidence) -> list[str]:

@@ -8,6 +8,8 @@ from auditor.records.books import Books
 from auditor.records.findings import Finding
 from auditor.records.matches import Match, match_of
 from auditor.records.sales import Buyer
+from auditor.stored import from_json, to_json
+from auditor.verify.claims import Exhibit, Origin
 from auditor.watermark.marks import MARKS
 from auditor.watermark.plan import Plan
 
@@ -27,6 +29,11 @@ _BIASES = (
     "likely to be changed, so a few of them could escape together. Register a new data set for later sales."
 )
 _MOST_LISTED = 5
+
+
+def origins_of(finding: Finding) -> list[Origin]:
+    """Its files, just as `verify` will take them from the report."""
+    return from_json(Exhibit, {**to_json(finding), "size": finding.custody.size}).origins
 
 
 def warning(books: Books, finding: Finding, buyer: Buyer, *, member_only: bool) -> str:
@@ -59,12 +66,14 @@ def opened_parts(books: Books, match: Match) -> dict[str, tuple[str, ...]]:
 
 def _other_parts(books: Books, finding: Finding) -> dict[str, str | None]:
     """Each with its finding, if it has one. A reshaped table is named after its origin, which is no other part."""
-    tested = [member or "" for member in finding.parts or (finding.member,)]
     others: dict[str, str | None] = {}
-    for result in (result for scan in books.scans.all(lookup=finding.sha256) for result in scan.results):
-        name = result.member or ("a rest that was not read" if result.verdict == "unreadable" and tested[0] else None)
-        if name and not any(f"{member}#".startswith(f"{name}#") for member in tested):
-            others[name] = result.finding or others.get(name)
+    for origin in origins_of(finding):
+        tested = [member or "" for member in origin.members]
+        for result in (result for scan in books.scans.all(lookup=origin.sha256) for result in scan.results):
+            unread = "a rest that was not read" if result.verdict == "unreadable" and tested[0] else None
+            name = result.member or unread
+            if name and not any(f"{member}#".startswith(f"{name}#") for member in tested):
+                others[name] = result.finding or others.get(name)
     return others
 
 

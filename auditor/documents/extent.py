@@ -5,6 +5,7 @@ from contextlib import closing
 
 import numpy as np
 
+from auditor.documents.exposure import origins_of
 from auditor.engine.dataset import Dataset
 from auditor.files import private_file
 from auditor.records import datasets
@@ -50,7 +51,7 @@ def _sample(books: Books, dataset: Dataset, finding: Finding, match: Match) -> S
     exhibit = books.vault.exhibits.first(lookup=finding.sha256)
     if exhibit is None:
         return None
-    limits = limits_for(from_json(Limits, match.limits), len(match.matchings), finding.notes)
+    limits = limits_for(from_json(Limits, match.limits), origins_of(finding)[0])
     with private_file() as (stream, held), closing(Readers([dataset], limits, 1)) as readers:
         stream.writelines(books.vault.exhibits.read(exhibit))
         stream.flush()

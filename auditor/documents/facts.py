@@ -54,7 +54,7 @@ def observe(books: Books, finding: Finding, buyer: Buyer, reason: str | None) ->
     key, dataset = books.keys.get(match.key_id), books.datasets.get(match.dataset_id)
     earlier = books.reports.last(finding_id=finding.id, buyer_id=buyer.id)
     scans, deliveries = tuple(_scans(books, finding)), books.deliveries.all(key_id=key.id)
-    first_seen = min([finding.at, *(scan.at for scan in scans)])
+    first_seen = min([finding.at, *(scan.at for scan in scans), *(file.taken_in_at for file in finding.files)])
     fitting = _fitting(deliveries, finding, match)
     return says.Observed(
         replaces=says.Replaced(earlier.id, earlier.at, earlier.sha256, reason) if earlier else None,
@@ -96,7 +96,9 @@ def _exhibit(books: Books, finding: Finding, first_seen: str) -> says.ExhibitFac
         first_seen_at=first_seen,
         taken_in_at=finding.at,
         overlap=finding.overlap,
-        kept=books.keeps_exhibit(finding.sha256),
+        kept=all(map(books.keeps_exhibit, finding.exhibits)),
+        pooling=finding.pooling,
+        files=finding.files,
     )
 
 
@@ -179,8 +181,8 @@ def _delivery(delivery: Delivery, fits: bool) -> says.DeliveryFacts:
 
 
 def _scans(books: Books, finding: Finding) -> Iterator[says.ScanFacts]:
-    """Every scan of these bytes, the negative ones too."""
-    for scan in books.scans.all(lookup=finding.sha256):
+    """Every scan of these bytes, the negative ones too. Those of a pool's files are among them."""
+    for scan in books.scans.among("lookup", {finding.sha256, *finding.exhibits}):
         result = ([result for result in scan.results if result.member == finding.member] or scan.results)[-1]
         yield says.ScanFacts(
             at=scan.at,

@@ -1,6 +1,6 @@
 """What an evidence report states: the types of `evidence.json`."""
 
-from auditor.records.findings import Custody, Extent, Hold, Review
+from auditor.records.findings import Custody, Extent, Hold, PooledFile, Pooling, Review
 from auditor.records.matches import Result
 from auditor.records.sales import Acknowledgement, Voiding
 from auditor.records.settings import Validated
@@ -48,6 +48,8 @@ class ExhibitFacts(Custody, frozen=True, kw_only=True):
     taken_in_at: str
     kept: bool
     overlap: Extent | None = None  # with the stock that fits best, whoever received it
+    pooling: Pooling | None = None
+    files: tuple[PooledFile, ...] = ()  # if it pools several; `sha256` is then that of their list
 
 
 class DatasetFacts(Stored, frozen=True, kw_only=True):

@@ -79,7 +79,7 @@ class Judge:
         """The keys that pass, without the inverse test or a verdict."""
         return Verdict("", None, (), alpha, self._test(table, self._link(table), with_inverse=False)).matches
 
-    def judge(self, table: TableSurvey, alpha: float) -> Verdict:
+    def judge(self, table: TableSurvey, alpha: float, weight: int = 1) -> Verdict:
         if table.unreadable:
             return Verdict("unreadable", table.unreadable)
         if not self.datasets:
@@ -89,7 +89,9 @@ class Judge:
                 return Verdict("inconclusive", table.strays)
             return Verdict("unreadable", table.doubt) if table.doubt else Verdict("unrelated", None)
         names, linkings = [self.datasets[reading.dataset_id].name for reading in table.readings], self._link(table)
-        result = Verdict("attributed", None, names, alpha, self._test(table, linkings, with_inverse=True))
+        result = Verdict(
+            "attributed", None, names, alpha, self._test(table, linkings, with_inverse=True), weight=weight
+        )
         if result.matches:
             named = {score.reading for score in result.matches}
             return replace(result, overlap=_overlap({r: found for r, found in linkings.items() if r in named}))

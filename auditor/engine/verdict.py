@@ -92,6 +92,7 @@ class Verdict:
     overlap: Overlap | None = None
     lead: Lead | None = None
     lead_rows: Numbers | None = None  # the identities of the stock rows that a lead's rows are linked to
+    weight: int = 1  # how many times each test counts, in a pool that may be tested again
 
     @property
     def keys_tested(self) -> int:
@@ -100,7 +101,7 @@ class Verdict:
     @property
     def tests(self) -> int:
         """Every key of every data set that fits, times its tests. Each data set is read one way only."""
-        return sum(tested.key_test.count for tested in self.tested)
+        return self.weight * sum(tested.key_test.count for tested in self.tested)
 
     @property
     def log10_needed(self) -> float:

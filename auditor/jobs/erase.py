@@ -18,8 +18,9 @@ def erase_buyer(books: Books, name: str, confirm: Confirm) -> dict[str, int]:
 
 
 def erase_exhibit(books: Books, finding_id: str, confirm: Confirm) -> str:
-    """Of a finding or a lead. Gives the erased file's hash."""
-    sha256 = (books.leads.first(id=finding_id) or books.findings.get(finding_id)).sha256
-    confirm(f"This deletes the exhibit, so {finding_id} can never be disclosed or tested again. {_COPIES}")
-    erasure.erase_exhibit(books.vault, sha256)
-    return sha256
+    """Of a finding or a lead, with every file of a pooled one. Gives the exhibit's hash."""
+    kept = books.leads.first(id=finding_id) or books.findings.get(finding_id)
+    what = f"all {len(kept.every_exhibit):,} files of " if len(kept.every_exhibit) > 1 else ""
+    confirm(f"This deletes {what}the exhibit, so {finding_id} can never be disclosed or tested again. {_COPIES}")
+    erasure.erase_exhibit(books.vault, *kept.every_exhibit)
+    return kept.sha256

@@ -83,10 +83,11 @@ def set_hold(books: Books, finding_id: str, reason: str | None) -> FindingView:
 def view_findings(books: Books, findings: Sequence[Finding]) -> list[FindingView]:
     """A few queries serve any number of findings."""
     named, hashes = [match for f in findings for match in f.matches], {finding.sha256 for finding in findings}
+    files = {sha256 for finding in findings for sha256 in finding.exhibits}
     buyers = {i: buyer.name for i, buyer in books.buyers.by_id(match.buyer_id for match in named).items()}
     datasets = books.datasets.by_id(match.dataset_id for match in named)
     keys = books.keys.by_id(match.key_id for match in named)
-    kept, sightings = books.vault.exhibits.present("lookup", hashes), sightings_of(books, hashes)
+    kept, sightings = books.vault.exhibits.present("lookup", files), sightings_of(books, hashes)
     reports = _reports_of(books, {finding.id for finding in findings})
     return [
         FindingView(
@@ -103,7 +104,7 @@ def view_findings(books: Books, findings: Sequence[Finding]) -> list[FindingView
                 )
                 for match in finding.matches
             ),
-            exhibit_kept=finding.sha256 in kept,
+            exhibit_kept=finding.exhibits <= kept,
             sightings=tuple(sightings[finding.sha256].values()),
             reports=tuple(reports[finding.id]),
         )

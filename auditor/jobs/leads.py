@@ -37,7 +37,8 @@ def view_leads(books: Books, leads: Sequence[Lead]) -> list[LeadView]:
     keys = books.keys.by_id(key for lead in leads for key in lead.receivers)
     buyers, datasets = books.buyers.by_id(key.buyer_id for key in keys.values()), books.datasets.names()
     hashes = {lead.sha256 for lead in leads}
-    kept, sightings = books.vault.exhibits.present("lookup", hashes), sightings_of(books, hashes)
+    files = {sha256 for lead in leads for sha256 in lead.exhibits}
+    kept, sightings = books.vault.exhibits.present("lookup", files), sightings_of(books, hashes)
     return [
         LeadView(
             **{name: getattr(lead, name) for name in Sighted.__struct_fields__},
@@ -46,7 +47,7 @@ def view_leads(books: Books, leads: Sequence[Lead]) -> list[LeadView]:
             why=lead.why,
             reason=lead.reason,
             buyers=tuple(sorted({buyers[keys[key].buyer_id].name for key in lead.receivers if key in keys})),
-            exhibit_kept=lead.sha256 in kept,
+            exhibit_kept=lead.exhibits <= kept,
             sightings=tuple(sightings[lead.sha256].values()),
         )
         for lead in leads

@@ -58,6 +58,23 @@ class Extent(Stored, frozen=True):
         return f"about {self.rows:,} of {self.examined:,} rows examined are rows of {self.dataset}{edition}"
 
 
+class PooledFile(Stored, frozen=True, kw_only=True):
+    """One of the tables that were tested together. Its file is an exhibit of its own."""
+
+    sha256: str
+    member: str | None
+    rows: int
+    notes: tuple[str, ...]
+    custody: Custody
+    taken_in_at: str
+
+
+class Pooling(Stored, frozen=True):
+    by: str  # folder or seller
+    look: int  # it was this pool's k-th test
+    weight: int  # so each of its tests counted this many times
+
+
 class Sighted(Entry, frozen=True, kw_only=True):
     """A table that is kept for someone to review."""
 
@@ -72,10 +89,23 @@ class Sighted(Entry, frozen=True, kw_only=True):
     reviews: tuple[Review, ...]
     hold: Hold | None
     overlap: Extent | None = None
+    # If several files were tested together, `sha256` is that of the list of their hashes.
+    pooling: Pooling | None = None
+    files: tuple[PooledFile, ...] = ()
+    later_files: tuple[PooledFile, ...] = ()  # they joined its pool afterwards, and the figures owe them nothing
+
+    @property
+    def exhibits(self) -> set[str]:
+        """The hashes of the files that were tested."""
+        return {file.sha256 for file in self.files} or {self.sha256}
+
+    @property
+    def every_exhibit(self) -> set[str]:
+        return self.exhibits | {file.sha256 for file in self.later_files}
 
     @property
     def lookup(self) -> str:
-        return json.dumps([self.sha256, self.member, self.parts])
+        return json.dumps([self.sha256, self.member, sorted(file.member or "" for file in self.files) or self.parts])
 
 
 class Lead(Sighted, frozen=True, kw_only=True):

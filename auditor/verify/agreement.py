@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from auditor.verify.answers import Check, Failed, Verification
-from auditor.verify.bundle import COUNTS, EXHIBIT, KEY, READING, README, REPORT, in_words, receipt_name, stock_name
-from auditor.verify.claims import MASK, Delivery, Manifest, Opening, Reading, Report, is_shown_as
+from auditor.verify.bundle import COUNTS, KEY, READING, README, REPORT, in_words, receipt_name, stock_name
+from auditor.verify.claims import EXHIBIT, MASK, Delivery, Manifest, Opening, Reading, Report, is_shown_as
 from vault.commitment import commit
 
 # Machines differ in the last digits of a logarithm.

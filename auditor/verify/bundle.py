@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Self
 
 from auditor.verify.answers import Failed
-from auditor.verify.claims import Listed, Manifest, Opening, Reading, claimed
+from auditor.verify.claims import EXHIBIT, Listed, Manifest, Opening, Reading, claimed
 
-MANIFEST, EXHIBIT, KEY, COUNTS = "manifest.p7m", "exhibit", "key.json", "counts.json"
+MANIFEST, KEY, COUNTS = "manifest.p7m", "key.json", "counts.json"
 READING, REPORT, README = "reading.json", "report.pdf", "README.txt"
 BIASES = "biases.json"
 _WHAT = {EXHIBIT: "the exhibit", KEY: "the key", COUNTS: "the counts", READING: "the reading", REPORT: "the report"}

@@ -2,6 +2,7 @@
 
 import fnmatch
 import glob
+from itertools import groupby
 from typing import Annotated, Literal, Self, TypeVar
 from urllib.parse import unquote
 
@@ -14,6 +15,7 @@ from auditor.tables.limits import Limits
 from auditor.verify.answers import Failed
 
 BUNDLE_FORMAT = 2
+EXHIBIT = "exhibit"
 MASK = "[withheld]"  # stands in a document for another buyer's name
 
 T = TypeVar("T")
@@ -80,6 +82,28 @@ class Finding(Stored, frozen=True):
     id: str
 
 
+class Custody(Stored, frozen=True):
+    path: str
+    size: int | None
+
+
+class PooledFile(Stored, frozen=True):
+    sha256: str
+    member: str | None
+    notes: tuple[str, ...]
+    custody: Custody
+
+
+class Origin(Stored, frozen=True):
+    """An examined file, with its name in a bundle and the tables that were tested."""
+
+    name: str
+    sha256: str
+    size: int
+    members: tuple[str | None, ...]
+    notes: tuple[str, ...]
+
+
 class Exhibit(Stored, frozen=True):
     sha256: str
     size: int | None
@@ -87,10 +111,22 @@ class Exhibit(Stored, frozen=True):
     parts: tuple[str, ...]
     rows: int
     notes: tuple[str, ...]
+    files: tuple[PooledFile, ...] = ()  # if it pools several
+
+    @property
+    def origins(self) -> list[Origin]:
+        if not self.files:
+            return [Origin(EXHIBIT, self.sha256, self.size or 0, self.parts or (self.member,), self.notes)]
+        runs = (list(run) for _, run in groupby(self.files, lambda file: (file.sha256, file.custody)))
+        return [
+            Origin(f"exhibits/{f.sha256}", f.sha256, f.custody.size or 0, tuple(one.member for one in run), f.notes)
+            for run in runs
+            for f in run[:1]
+        ]
 
     @property
     def members(self) -> tuple[str | None, ...]:
-        return self.parts or (self.member,)
+        return tuple(member for origin in self.origins for member in origin.members)
 
 
 class Dataset(Stored, frozen=True):

@@ -1,16 +1,18 @@
 """Repeating a finding's tests from a bundle's contents. Nothing is inferred: the recorded matching is replayed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
+
+from msgspec import structs
 
 from auditor.engine import figures as explain
 from auditor.engine.dataset import describe_plan
 from auditor.engine.replay import replayed
-from auditor.files import private_file, sha256_of
+from auditor.files import private_file, sha256_of, sha256_of_list
 from auditor.odds import supported
 from auditor.stored import Verbatim, to_json
 from auditor.tables.formats.encoding import noted_encoding
@@ -21,8 +23,8 @@ from auditor.tables.table import Table
 from auditor.tables.unpack import cause_of, is_parser_failure
 from auditor.verify.agreement import agree
 from auditor.verify.answers import Check, Failed
-from auditor.verify.bundle import BIASES, COUNTS, EXHIBIT, Bundle, in_words, stock_name
-from auditor.verify.claims import MASK, Givens, Listed, Manifest, Opening, Reading, Report, claimed
+from auditor.verify.bundle import BIASES, COUNTS, Bundle, in_words, stock_name
+from auditor.verify.claims import MASK, Givens, Listed, Manifest, Opening, Origin, Reading, Report, claimed
 from auditor.verify.extracts import cells_sha256, read_extract
 from auditor.watermark.detector import Detector
 from auditor.watermark.marks.base import upward
@@ -32,35 +34,54 @@ from auditor.watermark.stock import Stock
 _CHART_TOLERANCE = 0.011  # its scores have two places
 
 
-def limits_for(limits: Limits, tables: int, notes: tuple[str, ...]) -> Limits:
+def limits_for(limits: Limits, origin: Origin) -> Limits:
     """Another release may guess another encoding, so the one that the scan noted is used."""
-    return replace(limits, encoding=(tables == 1 and noted_encoding(notes)) or limits.encoding)
+    return replace(limits, encoding=(len(origin.members) == 1 and noted_encoding(origin.notes)) or limits.encoding)
 
 
 def origin(bundle: Bundle, manifest: Manifest, read: Reading, report: Report, whole: Path | None) -> Check:
-    exhibit = report.exhibit
-    if whole and sha256_of(whole) != exhibit.sha256:
-        raise Failed("exhibit", f"{whole} has another hash than the exhibit in the report")
+    exhibit, origins = report.exhibit, _origins(read, report)
+    if exhibit.files and exhibit.sha256 != sha256_of_list(file.sha256 for file in exhibit.files):
+        raise Failed("exhibit", "the report's hash is not that of its list of files")
+    given = _given(whole, origins) if whole else {}
     if not read.extracts:
-        if manifest.files.get(EXHIBIT) != Listed(exhibit.sha256, exhibit.size or 0):
+        if any(manifest.files.get(one.name) != Listed(one.sha256, one.size) for one in origins):
             raise Failed("exhibit", "the exhibit is not the one in the report")
+        if exhibit.files:
+            return Check("exhibit", True, f"its {len(origins):,} files have the report's hashes")
         return Check("exhibit", True, f"it has the report's hash, {exhibit.sha256}")
     if whole is None:
+        source = "the files that the report lists" if exhibit.files else f"the file with the hash {exhibit.sha256}"
         detail = (
-            f"the bundle holds only the tables tested. That they come from the file with the hash {exhibit.sha256} "
-            "is the vendor's word; give that file as --exhibit to check it"
+            f"the bundle holds only the tables tested. That they come from {source} is the vendor's word; "
+            f"give {'a folder of those files' if exhibit.files else 'that file'} as --exhibit to check it"
         )
         return Check("exhibit", None, detail, required=False)
-    with _as_failure("exhibit"), Source(whole, _limits(read, report), follow=True) as source:
-        # A name may be withheld, so a table is known by its cells. A reshaped one is found only by its name.
-        reshaped = [member for member in read.members if member and "#" in member and MASK not in member]
-        tables = chain(source.tables(is_suspect=True), tables_called(source, reshaped) if reshaped else ())
-        held = set(_hashes(tables))
+    with _as_failure("exhibit"):
         ours = zip(read.extracts, map(cells_sha256, _tables(bundle, read, report)), strict=True)
-        foreign = [name for name, cells in ours if cells not in held]
-    if foreign:
-        raise Failed("exhibit", f"not found among the tables of {whole}: {in_words(foreign)}")
+        for one in origins:
+            held = _cells_in(given[one.sha256], one, read.limits)
+            if foreign := [name for name, cells in islice(ours, len(one.members)) if cells not in held]:
+                raise Failed("exhibit", f"not found among the tables of {given[one.sha256]}: {in_words(foreign)}")
     return Check("exhibit", True, f"{whole} has the report's hash, and holds the tables tested")
+
+
+def _given(whole: Path, origins: Sequence[Origin]) -> dict[str, Path]:
+    """The checker's own files, by their hashes."""
+    paths = filter(Path.is_file, whole.rglob("*")) if whole.is_dir() else [whole]
+    given = {sha256_of(path): path for path in paths}
+    if missing := [one.sha256 for one in origins if one.sha256 not in given]:
+        if whole.is_dir() or len(origins) > 1:
+            raise Failed("exhibit", f"{whole} lacks the report's file with the hash {missing[0]}")
+        raise Failed("exhibit", f"{whole} has another hash than the exhibit in the report")
+    return given
+
+
+def _cells_in(path: Path, origin: Origin, limits: Limits) -> set[str]:
+    with Source(path, limits_for(limits, origin), follow=True) as source:
+        # A name may be withheld, so a table is known by its cells. A reshaped one is found only by its name.
+        reshaped = [member for member in origin.members if member and "#" in member and MASK not in member]
+        return set(_hashes(chain(source.tables(is_suspect=True), tables_called(source, reshaped) if reshaped else ())))
 
 
 def figures(bundle: Bundle, opening: Opening, read: Reading, report: Report, givens: Givens) -> Check:
@@ -114,8 +135,10 @@ def _as_failure(check: str) -> Iterator[None]:
         raise Failed(check, f"the tables cannot be tested again: {cause_of(error)}") from None
 
 
-def _limits(read: Reading, report: Report) -> Limits:
-    return limits_for(read.limits, len(read.members), report.exhibit.notes)
+def _origins(read: Reading, report: Report) -> list[Origin]:
+    """With the members as the reading names them, since the report may withhold a name."""
+    members = iter(read.members)
+    return [structs.replace(one, members=tuple(islice(members, len(one.members)))) for one in report.exhibit.origins]
 
 
 def _tables(bundle: Bundle, read: Reading, report: Report) -> Iterator[Table]:
@@ -123,9 +146,9 @@ def _tables(bundle: Bundle, read: Reading, report: Report) -> Iterator[Table]:
     with private_file() as (_, scratch):
         for name in read.extracts:
             yield read_extract(bundle.copy(name, "exhibit", scratch), read.limits)
-        if not read.extracts:
-            with Source(bundle.copy(EXHIBIT, "exhibit", scratch), _limits(read, report), follow=True) as source:
-                yield from tables_called(source, read.members)
+        for one in () if read.extracts else _origins(read, report):
+            with Source(bundle.copy(one.name, "exhibit", scratch), limits_for(read.limits, one), follow=True) as source:
+                yield from tables_called(source, one.members)
 
 
 def _hashes(entries: Iterator[object]) -> Iterator[str]:

@@ -116,15 +116,17 @@ def _scan(
     outcomes: list[tuple[str, str, bool]] = []
     unreported: list[TableResult] = []
     try:
-        for scanned in Scanner(books, options).scan(place, list(triage.to_read)):
+        for scanned in Scanner(books, options).scan([(place, list(triage.to_read))]):
             verdicts = [table.verdict for table in scanned.tables]
             tally.verdicts.update(verdicts)
-            tally.files.update(read=1, not_examined=int("unreadable" in verdicts))
+            tally.files.update(read=int(scanned.path is not None), not_examined=int("unreadable" in verdicts))
             tally.new_findings += scanned.new_findings
             tally.new_leads += scanned.new_leads
+            # A file is read again, without using up a try, after an outage or while its pool lacks a report.
+            is_owed = (place.outage and "unreadable" in verdicts) or (scanned.is_pooled and unreported)
             if failed := [table for table in scanned.tables if table.report_error]:
                 unreported += failed
-            elif not (place.outage and "unreadable" in verdicts):  # which is no fault of the file's
+            elif scanned.path is not None and not is_owed:
                 outcomes.append((scanned.path, triage.to_read[scanned.path], "unreadable" not in verdicts))
             if len(outcomes) >= _FILES_PER_COMMIT:
                 memory.remember(outcomes)

@@ -1,0 +1,126 @@
+"""A tested pool's record. A pool has one finding for a buyer and one open lead, however many pages follow."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from auditor.engine.judge import Verdict
+from auditor.engine.pooling import common_folder
+from auditor.files import sha256_of_list
+from auditor.jobs import intake
+from auditor.jobs.recording import Cover, Recorder, Scanned, ScanOptions
+from auditor.records import matches, pools
+from auditor.records.books import Books
+from auditor.records.findings import Finding, Lead, PooledFile, Pooling, Sighted
+from auditor.records.matches import Match
+from auditor.records.pools import PoolName
+from auditor.records.shelf import Shelf
+from auditor.tables.survey import FileSurvey, TableSurvey
+
+S = TypeVar("S", bound=Sighted)
+
+
+@dataclass(frozen=True)
+class Trial:
+    files: tuple[PooledFile, ...]
+    pooling: Pooling
+    table: TableSurvey
+    verdict: Verdict
+    pools: list[PoolName] = field(default_factory=list)  # all that have just these files
+
+    @property
+    def hashes(self) -> set[str]:
+        return {file.sha256 for file in self.files}
+
+
+class Outcomes:
+    def __init__(self, books: Books, options: ScanOptions, recorder: Recorder) -> None:
+        self._books, self._options, self._recorder = books, options, recorder
+        self.covers: dict[str | None, Cover] = {}  # by a file's hash
+
+    def record(self, trial: Trial) -> Scanned:
+        books, recorder, verdict = self._books, self._recorder, trial.verdict
+        survey, sighted = self._sighted(trial)
+        found = intake.matches(recorder.keyring.judge, verdict, self._options.limits)
+        receivers = intake.receivers(books, recorder.keyring, verdict)
+        finding, lead, is_new = None, None, False
+        with books.transaction():
+            if found:
+                finding, is_new = self._finding(trial, sighted, found)
+            elif verdict.lead and not trial.hashes <= self._in_findings():
+                lead, is_new = self._lead(trial, sighted, receivers)
+            result = replace(recorder.result(survey, trial.table, verdict, finding), lead=lead.id if lead else None)
+            new_findings, new_leads = ([kept.id] if kept and is_new else [] for kept in (finding, lead))
+            recorder.alert(new_findings, new_leads)
+            recorder.note(survey, survey.path, [result])
+            recorder.save()
+        if kept := finding or lead:
+            for sha256 in trial.hashes:
+                self.covers.setdefault(sha256, Cover("finding" if finding else "lead", kept.id))
+        return Scanned(None, [result], new_findings, new_leads)
+
+    def _sighted(self, trial: Trial) -> tuple[FileSurvey, Sighted]:
+        first, sizes = trial.files[0].custody, {file.sha256: file.custody.size or 0 for file in trial.files}
+        folder = common_folder([file.custody.path for file in trial.files])
+        seller = {"seller": first.sidecar["seller"]} if first.sidecar and trial.pooling.by == "seller" else None
+        survey = FileSurvey(folder, sha256_of_list(sizes), sum(sizes.values()), [trial.table])
+        custody = self._recorder.custody(folder, survey.size, seller)
+        sighted = intake.sighted(survey, trial.table, custody, intake.extent(self._recorder.keyring, trial.verdict))
+        return survey, replace(sighted, pooling=trial.pooling, files=trial.files)
+
+    def _finding(self, trial: Trial, sighted: Sighted, found: Sequence[Match]) -> tuple[Finding, bool]:
+        books = self._books
+        of_pools = (finding for name in trial.pools for finding in pools.load(books, name).findings)
+        known = self._known(books.findings, trial, of_pools)
+        naming = {match.buyer_id: finding for finding in reversed(known) for match in finding.matches}
+        if all(match.buyer_id in naming for match in found):
+            finding, is_new = naming[found[0].buyer_id], False
+            self._extend(books.findings, finding, trial, known)
+        else:
+            finding, is_new = matches.record(books, sighted, found)
+        used = [finding.id, *(naming[match.buyer_id].id for match in found if match.buyer_id in naming)]
+        for name in trial.pools:
+            pool = pools.load(books, name)
+            if pool.lead and (lead := books.leads.get(pool.lead)).every_exhibit <= trial.hashes:
+                if finding.id not in lead.reason:
+                    reason = f"{lead.reason}; with further files they became finding {finding.id}"
+                    books.leads.change(lead.id, "extend", reason=reason)
+                pool = replace(pool, lead=None)
+            pools.store(books, name, replace(pool, findings=tuple(dict.fromkeys([*pool.findings, *used]))))
+        return finding, is_new
+
+    def _lead(self, trial: Trial, sighted: Sighted, receivers: tuple[str, ...]) -> tuple[Lead, bool]:
+        books, verdict, is_new = self._books, trial.verdict, False
+        assert verdict.lead
+        known = self._known(books.leads, trial, (pools.load(books, name).lead for name in trial.pools))
+        # A lead that someone has closed takes no more pages, or nobody would hear of them.
+        lead = next((lead for lead in known if lead.status == "open" or trial.hashes <= lead.every_exhibit), None)
+        if lead is None:
+            lead, is_new = intake.record_lead(books, sighted, verdict, receivers)
+        elif self._extend(books.leads, lead, trial, known):
+            reason = f"in a pool of {len(trial.hashes):,} files, {verdict.reason}"
+            keys = list(dict.fromkeys(lead.receivers + receivers))
+            books.leads.change(lead.id, "extend", why=verdict.lead.why, reason=reason, receivers=keys)
+        for name in trial.pools:
+            pools.store(books, name, replace(pools.load(books, name), lead=lead.id))
+        return lead, is_new
+
+    def _known(self, shelf: Shelf[S], trial: Trial, of_pools: Iterable[str | None]) -> list[S]:
+        """Those that these files may add to. Outside a watch, a folder that was filled anew starts anew."""
+        own, met = set(filter(None, of_pools)), {cover.id for cover in self.covers.values()}
+        return [
+            entry
+            for entry in sorted(shelf.by_id(own | met).values(), key=lambda entry: entry.at)
+            if entry.every_exhibit & trial.hashes or (entry.id in own and (self._options.run or entry.id in met))
+        ]
+
+    def _extend(self, shelf: Shelf[S], entry: S, trial: Trial, known: Sequence[S]) -> bool:
+        held = self._in_findings().union(*(other.every_exhibit for other in known))
+        if further := [file for file in trial.files if file.sha256 not in held]:
+            shelf.change(entry.id, "extend", later_files=[*entry.later_files, *further])
+        return bool(further)
+
+    def _in_findings(self) -> set[str | None]:
+        return {sha256 for sha256, cover in self.covers.items() if cover.kind == "finding"}

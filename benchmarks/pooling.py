@@ -1,0 +1,62 @@
+"""Do 20 pages of 25 rows name their buyer? Default plan, 1,000 buyers, alpha 1e-6, through a vault and a watch.
+
+Each run sells to a new buyer. Its pages are scanned at once, and then arrive one by one in a watched folder.
+"""
+
+import argparse
+from collections.abc import Iterator
+from statistics import median
+
+import auditor
+from auditor.jobs.scan import ScanOptions, scan_paths
+from auditor.jobs.vaults import open_vault
+from auditor.jobs.watching.run import run_watch
+from auditor.jobs.watching.watches import WatchRequest, add_watch
+from benchmarks.commands import Vendor, scratch
+from benchmarks.common import TABLES, Row, halves, print_table
+from benchmarks.robustness import COMPANIES, IDENTIFIERS
+
+PAGES, ROWS, BUYERS = 20, 25, 1000
+
+
+def trials(name: str, runs: int, watched: int) -> Iterator[Row]:
+    reference, table = halves(name)
+    with scratch() as folder:
+        Vendor(folder, BUYERS, tables=(reference, table))
+        with auditor.open_vault(folder / "vault", "bench") as seller, open_vault(folder / "vault", "bench") as books:
+            hits, wrong, needed = 0, 0, []
+            for run in range(runs):
+                copy = seller.mark("sold", table, f"b{run}").drop(columns=list(IDENTIFIERS), errors="ignore")
+                rows = copy.sample(2 * PAGES * ROWS, random_state=run)
+                pages = [rows[i : i + ROWS].to_csv(index=False) for i in range(0, len(rows), ROWS)]
+                (at_once := folder / f"scanned{run}").mkdir()
+                for i, page in enumerate(pages[:PAGES]):
+                    (at_once / f"{i}.csv").write_text(page)
+                entries = scan_paths(books, [at_once], ScanOptions()).tables
+                hits += any(match.buyer == f"b{run}" for entry in entries if entry.parts for match in entry.matches)
+                wrong += any(match.buyer != f"b{run}" for entry in entries for match in entry.matches)
+                if run < watched:
+                    needed.append(pages_until_named(books, folder / f"watched{run}", pages[PAGES:]))
+    named = [count for count in needed if count]
+    slowly = f"{len(named)}/{len(needed)}" + (f" (median {median(named):g} pages)" if named else "")
+    yield name, f"{hits}/{runs}", slowly if needed else "not run", wrong
+
+
+def pages_until_named(books, folder, pages) -> int | None:
+    folder.mkdir()
+    watch = add_watch(books, WatchRequest(folder, "1h", settle=0))
+    for count, page in enumerate(pages, 1):
+        (folder / f"{count}.csv").write_text(page)
+        if run_watch(books, watch).new_findings:
+            return count
+    return None
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tables", nargs="+", choices=(*TABLES, COMPANIES), default=["adult", "bank", COMPANIES])
+    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--watched", type=int, default=5, help="how many of the runs also go through a watch")
+    asked = parser.parse_args()
+    results = (row for name in asked.tables for row in trials(name, asked.runs, asked.watched))
+    print_table(["Table", "Named, at once", "Named, one page a run", "Scans that named a wrong buyer"], results)
