@@ -68,8 +68,12 @@ def names(field: str) -> tuple[str, ...]:
     return tuple(name.strip() for row in rows for name in row if name.strip())
 
 
+def lines(field: str) -> tuple[str, ...]:
+    return tuple(line.strip() for line in (text(field) or "").split("\n") if line.strip())
+
+
 def conditions(field: str) -> tuple[tuple[str, str], ...]:
-    return tuple(condition(line) for line in (text(field) or "").split("\n") if line.strip())
+    return tuple(map(condition, lines(field)))
 
 
 def page_number() -> int:

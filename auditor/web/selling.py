@@ -14,6 +14,7 @@ from auditor.web.asking import (
     conditions,
     desk,
     download,
+    lines,
     names,
     number,
     own_table,
@@ -77,9 +78,9 @@ def buyers_form() -> str:
 
 @pages.post("/buyers/new")
 def add() -> Response:
-    typed = [line.strip() for line in required("names", "at least one name").split("\n") if line.strip()]
+    required("names", "at least one name")
     with desk().changing() as books:
-        added = add_buyers(books, typed)
+        added = add_buyers(books, lines("names"))
     flash(f"Added: {len(added.added):,}. Already known: {len(added.existing):,}.")
     return redirect(url_for(".buyers"), 303)
 
@@ -161,6 +162,8 @@ def _propose(table: selling.Uploaded) -> Response:
         keep=names("keep"),
         id=text("id"),
         resist=text("resist"),
+        tolerance=lines("tolerance"),
+        colluders=whole("colluders", "the number of colluders"),
         trace_rows=whole("trace_rows", "the smallest leak"),
     )
     title, back = f"Plan for {name}", url_for(".plan_form")

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from flask import Flask, request, url_for
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from auditor.jobs.console.desk import operator
 from auditor.pdf.wording import FILTERS
@@ -17,6 +17,27 @@ from auditor.web.asking import MOST_UPLOADED_BYTES, desk
 # Controls and direction overrides would hide or reorder what is around them, and stray bytes cannot be sent.
 _INVISIBLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _COMMAND = re.compile("`(tabwitness [^`]*)`")
+_SHARE = re.compile(r"(?<!\S)--(p-w|withhold) (0\.\d+|0\b)")
+_FLAG = re.compile(r"(?<!\S)--([a-z-]*[a-z])")
+# Jobs name the command line's options. These are the forms' labels for them.
+_FIELDS = {
+    "colluders": "Colluders to withstand",
+    "column": "Column of names",
+    "columns": "Only these columns",
+    "encoding": "Encoding",
+    "exhibit": "The whole exhibit",
+    "id": "Column that identifies a row",
+    "keep": "Columns never to edit",
+    "member": "Sheet or member",
+    "member-only": "Only what was tested",
+    "p-w": "Strength",
+    "resist": "Resist synthesis",
+    "rows": "Rows for each buyer",
+    "time-trust": "Time-stamp authority's root",
+    "tolerance": "Numbers that may move",
+    "where": "Only these rows",
+    "withhold": "Rows to withhold",
+}
 _LIST_ARGUMENTS = ("q", "status", "of", "page")
 VERDICTS = {
     "attributed": "Names a buyer",
@@ -53,8 +74,13 @@ def _sentence(message: str) -> Markup:
     """A job's message, as prose. One that begins with a file's or a column's name keeps its spelling."""
     first = message.partition(" ")[0]
     message = message[0].upper() + message[1:] if first.isalpha() else message
-    escaped = str(escape(message if message.endswith((".", "?")) else f"{message}."))
-    return Markup(_COMMAND.sub(r"<code>\1</code>", escaped))
+    parts = _COMMAND.split(message if message.endswith((".", "?")) else f"{message}.")
+    return Markup().join(Markup("<code>{}</code>").format(p) if i % 2 else _with_labels(p) for i, p in enumerate(parts))
+
+
+def _with_labels(prose: str) -> str:
+    prose = _SHARE.sub(lambda found: f"“{_FIELDS[found[1]]}” at {100 * float(found[2]):g}%", prose)
+    return _FLAG.sub(lambda found: f"“{_FIELDS[found[1]]}”" if found[1] in _FIELDS else found[0], prose)
 
 
 def _file_name(path: str) -> str:

@@ -12,6 +12,7 @@ import pytest
 import requests
 
 from auditor.jobs.console.tasks import Task
+from auditor.study.customers import customers
 from tests.documents.pages import Page, skip_typesetting
 from tests.support import ALDER, BIRCH, CEDAR, PASSPHRASE, Shop, named, wait_for
 from tests.web.visitor import Visitor, sent, serving, words
@@ -110,6 +111,18 @@ def test_each_reviewers_changes_are_logged_under_their_own_name(case):
     assert "Adopted by Ana." in Page(case / "new.pdf").first
 
 
+def test_a_plan_takes_every_option_and_can_be_tried_again_without_a_new_upload(empty):
+    visitor, table = Visitor(empty), customers(2500, 1).assign(amount=range(50_000, 2_550_000, 1000), ref=range(2500))
+    first = visitor.job("/datasets/new", name="priced", file=sent(empty.save("t.csv", table)), colluders="2")
+    assert "Up to 2" in visitor.read(first)
+    again = visitor.job(f"{first}/plan", name="priced", strength="0", tolerance="amount=1%", id="ref")
+    assert "of amount, by at most 1%" in visitor.read(again)
+    assert "of amount, by at most 1%" in visitor.read(visitor.job(f"{again}/register"))
+    (dataset,) = empty.json("dataset", "list")["datasets"]
+    assert (dataset["plan"]["p_w"], dataset["plan"]["id"]) == (0, "ref")
+    visitor.get(first, 404)
+
+
 def test_subscribers_get_their_copies_in_one_download_under_their_own_names(shop):
     visitor, (dataset,) = Visitor(shop), shop.json("dataset", "list")["datasets"]
     (shop / "list.csv").write_text(f"buyer,format,notes\n{BIRCH},parquet,x\n")
@@ -166,6 +179,13 @@ def test_a_bad_upload_is_named_and_then_let_go(shop):
 
     visitor.app.config["MAX_CONTENT_LENGTH"] = 1000
     assert "may hold 1 GiB" in words(visitor.post("/check", 413, file=sent(shop / "table.csv")))
+
+
+def test_a_message_names_the_forms_field_and_leaves_a_command_alone(empty):
+    sentence = Visitor(empty).app.jinja_env.filters["sentence"]
+    assert sentence("try --p-w 0.12 or --member <b>; see `tabwitness x --member a`") == (
+        "Try “Strength” at 12% or “Sheet or member” &lt;b&gt;; see <code>tabwitness x --member a</code>."
+    )
 
 
 def test_pages_answer_while_a_job_holds_the_vault(case):
