@@ -130,7 +130,7 @@ def _events(items: Sequence[Item]) -> Iterator[Event]:
         for delivery in facts.deliveries:
             yield from _delivery_events(delivery, name)
         if exhibit.first_seen_at < exhibit.taken_in_at:
-            yield Event(exhibit.first_seen_at, f"The file of exhibit {number} was first scanned.")
+            yield Event(exhibit.first_seen_at, f"A file of exhibit {number} was first scanned.")
         source = f" Stated source: {exhibit.source}." if exhibit.source else ""
         yield Event(exhibit.taken_in_at, f"Exhibit {number} was hashed, tested and taken in.{source}")
         for review in facts.finding.reviews:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import closing
+from itertools import groupby
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from auditor.tables.workers import Readers
 from auditor.verify.recompute import limits_for
 from auditor.watermark.linking import Sample, origins
 from auditor.watermark.stock import pool
+
+_Which = tuple[str | None, tuple[str, ...]]  # a table's member, and its parts
 
 
 class Total(Stored, frozen=True, kw_only=True):
@@ -47,14 +50,23 @@ def total(books: Books, found: Sequence[tuple[Finding, Match]]) -> Total:
 
 
 def _sample(books: Books, dataset: Dataset, finding: Finding, match: Match) -> Sample | None:
-    """As in a scan, the exhibit is parsed by a process that has seen no key."""
-    exhibit = books.vault.exhibits.first(lookup=finding.sha256)
-    if exhibit is None:
-        return None
-    limits = limits_for(from_json(Limits, match.limits), origins_of(finding)[0])
-    with private_file() as (stream, held), closing(Readers([dataset], limits, 1)) as readers:
+    """As in a scan, each exhibit is parsed by a process that has seen no key."""
+    paths = {file.sha256: file.custody.path for file in finding.files} or {finding.sha256: finding.custody.path}
+    limits, samples = from_json(Limits, match.limits), list[Sample | None]()
+    for own_limits, alike in groupby(origins_of(finding), lambda origin: limits_for(limits, origin)):
+        with closing(Readers([dataset], own_limits, 1)) as readers:
+            for origin in alike:
+                read = _read(books, readers, origin.sha256, paths[origin.sha256])
+                wanted: list[_Which] = [(member, ()) for member in origin.members]
+                samples += map(read.get, wanted if finding.files else [(finding.member, finding.parts)])
+    return Sample.join(list(filter(None, samples))) if all(samples) else None
+
+
+def _read(books: Books, readers: Readers, sha256: str, path: str) -> dict[_Which, Sample]:
+    if (exhibit := books.vault.exhibits.first(lookup=sha256)) is None:
+        return {}
+    with private_file() as (stream, held):
         stream.writelines(books.vault.exhibits.read(exhibit))
         stream.flush()
-        tables = readers.start(f"/{finding.custody.path.lstrip('/')}", held)().tables
-    same = (table for table in tables if (table.member, tuple(table.parts)) == (finding.member, finding.parts))
-    return next((reading.sample for table in same for reading in table.readings), None)
+        tables = readers.start(f"/{path.lstrip('/')}", held)().tables
+    return {(table.member, tuple(table.parts)): reading.sample for table in tables for reading in table.readings}

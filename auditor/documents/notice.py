@@ -32,7 +32,7 @@ def draft(books: Books, finding_id: str, buyer: Buyer, *, to_buyer: bool) -> tup
 def _to_buyer(facts: Item, vendor: str, buyer: str) -> Iterator[Paragraph]:
     name, result = facts.dataset.name, facts.result
     yield _heading(facts, vendor, buyer, f"a table that carries the mark of your copy of “{name}”")
-    yield f"Each copy of “{name}” that we supply carries a mark of its own. We have examined this file:"
+    yield f"Each copy of “{name}” that we supply carries a mark of its own. We have examined {_what(facts)}:"
     yield _the_file(facts)
     yield (
         f"It carries the mark of the copy that was made for you. {_extent(facts)} If the table owed nothing to that "
@@ -62,7 +62,7 @@ def _to_buyer(facts: Item, vendor: str, buyer: str) -> Iterator[Paragraph]:
 def _to_marketplace(facts: Item, vendor: str) -> Iterator[Paragraph]:
     name = facts.dataset.name
     yield _heading(facts, vendor, _BLANK, f"a listing that draws on our data set “{name}”")
-    yield "We have examined this file, which we understand was offered through your service:"
+    yield f"We have examined {_what(facts)}, which we understand came from your service:"
     yield _the_file(facts)
     yield (
         f"It carries a mark that we put into a copy of our data set “{name}”. {_extent(facts)} The mark does not show "
@@ -83,10 +83,18 @@ def _heading(facts: Item, vendor: str, to: str, subject: str) -> Paragraph:
     return f"From: {vendor}", f"To: {to}", f"Date: {_BLANK}", reference, f"Subject: {subject}"
 
 
+def _what(facts: Item) -> str:
+    return "the table that these files make up together" if facts.exhibit.files else "this file"
+
+
 def _the_file(facts: Item) -> Paragraph:
     exhibit, noted = facts.exhibit, facts.exhibit.sidecar or {}
+    if exhibit.files:
+        places = {f.sha256: (f.custody.sidecar or {}).get("url") or _name(f.custody.path) for f in exhibit.files}
+        listed = (f"  {place}, SHA-256 {sha256}" for sha256, place in places.items())
+        return *listed, f"  Source: {exhibit.source or _BLANK}", f"  Examined: {when(exhibit.taken_in_at)}"
     lines = {
-        "Name": exhibit.path.rpartition("/")[2],
+        "Name": _name(exhibit.path),
         "Part": exhibit.member,
         "Source": exhibit.source or _BLANK,
         "Address": noted.get("url"),
@@ -95,6 +103,10 @@ def _the_file(facts: Item) -> Paragraph:
         "SHA-256": exhibit.sha256,
     }
     return tuple(f"  {name}: {value}" for name, value in lines.items() if value)
+
+
+def _name(path: str) -> str:
+    return path.rpartition("/")[2]
 
 
 def _extent(facts: Item) -> str:

@@ -84,7 +84,7 @@ def _with_labels(prose: str) -> str:
 
 
 def _file_name(path: str) -> str:
-    return path.rpartition("/")[2]
+    return path.rpartition("/")[2] or path
 
 
 def _listed(names: Iterable[str]) -> str:

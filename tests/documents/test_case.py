@@ -3,7 +3,9 @@
 import pytest
 
 from tests.documents.pages import Page
+from tests.jobs.test_pooling import PAGES, ROWS, write_pages
 from tests.support import ALDER, BIRCH, pdf_text
+from tests.web.visitor import Visitor
 
 
 @pytest.fixture(scope="module")
@@ -67,3 +69,20 @@ def test_a_notice_has_the_facts_and_a_blank_signature_and_a_marketplace_learns_n
     text = (shop / "market.txt").read_text()
     assert "alder" not in text.lower() and "C-17" not in text and text.count("\nSignature:") == 1
     assert "Nobody has confirmed" in text
+
+
+def test_a_pooled_finding_shows_its_files_in_a_case_a_notice_and_the_console(shop, quick):
+    write_pages(shop, "pages", range(PAGES))
+    shop.json("scan", "pages", code=3)
+    (pooled,) = shop.json("finding", "list")["findings"]
+    shop.scan("alder.csv")
+    (total,) = shop.json("case", ALDER, "--out", "case.pdf")["extent"]
+    assert total["rows"] <= 6000 < total["added_up"] <= 6000 + PAGES * ROWS and not total["not_compared"]
+    assert f"({PAGES} tables pooled)" in Page(shop / "case.pdf").text
+
+    shop.json("notice", pooled["id"], "--out", "notice.txt")
+    shown = Visitor(shop).read(f"/findings/{pooled['id']}")
+    assert "concerns no single one" in shown and len(pooled["files"]) == PAGES
+    assert all(
+        file["sha256"] in text for file in pooled["files"] for text in (shown, (shop / "notice.txt").read_text())
+    )

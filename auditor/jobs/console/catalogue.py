@@ -42,6 +42,7 @@ class TableRow:
     member: str | None
     source: str | None
     rows: int | None
+    pooled: int  # tables that were tested together, or 0
     datasets: tuple[str, ...]
     buyers: tuple[Party, ...] = ()
     strongest: Naming | None = None
@@ -145,10 +146,11 @@ class Catalogue:
         custody, datasets = table.custody, tuple(self.datasets[dataset_id] for dataset_id in dataset_ids)
         about = table.id, table.at, table.status, bool(table.hold), custody.path, table.member, custody.source
         words = custody.path, table.member, custody.source, custody.case, table.sha256, *datasets
+        pooled = (word for file in (*table.files, *table.later_files) for word in (file.custody.path, file.sha256))
         listing.put(
             table.id,
-            TableRow(*about, table.rows, datasets, buyers, strongest),
-            (*words, *(buyer.name for buyer in buyers)),
+            TableRow(*about, table.rows, len(table.files), datasets, buyers, strongest),
+            (*words, *pooled, *(buyer.name for buyer in buyers)),
             (table.status, *(["held"] if table.hold else []), *dataset_ids, *(buyer.id for buyer in buyers)),
         )
 
