@@ -26,13 +26,13 @@ class DatasetView(Stored, frozen=True, kw_only=True):
 
 
 def register(
-    books: Books, name: str, source: TableSource, request: PlanRequest
+    books: Books, name: str, source: TableSource, request: PlanRequest | planning.Planned
 ) -> tuple[DatasetView, planning.Planned]:
-    """The outlook's `advice` holds what the user should be warned of."""
+    """`request` may be a plan already made from `source`. The outlook's `advice` holds what to warn the user of."""
     datasets.refuse_taken(books, name)
     if books.keys.count():
         Inspection(books, Keyring(books), source).refuse_marked()
-    planned = planning.plan(source, request)
+    planned = request if isinstance(request, planning.Planned) else planning.plan(source, request)
     return _view(books, datasets.register(books, name, planned.reference, planned.model, planned.outlook())), planned
 
 

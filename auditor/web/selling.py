@@ -46,7 +46,9 @@ def plan() -> Response:
 
 @pages.post("/jobs/<task_id>/plan")
 def plan_again(task_id: str) -> Response:
-    return _propose(_proposal(task_id).table)
+    table = _proposal(task_id).table
+    _forget_plans(table, but=task_id)
+    return _propose(table)
 
 
 @pages.post("/jobs/<task_id>/register")
@@ -54,9 +56,7 @@ def register(task_id: str) -> Response:
     proposal = _proposal(task_id)
     title, back = f"Register {proposal.name}", url_for(".plan_form")
     response = start("registered", title, back, lambda books, _: selling.register(books, proposal))
-    for task in desk().tasks.latest():  # every plan that was tried holds the upload
-        if isinstance(task.result, selling.Proposal) and task.result.table is proposal.table:
-            desk().tasks.forget(task.id)
+    _forget_plans(proposal.table)
     return response
 
 
@@ -168,6 +168,13 @@ def _propose(table: selling.Uploaded) -> Response:
     )
     title, back = f"Plan for {name}", url_for(".plan_form")
     return start("proposal", title, back, lambda books, advance: selling.propose(books, name, table, asked, advance))
+
+
+def _forget_plans(table: selling.Uploaded, but: str | None = None) -> None:
+    """Each holds the upload, and its rows in memory."""
+    for task in desk().tasks.latest():
+        if isinstance(task.result, selling.Proposal) and task.result.table is table and task.id != but:
+            desk().tasks.forget(task.id)
 
 
 def _proposal(task_id: str) -> selling.Proposal:

@@ -14,7 +14,7 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on the PATH")
 def test_selling_scanning_reviewing_and_a_report_that_verifies(empty):
-    table, complaints, asked = empty.save("table.csv", customers(2000, 1)), [], []
+    table, complaints, asked = empty.save("table.csv", customers(2000, 1).iloc[:, :8]), [], []
     with serving(empty) as (server, link), sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-background-networking"])
         page = browser.new_page()

@@ -15,7 +15,6 @@ from auditor.jobs.console.held import Held
 from auditor.jobs.console.tasks import Advance
 from auditor.records.books import Books
 from auditor.records.datasets import refuse_taken
-from auditor.stored import Verbatim
 from auditor.tables.extract import condition
 from auditor.tables.origin import FileDestination, FileSource, TableSource
 from auditor.tables.source import own_file
@@ -48,9 +47,7 @@ class Proposal:
     name: str
     table: Uploaded
     request: PlanRequest
-    rows: int
-    plan: Verbatim
-    outlook: Outlook
+    planned: planning.Planned
     by_strength: dict[float, Outlook]  # the same columns at other values of p_w, and at this one
 
 
@@ -69,14 +66,12 @@ def propose(books: Books, name: str, table: Uploaded, request: PlanRequest, adva
     for done, p_w in enumerate(strengths, 1):
         advance(done, len(strengths) + 1)
         outlooks[p_w] = replace(planned, model=replace(model, plan=replace(model.plan, p_w=p_w))).outlook()
-    return Proposal(
-        name, table, request, planned.reference.rows, planned.describe(), outlooks[model.plan.p_w], outlooks
-    )
+    return Proposal(name, table, request, planned, outlooks)
 
 
 def register(books: Books, proposal: Proposal) -> datasets.DatasetView:
     with proposal.table.source() as source:
-        return datasets.register(books, proposal.name, source, proposal.request)[0]
+        return datasets.register(books, proposal.name, source, proposal.planned)[0]
 
 
 def import_buyers(books: Books, table: Uploaded, column: str | None) -> buyers.Added:
