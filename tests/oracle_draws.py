@@ -54,20 +54,30 @@ def moved(tolerance, part, secret, key, identity, text):
     return (draw(key, part, identity, step_weights(secret, identity, count)) - count) * size
 
 
-def step_likelihoods(tolerance, secret, identity, ours, theirs):
-    """The weights, and for each decoder the likelihood of each place."""
-    size, count = ladder(tolerance, ours)
-    weights = step_weights(secret, identity, count)
-    q, seen = chances(weights), float((Fraction(theirs) - Fraction(ours)) / size) + count
-    held = next((i for i in range(len(q)) if abs(seen - i) <= 0.25), None)
-    mean = sum(i * chance for i, chance in enumerate(q))
-    spread = math.sqrt(sum((i - mean) ** 2 * chance for i, chance in enumerate(q)))
-
-    def z(place):
-        return max(-2, min(2, (place - mean) / spread))
-
-    exact = [[1 - s + s * (i == held) / q[i] for i in range(len(q))] for s in (0.97, 0.5, 0.2, 0.05)]
-    return weights, exact + [[math.exp(r * z(seen) * z(i)) for i in range(len(q))] for r in (1, 0.4, 0.15, 0.05)]
+def step_wagers(tolerance, secret, cells):
+    """`cells` are each an identity, the stock's number and the suspect's. Every belief is taken as 1."""
+    rows = []
+    for identity, ours, theirs in cells:
+        size, count = ladder(tolerance, ours)
+        if count:
+            q = chances(weights := step_weights(secret, identity, count))
+            mean = sum(i * chance for i, chance in enumerate(q))
+            spread = math.sqrt(sum((i - mean) ** 2 * chance for i, chance in enumerate(q)))
+            seen = float((Fraction(theirs) - Fraction(ours)) / size) + count
+            leans = {pull: (seen - (1 - pull) * mean - pull * count) / spread for pull in (0, 0.5)}
+            length = int(size * count / Fraction(tolerance["unit"])).bit_length()
+            rows.append((identity, weights, seen, [(i - mean) / spread for i in range(len(q))], length, leans))
+    for identity, weights, seen, own, length, leans in rows:
+        alike = [row[5] for row in rows if row[4] == length]
+        likely = [
+            [1 - s + s * (abs(seen - i) <= 0.25) / chance for i, chance in enumerate(chances(weights))]
+            for s in (0.97, 0.5, 0.2, 0.05)
+        ]
+        for weight, pull in ((0.6, 0), (0.25, 0), (0.1, 0), (0.1, 0.5), (0.04, 0.5)):
+            scatter = math.sqrt((1 + sum(min(other[pull] ** 2, 400) for other in alike)) / (1 + len(alike)))
+            lean = max(-3, min(3, leans[pull] / scatter)) / scatter
+            likely.append([math.exp(weight * lean * max(-2, min(2, z))) for z in own])
+        yield "steps/0", identity, 1, weights, likely
 
 
 def variant(variants, secret, identity, codes, is_impossible):

@@ -100,8 +100,9 @@ def test_forty_rows_name_the_buyer_however_the_numbers_are_written(moving, table
 
 @pytest.mark.parametrize("blend", [np.mean, np.median, lambda a, axis: (a.min(axis) + a.max(axis)) / 2])
 def test_all_who_blend_their_numbers_are_named(moving, table, copies, blend):
-    leak = table.assign(balance=blend(np.array(list(map(numbers, copies))), axis=0))
-    assert sorted(moving.key_test(leak, KEYS, stock=table).buyers) == sorted(NAMES[:6])
+    for places in (9, 0):
+        leak = table.assign(balance=blend(np.array(list(map(numbers, copies))), axis=0).round(places))
+        assert sorted(moving.key_test(leak, KEYS, stock=table).buyers) == sorted(NAMES[:6])
 
 
 def test_a_table_that_names_nobody_says_why(moving, table, copies):
@@ -233,15 +234,15 @@ def test_the_mean_of_e_over_all_draws_is_exactly_one():
 
 def test_steps_match_the_oracle(moving, table, copies):
     (tolerance,), (secret,) = moving.model.plan.to_json()["tolerances"], moving.model.biases.values()
-    some, key, wagers = table[:80], KEYS[NAMES[0]], []
+    some, key, cells = table[:80], KEYS[NAMES[0]], []
     leak = copies[0][:80].assign(balance=[*copies[0]["balance"][:40], *copies[1]["balance"][40:80]])
     for identity, ours, sent, theirs in zip(
         identities(some.to_dict("records")), some["balance"], copies[0]["balance"], leak["balance"], strict=False
     ):
         move = oracle.moved(tolerance, "steps/0", secret, key, identity, ours)
         assert Fraction(sent) - Fraction(ours) == move if move else sent == ours
-        if oracle.ladder(tolerance, ours)[1]:
-            wagers.append(("steps/0", identity, 1, *oracle.step_likelihoods(tolerance, secret, identity, ours, theirs)))
+        cells.append((identity, ours, theirs))
+    wagers = list(oracle.step_wagers(tolerance, secret, cells))
     (result,) = moving.key_test(leak, key, stock=table).keys
     assert result.log10_p_single == pytest.approx(oracle.log10_p(key, wagers), abs=0.01)
     assert result.log10_p_single < -5
@@ -282,15 +283,15 @@ def test_the_vector_in_the_manual():
     (tolerance,), copy = watermark.model.plan.to_json()["tolerances"], watermark.mark(table, key)
     assert (tolerance["unit"], tolerance["spans"]) == ("0.01", ((100, 68707),))
     assert oracle.seal("steps/0", secret) in page
-    wagers = []
+    cells = []
     for i, (name, ours, sent) in enumerate(zip(table["id"], table["price"], copy["price"], strict=True)):
         identity, (size, count) = digest(name.encode()), oracle.ladder(tolerance, ours)
         assert Fraction(sent) - Fraction(ours) == oracle.moved(tolerance, "steps/0", secret, key, identity, ours)
         if i in (1, 4, 30):
             weights = ", ".join(map(str, oracle.step_weights(secret, identity, count)))
             assert f"| {name} | {ours} | {identity} | {float(size):g} | {weights} | {sent} |" in page
-        if count:
-            wagers.append(("steps/0", identity, 1, *oracle.step_likelihoods(tolerance, secret, identity, ours, sent)))
+        cells.append((identity, ours, sent))
+    wagers = list(oracle.step_wagers(tolerance, secret, cells))
     stated = watermark.key_test(copy, key, stock=table).keys[0].log10_p_single
     assert f"| {stated} |" in page
     assert f"| {oracle.log10_p(key, wagers):.6f} |" in page

@@ -21,13 +21,15 @@ from auditor.watermark.reference import Floats, Ints
 from auditor.watermark.ring import Ring
 from auditor.watermark.selection import Selection
 from auditor.watermark.stock import Stock, widened
-from auditor.watermark.tolerance import MOST_STEPS, part_of, step_bars
+from auditor.watermark.tolerance import MOST_STEPS, Ladder, part_of, step_bars
 from auditor.watermark.wagers import Wagers, believed
 
 SHARES = (0.97, 0.5, 0.2, 0.05)  # of the rows, that hold this buyer's very step
-LEANS = (1.0, 0.4, 0.15, 0.05)  # how closely the rows follow this buyer's, if copies were blended or rounded
+# If copies were blended or rounded: this buyer's weight in the blend, and how far the blend is drawn from the row's
+# mean towards its true value, as a midrange is.
+LEANS = ((0.6, 0.0), (0.25, 0.0), (0.1, 0.0), (0.1, 0.5), (0.04, 0.5))
 ON_A_STEP = 0.25
-MOST_LEAN = 2.0  # standard deviations
+MOST_OWN, MOST_SEEN, MOST_COUNTED = 2.0, 3.0, 20.0  # standard deviations
 _TRIED_ROWS = 1500
 _MARGIN = 2.0  # standard deviations: 95 in 100, and a little for the trial's own error
 
@@ -90,7 +92,7 @@ class Steps(Drawn):
             bars, nearest = step_bars(model.bias(part_of(i)), identities, count), np.rint(seen)
             is_step = (np.abs(seen - nearest) <= ON_A_STEP) & (nearest >= 0) & (nearest <= 2 * count)
             held = np.where(is_step, nearest, -1).astype(np.int64)
-            likely = _likelihoods(biases.chances_of(bars), seen, held)
+            likely = _likelihoods(biases.chances_of(bars), Ladder(ladder.size[kept], count), seen, held)
             parts.append(
                 Wagers.of(part_of(i), identities, bars, likely, belief[kept], np.where(held == count, -1, held))
             )
@@ -122,7 +124,7 @@ class Steps(Drawn):
         mean, square = (float((np.concatenate(gains) ** power).sum()) / len(which) for power in (1, 2))
         if mean <= 0:
             return None
-        needed, spread = math.log(len(SHARES + LEANS)) - log10_needed * math.log(10), _MARGIN * math.sqrt(square)
+        needed, spread = math.log(len(SHARES) + len(LEANS)) - log10_needed * math.log(10), _MARGIN * math.sqrt(square)
         rows = ((spread + math.sqrt(spread**2 + 4 * mean * needed)) / (2 * mean)) ** 2
         return rounded_up(rows) if rows <= len(among) else None
 
@@ -149,13 +151,19 @@ def moved_values(plan: Plan, stock: Stock, which: Ints, edit: Edit) -> dict[str,
     return values
 
 
-def _likelihoods(chances: Floats, seen: Floats, held: Ints) -> Floats:
+def _likelihoods(chances: Floats, ladder: Ladder, seen: Floats, held: Ints) -> Floats:
     """Rows by values by decoders. The suspect's number lies at `seen` among the places, and `held` is its own."""
     places = np.arange(2 * MOST_STEPS + 1)
     is_held = places == held[:, None]
     chance = np.where(held >= 0, (chances * is_held).sum(axis=1), 1)[:, None]
     mean = (chances @ places)[:, None]
     spread = np.sqrt((chances * (places - mean) ** 2).sum(axis=1, keepdims=True))
-    leak, copy = (np.clip((each - mean) / spread, -MOST_LEAN, MOST_LEAN) for each in (seen[:, None], places))
-    exact = [1 - share + share * is_held / chance for share in SHARES]
-    return np.stack([*exact, *(np.exp(lean * leak * copy) for lean in LEANS)], axis=2)
+    own, likely = np.clip((places - mean) / spread, -MOST_OWN, MOST_OWN), []
+    # Rounding blurs short ladders most, so the leak's scatter is measured apart for each length.
+    alike = np.frexp(ladder.size * ladder.count)[1]
+    for weight, pull in LEANS:
+        lean = (seen - (1 - pull) * mean[:, 0] - pull * ladder.count) / spread[:, 0]
+        squares = np.bincount(alike, np.minimum(np.abs(lean), MOST_COUNTED) ** 2)
+        scatter = np.sqrt((squares + 1) / (np.bincount(alike) + 1))[alike]
+        likely.append(np.exp(weight * (np.clip(lean / scatter, -MOST_SEEN, MOST_SEEN) / scatter)[:, None] * own))
+    return np.stack([*(1 - share + share * is_held / chance for share in SHARES), *likely], axis=2)
