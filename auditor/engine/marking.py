@@ -14,7 +14,7 @@ from auditor.tables.extract import place_of
 from auditor.tables.limits import TableError
 from auditor.tables.matching import Matcher, Matching
 from auditor.tables.matching.record import ColumnEncoder, Origin
-from auditor.tables.numbers import Mover
+from auditor.tables.numbers import Mover, refuse_ambiguous
 from auditor.tables.source import reading
 from auditor.tables.stock import StockReader, sources_of
 from auditor.tables.survey import Target
@@ -116,6 +116,8 @@ class Marker:
             for t in model.plan.tolerances
             if t.column in numbers
         }
+        for column, i in numbers.items():
+            refuse_ambiguous(column, table.head[i])
         editor = inserter.editor(stock, selection)
 
         # The identifier is read only to be listed beside each edit.

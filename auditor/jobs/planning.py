@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from auditor.engine.dataset import describe_plan
 from auditor.engine.marking import Marker
+from auditor.errors import AuditorError
 from auditor.stored import Verbatim
 from auditor.tables.formats.encoding import guess_warnings
-from auditor.tables.limits import TableError
-from auditor.tables.numbers import is_ambiguous, read_numbers
+from auditor.tables.numbers import read_numbers, refuse_ambiguous
 from auditor.tables.origin import TableSource
 from auditor.tables.reference import alike_labels, read_reference
 from auditor.tables.subjects import naming_columns
@@ -32,6 +32,8 @@ class Planned:
     stock: Stock | None = None  # the reference's own, which shows how well its rows can be told apart
 
     def outlook(self) -> Outlook:
+        if self.model.plan.moved and self.stock is None:
+            raise AuditorError("a saved plan holds none of the numbers that it moves, so it has no outlook")
         expected = outlook(self.reference, self.model, self.stock)
         return replace(expected, advice=(*expected.advice, *alike_labels(self.reference), *self.warnings))
 
@@ -61,11 +63,7 @@ def _measured(source: TableSource, reference: Reference, request: PlanRequest) -
     with source.table() as table:
         reference, measured = measure(reference, request, read_numbers(table))
         for column in (tolerance.column for tolerance in measured.tolerances):
-            if is_ambiguous(table.head[table.names.index(column)]):
-                raise TableError(
-                    f"{column!r} cannot take a tolerance: some of its numbers have a decimal mark where others seem to "
-                    "have a mark between thousands; save it with plain numbers, such as 1234.5"
-                )
+            refuse_ambiguous(column, table.head[table.names.index(column)])
     return reference, measured
 
 

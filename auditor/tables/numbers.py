@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from auditor.tables.limits import TableError
 from auditor.tables.matching.profile import split_dictionary
 from auditor.tables.source import reading
 from auditor.tables.table import Table
@@ -86,10 +87,14 @@ class _Written:
         return self.digits.lower().partition("e")[0].partition(self.point)[2]
 
 
-def is_ambiguous(labels: pa.Array) -> bool:
-    """Whether some cells take for a decimal mark what others set between thousands, as `0,125` and `1,125` would."""
+def refuse_ambiguous(column: str, labels: pa.Array) -> None:
+    """Beside `0,125`, the cell `1,125` would be read a thousand times too large, and moved by as much."""
     cells = _studied(labels)
-    return bool({cell.gap for cell in cells} & {cell.point for cell in cells if cell.fraction})
+    if {cell.gap for cell in cells} & {cell.point for cell in cells if cell.fraction}:
+        raise TableError(
+            f"the numbers of {column!r} cannot be moved: some have a decimal mark where others seem to have a mark "
+            "between thousands; save them as plain numbers, such as 1234.5"
+        )
 
 
 def _studied(labels: pa.Array) -> list[_Written]:

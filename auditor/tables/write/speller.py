@@ -12,6 +12,7 @@ from auditor.tables.write.lines import Lines
 from auditor.watermark.reference import Ints
 
 _EXAMPLES = 8
+_MOST_REMEMBERED = 200_000  # moved numbers are nearly all new
 
 
 class Speller:
@@ -31,6 +32,8 @@ class Speller:
         quoted = self._quote[0] in old and old.lstrip(b" ")[:1] == self._quote and any(map(self._needless, row))
         key = column, label, quoted, place == 0
         if (cell := self._cells.get(key)) is None:
+            if len(self._cells) > _MOST_REMEMBERED:
+                self._cells.clear()
             cell = self._copied(column, label, quoted)
             cell = self._composed(column, label, quoted, old) if cell is None else cell
             cell = self._cells[key] = cell.lstrip(b" ") if self._dialect.padded and column and not place else cell
