@@ -8,12 +8,12 @@ import pandas as pd
 
 import auditor
 from auditor.engine.dataset import Dataset
-from auditor.engine.judge import Judge, Key
+from auditor.engine.judge import Judge, Key, Score
 from auditor.engine.marking import Marker
 from auditor.jobs.own_keys import mark_frame
 from auditor.tables import frames
 from auditor.tables.limits import Limits
-from auditor.tables.survey import Surveyor
+from auditor.tables.survey import Surveyor, TableSurvey
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.power import DEFAULT_ALPHA
 
@@ -44,9 +44,14 @@ class Market:
     def sell(self, table: Frame, buyer: int) -> Frame:
         return mark_frame(self.dataset, table, self.secrets[buyer], self.plan.p_w, None if self.stocked else buyer)[0]
 
+    def survey(self, leak: Frame) -> TableSurvey:
+        return self._surveyor.survey_table(frames.as_table(leak))
+
+    def scores(self, survey: TableSurvey) -> list[Score]:
+        return self._judge.names(survey, DEFAULT_ALPHA)
+
     def named(self, leak: Frame) -> set[int]:
-        survey = self._surveyor.survey_table(frames.as_table(leak))
-        return {int(score.key.id) for score in self._judge.names(survey, DEFAULT_ALPHA)}
+        return {int(score.key.id) for score in self.scores(self.survey(leak))}
 
     def log10_p(self, leak: Frame, buyer: int) -> float:
         scores = self._judge.judge(self._surveyor.survey_table(frames.as_table(leak)), DEFAULT_ALPHA).scores()
