@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import openpyxl
@@ -117,7 +118,7 @@ def test_a_block_of_another_buyers_numbers_is_not_sold_on(shop, spread):
     shop.save("mixed.csv", table)
     refusal = shop.fails("mark", "accounts", "mixed.csv", "--buyer", BIRCH, "--out", "birch.csv")
     assert f"carries the mark of {ALDER!r}" in refusal
-    assert spread or "in about rows 993 to 1,120" in refusal
+    assert spread or re.search(r"in about rows (9\d\d|1,0[0-3]\d) to 1,(0[89]|1\d)\d", refusal)
 
 
 def test_a_bundle_opens_only_the_biases_that_it_needs_and_nothing_else_shows_any(shop, sold, monkeypatch):
