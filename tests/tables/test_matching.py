@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from auditor.study.customers import customers
+from auditor.tables.matching.fit import differ
 from tests.tables.savers import text, xlsx
 
 LABELS = {
@@ -135,3 +136,11 @@ def test_a_long_tail_of_labels_is_no_misfit(make_bench):
     bench = make_bench(with_incomes(1), with_incomes(2), x=["region", "cover"], y=["vehicle", "channel"], p_w=0.2)
     assert bench.column(text(bench.table), "income")["unknown_cells"] > 500
     assert bench.verdicts(text(bench.table))[0].verdict == "no_mark"
+
+
+def test_a_sample_of_the_reference_itself_is_no_misfit():
+    random = np.random.default_rng(0)
+    cells = random.integers(3000, size=6000)
+    ours, skewed = np.bincount(cells), cells[random.random(len(cells)) < np.where(cells < 1500, 0.9, 0.3)]
+    assert not differ(ours, np.bincount(cells[:3600], minlength=len(ours)))
+    assert differ(ours, np.bincount(skewed, minlength=len(ours)))

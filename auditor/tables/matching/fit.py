@@ -37,7 +37,9 @@ def excess(ours: Ints, theirs: Ints) -> float:
 
 
 def differ(ours: Ints, theirs: Ints) -> bool:
-    return excess(ours, theirs) > _TOLERATED
+    # Rows drawn from the reference itself are no second sample. They are compared with the rest of it.
+    others = (ours, ours - theirs) if (theirs <= ours).all() else (ours,)
+    return all(excess(other, theirs) > _TOLERATED for other in others)
 
 
 def _comparable(ours: Ints, theirs: Ints) -> Flags:
