@@ -37,7 +37,7 @@ class Linker:
         self.moving = [{*y.plan["y"], *next(iter(y.candidates.values()))[0][0]} & {*self.columns} for y in self.layers]
         self.held = {column: Counter(row[column] for row in self.stock) for column in self.columns}
         distinct = [row for _, row in sorted({self.key(row): row for row in suspect}.items())]
-        decoys = spread(len(self.stock), within(len(distinct) // 8, 512, 8192))
+        decoys = spread(len(self.stock), within(len(distinct) // 4, 512, 8192))
         self.count, self.rows = len(distinct), distinct + [self.stock[j] for j in decoys]
         self.own, self.pairs, self.common = [None] * self.count + decoys, defaultdict(set), set()
         self.noise = dict.fromkeys(self.columns, 1 / 16)

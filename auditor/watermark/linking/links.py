@@ -64,7 +64,7 @@ class _Comparison:
         starts = np.flatnonzero(is_first(keys[order].view(np.int64)))
         self.repeats = np.diff(starts, append=len(keys))[:most_rows]
         self.rows, self.places = len(self.repeats), order[starts[:most_rows]]
-        decoys = spread(stock.rows, int(np.clip(self.rows // 8, *DECOY_RANGE)))
+        decoys = spread(stock.rows, int(np.clip(self.rows // 4, *DECOY_RANGE)))
         self.columns = [column.counted(self.places, decoys) for column in columns]
         self.varied = Varied(model, stock, self.columns)
         self.edited = [*(moving(grid, stock.guard) for grid in model.grids), *self.varied.edited]
