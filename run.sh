@@ -63,18 +63,21 @@ install_python() {
         install_system "libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0" pango pango
     "$venv/bin/python" -c 'import libarchive' >/dev/null 2>&1 || install_system libarchive-tools libarchive libarchive
     install_fonts
+    # pip compiles every package but one that it installs in place.
+    "$venv/bin/python" -m compileall -q "$here/auditor" "$here/vault"
     cat "$here/pyproject.toml" "$here/constraints.txt" >"$stamp"
 }
 
 case "${1:-}" in
 test)
-    install_python "[test]"
+    install_python "[test,lint]"
     { command -v pdfsig && command -v certutil && command -v openssl; } >/dev/null ||
         install_system "poppler-utils libnss3-tools openssl" "poppler-utils nss-tools openssl" "poppler nss openssl"
     { command -v chromium || command -v chromium-browser; } >/dev/null ||
         (install_system chromium chromium chromium) || say "going on without Chromium; the browser test will be skipped"
     cd "$here"
-    PATH=$venv/bin:$PATH exec pytest -q -n auto --maxprocesses 4 --dist loadfile "${@:2}"
+    # One thread each, since there are as many processes as cores.
+    OMP_NUM_THREADS=1 PATH=$venv/bin:$PATH exec pytest -q -n auto --maxprocesses 4 --dist loadfile "${@:2}"
     ;;
 lint)
     install_python "[test,lint]"

@@ -1,8 +1,13 @@
+import hashlib
 import os
+from functools import cache
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from auditor.signing.cms import is_canonical
+from auditor.watermark.planning.search import find_layers
 from tests.support import Shop
 
 settings.register_profile(
@@ -11,6 +16,25 @@ settings.register_profile(
 settings.load_profile("seeded")
 for name in [name for name in os.environ if name.startswith("TABWITNESS_")]:
     del os.environ[name]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def slow_pure_functions_run_once():
+    """Many tests plan one table, or check one signature's encoding."""
+    layers = {}
+
+    def remembered(reference, guard, *options):
+        codes = tuple(hashlib.sha256(column.tobytes()).digest() for column in reference.codes.values())
+        asked = repr((reference.header, reference.labels, codes, options))
+        if asked not in layers:
+            layers[asked] = find_layers(reference, guard, *options)
+        return layers[asked]
+
+    with (
+        mock.patch("auditor.watermark.planning.request.find_layers", remembered),
+        mock.patch("auditor.signing.trust.is_canonical", cache(is_canonical)),
+    ):
+        yield
 
 
 @pytest.fixture

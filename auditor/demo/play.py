@@ -62,7 +62,7 @@ def play(folder: Path, table: Path | None, passphrase: str | None, say: Say) -> 
     half = len(frame) // 2
     write_new(folder / _MARKER, _ABOUT.encode())
     reference, sold = (_save(frame[:half], folder / "reference.csv"), _save(frame[half:], folder / "for-sale.csv"))
-    request = _request(reference, table)
+    planned = _plan(reference, table)
     if passphrase is None:
         passphrase = secrets.token_urlsafe(18)
         (folder / "passphrase.txt").touch(0o600)
@@ -70,7 +70,7 @@ def play(folder: Path, table: Path | None, passphrase: str | None, say: Say) -> 
     books, _ = vaults.create_vault(folder / "vault", passphrase, "Demo Vendor")
     with books:
         with from_file(reference) as source:
-            datasets.register(books, "customers", source, request)
+            datasets.register(books, "customers", source, planned)
         say(f"1. Registered a reference of {half:,} rows, and planned its mark.")
         copies = _sell(books, sold, folder / "copies")
         say(f"2. Sold a marked copy to each of {', '.join(BUYERS)}.")
@@ -97,14 +97,14 @@ def play(folder: Path, table: Path | None, passphrase: str | None, say: Say) -> 
     return Played(folder / "vault", reports[0], folder / "ROOT.pem", leaker, verification.ok, tables)
 
 
-def _request(reference: Path, origin: Path | None) -> PlanRequest:
+def _plan(reference: Path, origin: Path | None) -> planning.Planned:
     """The default plan, or a stronger one if the table is small."""
     for request in _REQUESTS:
         with from_file(reference) as source:
             planned = planning.plan(source, request)
         rows = planned.outlook().trace_rows
         if rows and rows * _MARGIN <= planned.reference.rows * _LEAKED_SHARE * (1 - request.withhold):
-            return request
+            return planned
     raise AuditorError(f"{origin}: has too few distinct rows for the demo, which sells half and leaks a part of that")
 
 

@@ -7,6 +7,8 @@ import pytest
 import auditor
 from auditor.study.customers import customers
 from auditor.watermark.errors import WatermarkError
+from auditor.watermark.guard import Guard
+from auditor.watermark.planning.search import find_layers
 from tests.support import keyring
 
 KEYS = keyring(200)
@@ -85,10 +87,16 @@ def test_sparse_plan_on_forty_columns_names_the_buyer(scheme):
     assert watermark.key_test(wide(2), KEYS).buyers == []
 
 
+def test_the_search_for_layers_repeats():
+    watermark = auditor.plan(customers(120, 1))
+    again = find_layers(watermark.reference, Guard(watermark.reference), "plausible", 0.05, ())
+    assert again == watermark.model.plan.layers
+
+
 def test_a_table_that_cannot_carry_a_mark_says_what_would_work():
     with pytest.raises(WatermarkError, match=r"cannot carry a mark.*bin continuous columns"):
         auditor.plan(pd.DataFrame({"a": ["x", "y"] * 100, "b": np.arange(200) / 7}))
-    assert any("--withhold" in advice for advice in auditor.plan(customers(300, 1)).outlook.advice)
+    assert any("--withhold" in advice for advice in auditor.plan(customers(120, 1)).outlook.advice)
 
 
 @pytest.mark.parametrize(
