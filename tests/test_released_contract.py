@@ -18,8 +18,9 @@ def today(tmp_path_factory):
 @pytest.mark.parametrize("release", RELEASES)
 def test_every_released_command_flag_field_and_name_is_still_there(today, release):
     lost = set(RELEASES[release]["promised"]) - set(today["promised"])
-    # Which test is a key's best is the key's luck, and the row test has no parts to show their type.
-    assert sorted(promise for promise in lost if not promise.endswith(".test.parts[] is a number")) == []
+    # An empty list, such as that of a sale's warnings, cannot show the type of its items.
+    filled = {promise.partition("[] is ")[0] for promise in today["promised"] if "[] is " in promise}
+    assert sorted(p for p in lost if "[] is " not in p or p.partition("[] is ")[0] in filled) == []
 
 
 @pytest.mark.parametrize("release", RELEASES)

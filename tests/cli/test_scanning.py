@@ -75,7 +75,7 @@ def test_without_data_sets_or_keys_nothing_is_clean(empty):
 
 def test_validation_is_stored_and_cited(case):
     (result,) = case.json("validate", "--buyers", 200, "--trials", 5)["validations"]
-    assert [row["named"] for row in result["false_accusations"]] == [0, 0, 0]
+    assert [row["named"] for row in result["false_accusations"]] == [0, 0, 0, 0]
     assert result["power"][0]["named"] < result["power"][-1]["named"] == 5
     assert result["prior"]["false_positive_rate"] < 0.05
     case.json("report", case.finding, "--out", "new.pdf")

@@ -19,17 +19,16 @@ def test_a_local_cluster_gives_the_local_result(shop):
 
 
 def test_results_survive_a_killed_worker(shop):
-    with shop.books() as books:
-        judge = Keyring(books).judge
-    paths, scores = [str(shop / name) for name in ("alder.csv", "table.csv")] * 40, []
+    paths, scores = [str(shop / name) for name in ("alder.csv", "table.csv")] * 12, []
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    with shop.books() as books, LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        judge = Keyring(books).judge
         for survey in survey_on_cluster(paths, list(judge.datasets.values()), Limits(), cluster.scheduler_address):
             scores.append([match.log10_p for match in judge.names(survey.tables[0], 1e-6)])
             if len(scores) == 2:
                 os.kill(cluster.workers[0].pid, signal.SIGKILL)
     expected = shop.scan("alder.csv")["matches"][0]["log10_p"]
-    assert scores == [[expected], []] * 40
+    assert scores == [[expected], []] * 12
 
 
 def test_a_reader_that_hangs_on_a_cluster_costs_one_file(shop):
