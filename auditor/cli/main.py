@@ -1,5 +1,6 @@
 """The `tabwitness` command. Each group is imported only when it is called, so `--help` is instant."""
 
+import gc
 import importlib
 import json
 import os
@@ -97,4 +98,8 @@ def _fail_in_json(arguments: list[str], message: str, code: int) -> int:
 
 
 def main() -> None:
-    sys.exit(run(sys.argv[1:]))
+    # The libraries' objects live to the end. Searching them for cycles would slow every start and exit.
+    gc.set_threshold(50_000)
+    code = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from auditor.engine.stocks import Linking, Names, Shelf
 from auditor.engine.verdict import Key, Lead, Overlap, RingResult, Score, Verdict
 from auditor.errors import AuditorError
 from auditor.tables.survey import Reading, TableSurvey
-from auditor.watermark.detector import Detector
+from auditor.watermark.detector import Detector, InverseTest
 from auditor.watermark.marks.base import upward
 from auditor.watermark.marks.rows import Linked
 from auditor.watermark.model import Model
@@ -37,11 +38,10 @@ class _Ring:
         for i, key in enumerate(keys):
             self.by_stocks[key.stocks].append(i)
 
-    def test(self, reading: Reading, linking: Linking | None, *, with_inverse: bool) -> RingResult:
+    def test(self, reading: Reading, linking: Linking | None) -> RingResult:
         linked, detector = self._linked(linking) if linking else [], self.detector
-        inverse = detector.inverse_test(reading.summary) if with_inverse else None
         key_test = detector.key_test(reading.summary.linked(*linked))
-        return RingResult(reading, self.keys, linked, key_test, inverse, detector.model.plan.level)
+        return RingResult(reading, self.keys, linked, key_test, None, detector.model.plan.level)
 
     def _linked(self, linking: Linking) -> list[Linked]:
         holders: dict[Names, list[int]] = defaultdict(list)
@@ -69,15 +69,9 @@ class Judge:
             self._rings[dataset_id].append(_Ring(self.datasets[dataset_id].model, ring, sampler))
         self._reasons = Reasons(self.datasets, keys, self._shelf)
 
-    def prepare(self, dataset_id: str) -> None:
-        """Do ahead of time the work that depends on no table."""
-        for ring in self._rings[dataset_id]:
-            if ring.detector.model.grids:
-                ring.detector.null(tuple(range(len(ring.detector.model.grids))))
-
     def names(self, table: TableSurvey, alpha: float) -> list[Score]:
         """The keys that pass, without the inverse test or a verdict."""
-        return Verdict("", None, (), alpha, self._test(table, self._link(table), with_inverse=False)).matches
+        return Verdict("", None, (), alpha, self._test(table, self._link(table))).matches
 
     def judge(self, table: TableSurvey, alpha: float, weight: int = 1) -> Verdict:
         if table.unreadable:
@@ -88,10 +82,13 @@ class Judge:
             if table.strays:
                 return Verdict("inconclusive", table.strays)
             return Verdict("unreadable", table.doubt) if table.doubt else Verdict("unrelated", None)
-        names, linkings = [self.datasets[reading.dataset_id].name for reading in table.readings], self._link(table)
-        result = Verdict(
-            "attributed", None, names, alpha, self._test(table, linkings, with_inverse=True), weight=weight
-        )
+        names = [self.datasets[reading.dataset_id].name for reading in table.readings]
+        with ThreadPoolExecutor(1) as beside:  # linking keeps one core busy, and the inverse test does not need it
+            inverses = beside.submit(self._inverses, table)
+            linkings = self._link(table)
+        tested = zip(self._test(table, linkings), inverses.result(), strict=True)
+        rings = [replace(ring, inverse=inverse) for ring, inverse in tested]
+        result = Verdict("attributed", None, names, alpha, rings, weight=weight)
         if result.matches:
             named = {score.reading for score in result.matches}
             return replace(result, overlap=_overlap({r: found for r, found in linkings.items() if r in named}))
@@ -117,12 +114,14 @@ class Judge:
                 linkings[reading] = linking
         return linkings
 
-    def _test(self, table: TableSurvey, linkings: Mapping[Reading, Linking], *, with_inverse: bool) -> list[RingResult]:
-        return [
-            ring.test(reading, linkings.get(reading), with_inverse=with_inverse)
-            for reading in table.readings
-            for ring in self._rings[reading.dataset_id]
-        ]
+    def _test(self, table: TableSurvey, linkings: Mapping[Reading, Linking]) -> list[RingResult]:
+        return [ring.test(reading, linkings.get(reading)) for reading, ring in self._pairs(table)]
+
+    def _inverses(self, table: TableSurvey) -> list[InverseTest | None]:
+        return [ring.detector.inverse_test(reading.summary) for reading, ring in self._pairs(table)]
+
+    def _pairs(self, table: TableSurvey) -> list[tuple[Reading, _Ring]]:
+        return [(reading, ring) for reading in table.readings for ring in self._rings[reading.dataset_id]]
 
 
 def _overlap(linkings: Mapping[Reading, Linking]) -> Overlap | None:
