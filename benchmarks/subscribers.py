@@ -56,7 +56,7 @@ def editions() -> Iterator[Row]:
                 timings.append(median(lambda: shop.run("scan", "leak.csv"), 5))
                 assert timings[-1].json["tables"][0]["overlap"]["edition"] == str(month)
             new, changed = random.random((2, len(table))) < 0.02
-            for column in ("company_id", "name", "domain"):
+            for column in ("company_id", "company_name", "email_domain"):
                 table.loc[new, column] = table.loc[new, column] + f"{month}"
             table.loc[changed, "employees"] = (table.loc[changed, "employees"].astype(int) + 1).astype(str)
         yield beside("Scan 400 rows, with 50 editions sold", timings[1], timings[0], "one edition")

@@ -1,5 +1,7 @@
+import copy
 import hashlib
 import os
+import pickle
 from functools import cache
 from unittest import mock
 
@@ -7,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from auditor.signing.cms import is_canonical
+from auditor.watermark.inverse import null_distances
 from auditor.watermark.planning.search import find_layers
 from tests.support import Shop
 
@@ -18,20 +21,35 @@ for name in [name for name in os.environ if name.startswith("TABWITNESS_")]:
     del os.environ[name]
 
 
+def remembered(function, key, size):
+    """`function`, run once for each `key` of its arguments among the last `size`."""
+    results = {}
+
+    def recall(*arguments):
+        asked = hashlib.sha256(pickle.dumps(key(*arguments))).digest()
+        result = results.pop(asked) if asked in results else function(*arguments)
+        results[asked] = result
+        if len(results) > size:
+            del results[next(iter(results))]
+        return copy.copy(result)
+
+    return recall
+
+
 @pytest.fixture(scope="session", autouse=True)
 def slow_pure_functions_run_once():
-    """Many tests plan one table, or check one signature's encoding."""
-    layers = {}
+    """Many tests plan one table, draw one null for the same keys, or check one signature's encoding."""
 
-    def remembered(reference, guard, *options):
-        codes = tuple(hashlib.sha256(column.tobytes()).digest() for column in reference.codes.values())
-        asked = repr((reference.header, reference.labels, codes, options))
-        if asked not in layers:
-            layers[asked] = find_layers(reference, guard, *options)
-        return layers[asked]
+    def search(reference, _, *options):
+        return repr((reference.header, reference.labels, options)), [c.tobytes() for c in reference.codes.values()]
+
+    def draws(plan, layer, grid, targets, p):
+        arrays = (grid.cell_rows, grid.cell_x, grid.x_rows, grid.candidates, grid.marked_x, targets)
+        return repr((plan.prior, plan.seed, plan.draws, layer, p, targets.shape)), [array.tobytes() for array in arrays]
 
     with (
-        mock.patch("auditor.watermark.planning.request.find_layers", remembered),
+        mock.patch("auditor.watermark.planning.request.find_layers", remembered(find_layers, search, 1000)),
+        mock.patch("auditor.watermark.inverse.null_distances", remembered(null_distances, draws, 24)),
         mock.patch("auditor.signing.trust.is_canonical", cache(is_canonical)),
     ):
         yield

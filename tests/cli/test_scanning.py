@@ -76,11 +76,17 @@ def test_without_data_sets_or_keys_nothing_is_clean(empty):
 def test_validation_is_stored_and_cited(case):
     (result,) = case.json("validate", "--buyers", 200, "--trials", 5)["validations"]
     assert [row["named"] for row in result["false_accusations"]] == [0, 0, 0, 0]
-    assert result["power"][0]["named"] < result["power"][-1]["named"] == 5
+    assert result["power"][-1] == {"rows": 6000, "trials": 5, "named": 5}
     assert result["prior"]["false_positive_rate"] < 0.05
     case.json("report", case.finding, "--out", "new.pdf")
     assert "5 of 5 leaks of 6,000 rows" in pdf_text(case / "new.pdf")
     assert "No validation has been run" in pdf_text(case / "report.pdf")
+
+
+def test_validation_shows_that_a_weak_mark_needs_more_rows(shop):
+    shop.json("dataset", "add", "weak", "reference.csv", "--x", "region,housing", "--y", "channel", "--p-w", 0.05)
+    (result,) = shop.json("validate", "weak", "--buyers", 200, "--trials", 3)["validations"]
+    assert (result["power"][0]["named"], result["power"][-1]["named"]) == (0, 3)
 
 
 def test_doctor_passes_and_finds_loose_permissions(shop):
