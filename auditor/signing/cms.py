@@ -13,6 +13,8 @@ from cryptography.hazmat.primitives.serialization import pkcs7
 from auditor.signing.certificates import Signer
 
 TIMESTAMP_ATTRIBUTE = "signature_time_stamp_token"
+_SEQUENCE, _SET, _UNSIGNED = (0, 1, 16), (0, 1, 17), (2, 1, 1)  # class, method and tag
+_SIGNER_DEPTH = 4  # the signer is the last field of the last field, and so on, of a message
 
 
 def _as_issued(value: core.Sequence, force: bool = False) -> bytes:
@@ -71,16 +73,33 @@ def timestamp_of(message: bytes) -> bytes | None:
     (attribute,) = attributes
     if attribute["type"].native != TIMESTAMP_ATTRIBUTE:
         raise ValueError("an unsigned attribute that is not a time-stamp")
-    (token,) = attribute["values"]
-    return bytes(token.dump())
+    token = bytes(attribute["values"].contents)
+    if parser.peek(token) != len(token):
+        raise ValueError("more than one time-stamp")
+    return token
 
 
 def with_timestamp(message: bytes, token: bytes) -> bytes:
-    """Add a token as an unsigned attribute. No signed byte changes, so this can be done at any later time."""
-    parsed = cms.ContentInfo.load(message)
-    attribute = {"type": TIMESTAMP_ATTRIBUTE, "values": [cms.ContentInfo.load(token)]}
-    _signer_info(parsed)["unsigned_attrs"] = [attribute]
-    return bytes(parsed.dump())
+    """Add a token as an unsigned attribute. No signed byte changes, so this can be done at any later time.
+
+    The bytes are spliced in: asn1crypto's time to encode multiplies with each level, and is a minute at this depth.
+    """
+    attribute = cms.CMSAttributeType(TIMESTAMP_ATTRIBUTE).dump() + parser.emit(*_SET, token)
+    return _with_unsigned(message, _SIGNER_DEPTH, parser.emit(*_UNSIGNED, parser.emit(*_SEQUENCE, attribute)))
+
+
+def _with_unsigned(value: bytes, depth: int, attributes: bytes) -> bytes:
+    class_, method, tag, _, rest, _ = parser.parse(value)
+    fields = []
+    while rest:
+        size = parser.peek(rest)
+        fields.append(rest[:size])
+        rest = rest[size:]
+    if depth:
+        fields[-1] = _with_unsigned(fields[-1], depth - 1, attributes)
+    else:
+        fields = [*(field for field in fields if parser.parse(field)[:3] != _UNSIGNED), attributes]
+    return bytes(parser.emit(class_, method, tag, b"".join(fields)))
 
 
 def _signer_info(message: cms.ContentInfo) -> cms.SignerInfo:

@@ -4,8 +4,8 @@ import sys
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from asn1crypto import algos, parser, pem
 from asn1crypto import cms as asn1_cms
-from asn1crypto import parser, pem
 
 from auditor.signing import cms
 from auditor.signing.trust import read_roots
@@ -77,6 +77,21 @@ def test_a_token_with_unsorted_certificates_verifies(case, authority):
         assert b"".join(order) in token.dump()
         (case / "receipt.p7m").write_bytes(cms.with_timestamp(message, token.dump()))
         assert case.json("verify", "receipt.p7m", *TRUST)["time_trusted"]
+
+
+def test_a_token_of_any_length_goes_in_and_comes_out_as_it_was(shop):
+    """Encoding anew, which asn1crypto does when some length ends in 0x80, would sort the algorithms."""
+    shop.json("delivery", "receipt", shop.json("delivery", "list")["deliveries"][0]["id"], "--out", "receipt.p7m")
+    message = (shop / "receipt.p7m").read_bytes()
+    algorithms = b"".join(algos.DigestAlgorithm({"algorithm": name}).dump() for name in ("sha512", "sha256"))
+    for size in range(300, 300 + 256):
+        content = asn1_cms.ContentInfo({"content_type": "data", "content": bytes(size)}).dump()
+        fields = b"\2\1\1" + parser.emit(0, 1, 17, algorithms) + content + parser.emit(0, 1, 17, b"")
+        kind = asn1_cms.ContentType("signed_data").dump()
+        token = parser.emit(0, 1, 16, kind + parser.emit(2, 1, 0, parser.emit(0, 1, 16, fields)))
+        stamped = cms.with_timestamp(message, token)
+        assert (cms.timestamp_of(stamped), cms.content(stamped)) == (token, cms.content(message))
+        assert cms.with_timestamp(stamped, token) == stamped
 
 
 def test_no_flipped_bit_in_a_receipt_goes_unnoticed(shop):
