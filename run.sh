@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Runs tabwitness from a checkout, in .venv, and installs what is missing first.
 #   ./run.sh ARGUMENTS...   any tabwitness command
-#   ./run.sh test           the tests; further arguments go to pytest
+#   ./run.sh test           the tests; further arguments go to pytest, and `-m slow` runs the few left out
 #   ./run.sh lint           ruff, mypy and the import rules
 #   ./run.sh pin            writes constraints.txt anew, from the newest releases that pyproject.toml allows
 set -euo pipefail
@@ -58,13 +58,13 @@ install_python() {
     cat "$here/pyproject.toml" "$here/constraints.txt" | cmp -s - "$stamp" && return
     [ -x "$venv/bin/pip" ] || make_environment
     say "installing tabwitness$1 and its Python packages"
-    "$venv/bin/pip" install -q --disable-pip-version-check -c "$here/constraints.txt" -e "$here$1" >&2
+    "$venv/bin/pip" install -q --disable-pip-version-check --no-compile -c "$here/constraints.txt" -e "$here$1" >&2
+    # On all cores, where pip would use one. Some packages ship files that are not meant to compile.
+    "$venv/bin/python" -W ignore -m compileall -qq -j 0 "$venv/lib" "$here/auditor" "$here/vault" || true
     "$venv/bin/python" -c 'import weasyprint' >/dev/null 2>&1 ||
         install_system "libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0" pango pango
     "$venv/bin/python" -c 'import libarchive' >/dev/null 2>&1 || install_system libarchive-tools libarchive libarchive
     install_fonts
-    # pip compiles every package but one that it installs in place.
-    "$venv/bin/python" -m compileall -q "$here/auditor" "$here/vault"
     cat "$here/pyproject.toml" "$here/constraints.txt" >"$stamp"
 }
 
@@ -77,7 +77,7 @@ test)
         (install_system chromium chromium chromium) || say "going on without Chromium; the browser test will be skipped"
     cd "$here"
     # One thread each, since there are as many processes as cores.
-    OMP_NUM_THREADS=1 PATH=$venv/bin:$PATH exec pytest -q -n auto --maxprocesses 4 --dist loadfile "${@:2}"
+    OMP_NUM_THREADS=1 PATH=$venv/bin:$PATH exec pytest -q -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder "${@:2}"
     ;;
 lint)
     install_python "[test,lint]"

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 from auditor.signing.cms import is_canonical
 from auditor.watermark.inverse import null_distances
-from auditor.watermark.planning.search import find_layers
+from auditor.watermark.planning import search
 from tests.support import Shop
 
 settings.register_profile(
@@ -40,15 +40,16 @@ def remembered(function, key, size):
 def slow_pure_functions_run_once():
     """Many tests plan one table, draw one null for the same keys, or check one signature's encoding."""
 
-    def search(reference, _, *options):
-        return repr((reference.header, reference.labels, options)), [c.tobytes() for c in reference.codes.values()]
+    def table(reference, _, *options):
+        codes = [column.tobytes() for column in reference.codes.values()]
+        return repr((reference.header, reference.labels, options, search._STEPS)), codes
 
     def draws(plan, layer, grid, targets, p):
         arrays = (grid.cell_rows, grid.cell_x, grid.x_rows, grid.candidates, grid.marked_x, targets)
         return repr((plan.prior, plan.seed, plan.draws, layer, p, targets.shape)), [array.tobytes() for array in arrays]
 
     with (
-        mock.patch("auditor.watermark.planning.request.find_layers", remembered(find_layers, search, 1000)),
+        mock.patch("auditor.watermark.planning.request.find_layers", remembered(search.find_layers, table, 1000)),
         mock.patch("auditor.watermark.inverse.null_distances", remembered(null_distances, draws, 24)),
         mock.patch("auditor.signing.trust.is_canonical", cache(is_canonical)),
     ):

@@ -7,8 +7,9 @@ import shutil
 import subprocess
 import sys
 import time
-from contextlib import chdir, redirect_stderr, redirect_stdout
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -35,6 +36,16 @@ CHEAP = Cost(1, 1, 8)  # stretching the passphrase is tested once, not in every 
 BUYERS = ("Alder Analytics", "Birch Insights", "Cedar Research")
 ALDER, BIRCH, CEDAR = BUYERS
 COMMAND = [sys.executable, "-m", "auditor"]
+
+
+@contextmanager
+def hurried():
+    """A cheap passphrase and a short search for the plan, where neither is what a test is about."""
+    with (
+        mock.patch("vault.core.Cost", partial(Cost, **vars(CHEAP))),
+        mock.patch("auditor.watermark.planning.search._STEPS", (200, 200)),
+    ):
+        yield
 
 
 def read_text(path):

@@ -14,7 +14,7 @@ import auditor
 from auditor.tables.limits import Limits
 from tests import oracle
 from tests.contract import leaves
-from tests.support import Shop
+from tests.support import Shop, hurried
 from vault.commitment import PARTS, commit
 
 ROOT = Path(__file__).parents[1]
@@ -45,8 +45,9 @@ def follow(shop, page):
 @pytest.fixture(scope="module")
 def after_the_guide(tmp_path_factory):
     shop = Shop(tmp_path_factory.mktemp("guide"))
-    follow(shop, "guide.md")
-    return shop
+    with hurried():
+        follow(shop, "guide.md")
+        yield shop
 
 
 def test_the_guide_ends_in_a_confirmed_finding(after_the_guide):

@@ -6,13 +6,15 @@ from pathlib import Path
 import pytest
 
 from tests import contract
+from tests.support import hurried
 
 RELEASES = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("fixtures/contracts/*.json")}
 
 
 @pytest.fixture(scope="module")
 def today(tmp_path_factory):
-    return contract.surface(tmp_path_factory.mktemp("tour"))
+    with hurried():
+        return contract.surface(tmp_path_factory.mktemp("tour"))
 
 
 @pytest.mark.parametrize("release", RELEASES)

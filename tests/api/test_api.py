@@ -6,7 +6,7 @@ import auditor
 from auditor.errors import AuditorError
 from auditor.study.customers import customers
 from auditor.watermark.errors import WatermarkError
-from tests.support import keyring
+from tests.support import hurried, keyring
 
 KEYS = keyring(20)
 
@@ -54,6 +54,7 @@ def test_own_sampler_is_the_prior():
         watermark.inverse_test(copy, key, sampler=lambda random, n: np.ones(n))
 
 
+@hurried()
 def test_a_short_key_is_refused_without_being_shown():
     with pytest.raises(AuditorError, match="32 random bytes") as error:
         auditor.plan(customers(2000, 1)).mark(customers(100, 2), b"hunter2")

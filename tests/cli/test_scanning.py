@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from auditor.study.customers import customers
-from tests.support import ALDER, BIRCH, SHARED, Shop, halves, named, needs_shared, pdf_text, read_text
+from tests.support import ALDER, BIRCH, SHARED, Shop, halves, hurried, named, needs_shared, pdf_text, read_text
 
 
 def test_all_five_verdicts_and_their_exit_codes(shop):
@@ -67,6 +67,7 @@ def test_score_does_not_depend_on_the_process(shop):
     assert json.loads(process.communicate()[0])["tables"][0]["matches"] == shop.scan("alder.csv")["matches"]
 
 
+@hurried()
 def test_without_data_sets_or_keys_nothing_is_clean(empty):
     assert empty.scan(empty.save("t.csv", customers(2000)))["verdict"] == "inconclusive"
     empty.json("dataset", "add", "d", "t.csv")
@@ -89,13 +90,14 @@ def test_validation_shows_that_a_weak_mark_needs_more_rows(shop):
     assert (result["power"][0]["named"], result["power"][-1]["named"]) == (0, 3)
 
 
+@hurried()
 def test_doctor_passes_and_finds_loose_permissions(shop):
     assert shop.json("doctor")["ok"]
     shop.vault_folder.chmod(0o755)
     assert [c["name"] for c in shop.json("doctor", code=1)["checks"] if not c["ok"]] == ["permissions"]
 
 
-@pytest.mark.parametrize("table", [None, pytest.param("bank", marks=needs_shared)])
+@pytest.mark.parametrize("table", [None, pytest.param("bank", marks=[needs_shared, pytest.mark.slow])])
 def test_demo_leaves_a_verified_report(tmp_path, table):
     shop, own = Shop(tmp_path), ["--table", SHARED / "data" / f"{table}.csv.gz"] if table else []
     result = shop.json("demo", "demo", *own, TABWITNESS_PASSPHRASE="")

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from auditor.study.customers import customers
-from tests.support import ALDER, BIRCH, BUYERS, Shop, named, read_text
+from tests.support import ALDER, BIRCH, BUYERS, Shop, hurried, named, read_text
 
 
 def test_init_makes_a_vault_once(tmp_path):
@@ -16,6 +16,7 @@ def test_init_makes_a_vault_once(tmp_path):
     assert "never overwritten" in shop.fails("init")
 
 
+@hurried()
 def test_plan_needs_no_vault_and_shows_cost_and_reach(tmp_path):
     shop = Shop(tmp_path)
     shown = shop.run("dataset", "plan", shop.save("t.csv", customers(5000))).out

@@ -10,7 +10,7 @@ from auditor.errors import AuditorError
 from auditor.jobs.own_keys import mark_frame
 from auditor.records import datasets
 from auditor.study.customers import customers
-from tests.support import ALDER, BIRCH, PASSPHRASE, SHARED, halves, needs_shared, read_text
+from tests.support import ALDER, BIRCH, PASSPHRASE, SHARED, halves, hurried, needs_shared, read_text
 
 
 def refusal(shop, table, dataset="customers"):
@@ -49,6 +49,7 @@ def test_a_block_is_refused_by_its_counts_when_no_stock_holds_its_rows(shop):
     assert_points_at(refusal(shop, with_block(customers(80_000, 9), copy, 20_000)), 20_000, 21_200)
 
 
+@hurried()
 def test_a_block_that_only_lacks_rows_is_refused(empty):
     empty.json("dataset", "add", "d", empty.save("r.csv", customers(6000, 1)), "--p-w", 0, "--withhold", 0.2)
     empty.json("buyer", "add", ALDER, BIRCH)
@@ -102,6 +103,7 @@ def test_a_table_that_went_back_to_its_own_buyer_goes_to_no_other(shop):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_800_rows_of_adult_among_220_000_at_the_default_strength(empty):
     reference, sold = halves("adult")
     empty.json("dataset", "add", "adult", empty.save("r.csv", reference))

@@ -13,6 +13,7 @@ def test_simulations_one_to_three():
         assert sum(ratios) / 4 == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.slow
 def test_command_writes_tables_and_plots(tmp_path):
     chosen = ("hash_uniformity", "distortion", "replacement", "false_positives", "wrong_keys")
     result = Shop(tmp_path).json("reproduce", "--out", "out", *(f"--only={name}" for name in chosen))

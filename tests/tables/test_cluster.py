@@ -3,6 +3,7 @@ import signal
 import threading
 
 import psutil
+import pytest
 from distributed import LocalCluster
 
 from auditor.records.keyring import Keyring
@@ -18,6 +19,7 @@ def test_a_local_cluster_gives_the_local_result(shop):
     assert shop.json("scan", *files, "--cluster", "local", code=3)["tables"] == local
 
 
+@pytest.mark.slow
 def test_results_survive_a_killed_worker(shop):
     paths, scores = [str(shop / name) for name in ("alder.csv", "table.csv")] * 12, []
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}

@@ -47,6 +47,7 @@ def test_what_the_csv_module_writes_is_read_back(tmp_path, pairs, separator, lin
 
 
 @needs_shared
+@pytest.mark.slow
 def test_adult_in_other_formats_and_disguises(make_bench):
     bench = make_bench(*halves("adult"))
     typed = pd.read_csv(io.BytesIO(savers.text(bench.copy)))

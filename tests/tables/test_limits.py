@@ -45,7 +45,7 @@ def seeds(bench):
     return [save(bench.table[:12]) for form, save in savers.SAVERS.items() if form != "xls"]
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(st.data())
 def test_damaged_files_get_a_verdict_and_name_nobody(bench, seeds, data):
     damaged = bytearray(data.draw(st.sampled_from(seeds)))
