@@ -37,7 +37,7 @@ CHANGES = {
     ],
     "auditor/documents/declaration.py": [
         ("on {when(key.issued_at)}", "on {when(facts.created_at)}", CASE),
-        ("SHA-256 hash, {exhibit.sha256}", "SHA-256 hash, {facts.dataset.reference_sha256}", CASE),
+        ("{exhibit.sha256}. I computed", "{facts.dataset.reference_sha256}. I computed", CASE),
     ],
     "auditor/documents/registers.py": [("return names[key.buyer_id],", "return min(names.values()),", CASE)],
     "auditor/documents/audit.py": [("days=1)) + timedelta(days=1)", "days=1))", CASE)],
@@ -48,7 +48,7 @@ CHANGES = {
         ("taken in on {{ exhibit.taken_in_at", "taken in on {{ created_at", CASE),
         ("finding.reviews[-1]", "finding.reviews[0]", CASE),
         ("About {{ rows.overlap", "About {{ rows.rows_examined", CASE),
-        ("at least {{ rows.edits_seen", "at least {{ rows.rows_tested", CASE),
+        ("at least {{ result.edits_seen", "at least {{ result.rows.rows_tested", CASE),
     ],
     "reports_templates/evidence/custody.html": [("(delivery.acknowledged.at,", "(delivery.at,", CASE)],
     "reports_templates/evidence/limits.html": [("{{ signer.root_sha256 }}", "{{ signer.sha256 }}", CASE)],
