@@ -7,9 +7,9 @@ import pytest
 
 import auditor
 from auditor.study.customers import customers
-from tests.support import ALDER, BIRCH, BUYERS, Shop, named, pdf_text, read_text
+from tests.support import ALDER, BIRCH, BUYERS, CEDAR, Shop, named, pdf_text, read_text
 
-FORMATS = ["format-1"]
+FORMATS = ["format-1", "format-2"]
 TRUST = ("--trust", "root.pem", "--time-trust", "clock-root.pem")
 
 
@@ -18,6 +18,10 @@ def frozen(request, tmp_path):
     shop = Shop(Path(__file__).parent / "fixtures" / request.param).copy_to(tmp_path)
     shop.expected = json.loads((shop / "expected.json").read_text())
     return shop
+
+
+def only(*formats):
+    return pytest.mark.parametrize("frozen", formats, indirect=True)
 
 
 def test_the_vault_opens_whole_with_either_secret(frozen):
@@ -60,6 +64,7 @@ def test_a_saved_plan_still_detects(frozen):
     assert result.matches[0].log10_p_single == pytest.approx(frozen.expected["saved"], abs=1e-5)
 
 
+@only("format-1")
 def test_an_old_key_gets_the_row_test_for_a_new_delivery_and_its_old_copy_keeps_its_score(frozen):
     frozen.json("signing", "renew")
     frozen.json("mark", "marginal", frozen.save("new.csv", customers(3000, 9)), "--buyer", BIRCH, "--out", "copy.csv")
@@ -68,3 +73,30 @@ def test_an_old_key_gets_the_row_test_for_a_new_delivery_and_its_old_copy_keeps_
     assert (match["buyer"], "rows" in match["tests_passed"]) == (BIRCH, True)
     (then,), (now,) = frozen.expected["matches"]["marginal.parquet"], frozen.scan("marginal.parquet")["matches"]
     assert now["log10_p_single"] == pytest.approx(then["log10_p_single"], abs=1e-5)
+
+
+@only("format-2")
+@pytest.mark.parametrize("vault", ["vault", "restored"])
+def test_small_leaks_keep_their_buyer_score_extent_and_edition(frozen, vault):
+    frozen.json("vault", "restore", "vault.backup", "--vault", "restored")
+    for path, then in frozen.expected["editions"]["leaks"].items():
+        now = frozen.json("scan", path, "--vault", vault, code=3)["tables"][-1]
+        assert (named(now), now["overlap"], now["overlap"]["edition"]) == ([BIRCH], then["overlap"], "second")
+        assert now["matches"][0]["log10_p_single"] == pytest.approx(then["matches"][0]["log10_p_single"], abs=1e-5)
+    assert frozen.scan("unmarked.csv.gz", "--vault", vault)["lead"] == frozen.expected["editions"]["lead"]
+
+
+@only("format-2")
+def test_subscriptions_and_a_copys_edits_are_still_there(frozen):
+    assert [s["buyer"] for s in frozen.json("subscription", "list")["subscriptions"]] == [BIRCH, CEDAR]
+    frozen.json("delivery", "changes", frozen.expected["editions"]["delivery"], "--out", "now.csv")
+    assert len(frozen.read("now.csv")) > 1000
+    assert frozen.read("now.csv").equals(frozen.read("changes.csv"))
+
+
+@only("format-2")
+@pytest.mark.parametrize("name", ["case.pdf", "small.zip", "pages.zip"])
+def test_a_case_report_and_bundles_with_a_stock_verify(frozen, name):
+    result = frozen.json("verify", name, *TRUST)
+    assert (result["ok"], result["time_trusted"], result["document"]["buyer"]) == (True, True, BIRCH)
+    assert result.get("recomputed", False) == name.endswith(".zip")
