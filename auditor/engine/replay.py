@@ -32,7 +32,7 @@ def replayed(tables: Iterable[tuple[Table, Mapping[str, Any]]], model: Model, st
         gatherer = Gatherer(table) if stock else None
         count_rows(table, [(model, replay({**record, "columns": planned}, model.labels))], [add], gatherer=gatherer)
         if stock and gatherer:
-            samples.append(gatherer.sample(record, stock.labels, model.plan).as_part(len(samples) + 1))
+            samples.append(gatherer.sample(record, stock.labels).as_part(len(samples) + 1))
     if not stock:
         return summaries[0]
     return summaries[0].linked(Linked(tuple(s.sha256 for s in stocks), link(model, stock, Sample.join(samples))))

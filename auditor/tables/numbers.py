@@ -1,4 +1,4 @@
-"""Numbers as people write them, for plans that move some: reading them, and writing them back in the same manner."""
+"""Numbers as people write them: reading them, and writing moved ones back in the same manner."""
 
 import re
 from collections import Counter
@@ -26,6 +26,7 @@ _MANNERS = (
     (rf"[1-9]\d{{0,2}}(?:[.{_GAPS}]\d{{3}})+(?:,\d+)?|\d+,\d+", "." + _GAPS, ","),
 )
 _PATTERNS = [rf"^({_BEFORE})([+-]?)([$€£¥]?)({digits})({_AFTER})$" for digits, _, _ in _MANNERS]
+_DRESSED = rf"""^[\d.,+\-{_GAPS}="$€£¥%]*[,{_GAPS}"$€£¥%]|^\d+\.\d+\."""
 _COMPILED = [re.compile(pattern, re.ASCII) for pattern in _PATTERNS]
 _NEARLY_ALL = 0.9
 _FLOAT_DIGITS = 15
@@ -51,7 +52,9 @@ def read_numbers(table: Table) -> dict[str, Numbers]:
 def plain_numbers(labels: pa.Array) -> pa.Array:
     """`$1,234.50` and `1.234,50 €` become `1234.50`. Any other text stays."""
     texts = labels.cast(pa.string())
-    if not pc.match_substring_regex(texts, rf"""^[\d.,+\-{_GAPS}="$€£¥%]*[,{_GAPS}"$€£¥%]|^\d+\.\d+\.""").true_count:
+    if not pc.ascii_is_decimal(texts).false_count:
+        return texts
+    if not all(pc.match_substring_regex(texts, sign).true_count for sign in (_DRESSED, "|".join(_PATTERNS))):
         return texts
     plain = texts
     for pattern, (_, gaps, point) in reversed(list(zip(_PATTERNS, _MANNERS, strict=True))):

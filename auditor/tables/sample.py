@@ -9,10 +9,8 @@ import pyarrow as pa
 from auditor.tables.matching import replay
 from auditor.tables.numbers import number_values
 from auditor.tables.table import Chunk, Table
-from auditor.tables.values import cell_values
 from auditor.watermark.grid import Labels
 from auditor.watermark.linking.sample import Sample
-from auditor.watermark.plan import Plan
 from auditor.watermark.stock import narrow_codes
 
 FIRST_ROWS = 200_000
@@ -34,7 +32,7 @@ class Gatherer:
         arrays = self._table.labels(chunk, range(len(self._names))) if chunk and spans else self._table.head
         self._parts += [[array.slice(low - start, high - low) for array in arrays] for low, high in spans]
 
-    def sample(self, record: Mapping[str, Any], labels: Labels, plan: Plan) -> Sample:
+    def sample(self, record: Mapping[str, Any], labels: Labels) -> Sample:
         """Read by a matching's record, just as a bundle will repeat it."""
         if not self._parts:
             return Sample({})
@@ -45,9 +43,8 @@ class Gatherer:
             for column, i in matching.sources.items()
         }
         others = {self._names[i]: i for i in reversed(range(len(self._names))) if i not in taken}
-        read = number_values if plan.tolerances else cell_values
         values = {
-            self._names[i]: np.concatenate([read(part[i]) for part in self._parts])
+            self._names[i]: np.concatenate([number_values(part[i]) for part in self._parts])
             for i in sorted(others.values())[:MOST_OTHER_COLUMNS]
         }
         return Sample(codes, values)

@@ -35,7 +35,6 @@ class StockReader:
             raise TableError(f"it lacks the id column {plan.id!r}")
         self._labels = {column: reference.labels[column] for column in self._sources if column in reference.labels}
         self._known = {column: label_values(text_array(names)) for column, names in self._labels.items()}
-        self._moves_numbers = bool(plan.tolerances)
         self._growing = [_Growing() for _ in range(len(self._sources) + 1)]
         self.indices = list(self._sources.values())
 
@@ -49,7 +48,7 @@ class StockReader:
                 values = _as_the_reference_spells(dictionary, codes, self._known[column])
                 cells.append(narrow_codes(codes, labels).take(positions))
             else:
-                values = label_values(plain_numbers(dictionary) if self._moves_numbers else dictionary)
+                values = label_values(plain_numbers(dictionary))
                 cells.append(narrow_values(values.take(positions)))
             if column == self._id:
                 contents = id_digests(dictionary).take(positions)

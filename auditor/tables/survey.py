@@ -212,7 +212,7 @@ class Surveyor:
             counted = count_rows(table, pairs, sinks, tick, sweep.look, gatherer if tallies else None, stock)
             for tally in tallies:
                 record, target = tally.matchings[0].to_json(), tally.target
-                tally.gathered.append(gatherer.sample(record, target.reference.labels, target.model.plan))
+                tally.gathered.append(gatherer.sample(record, target.reference.labels))
         readings, remarks = [self._reading(tally) for tally in tallies], table.remarks
         survey = TableSurvey(table.member, None, table.format, counted, sorted(remarks.notes), remarks.doubt, readings)
         strays = sweep.reason() or self._examiner.in_path(path, matchings)

@@ -9,7 +9,6 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from numpy.typing import NDArray
 
 from auditor.tables.cells import text_array
-from auditor.tables.matching.profile import split_dictionary
 from auditor.watermark.keyed import Numbers
 from auditor.watermark.reference import Flags
 
@@ -24,11 +23,6 @@ _NAN = np.uint64(0x7FF8 << 48)
 _BLOCK = 16
 
 Blocks = NDArray[np.uint64]  # two to a row, in the bytes' own order
-
-
-def cell_values(cells: pa.Array) -> Numbers:
-    dictionary, positions = split_dictionary(cells)
-    return label_values(dictionary).take(positions)
 
 
 def label_values(labels: pa.Array) -> Numbers:

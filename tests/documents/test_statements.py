@@ -134,6 +134,7 @@ def test_the_odds_are_the_corrected_bound_and_no_better(case):
     bounds = [stated(single, 1), corrected, stated(single + math.log10(3 * tests), 9)]
     for (lead, power), bound in zip(printed, bounds, strict=True):
         assert -1e-5 <= math.log10(float(lead)) - int(power) - bound < 0.05
+    assert case.report.facts["result"]["log10_p_all_tables"] == pytest.approx(single + math.log10(3 * tests), abs=1e-4)
     assert_says(text, f"for {tests} tests of 3 keys", "examined 3 tables", "operator in 1 scan", "has had 1 key")
     assert_says(text, f"1.0 × 10^−7, chosen by the operator for the scan of {case.on['scan']}", "the row test")
 

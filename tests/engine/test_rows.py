@@ -66,6 +66,27 @@ def test_a_few_hundred_rows_name_their_buyer_only_with_the_stock(watermark, tabl
     assert watermark.key_test(leak, KEYS).verdict == "inconclusive"
 
 
+SPELLINGS = {
+    "plain": str,
+    "commas": "{:,}".format,
+    "dollars": "${:,}.00".format,
+    "spaces": lambda number: f"{number:_}".replace("_", "\u00a0"),
+    "points": lambda number: f"{number:_}".replace("_", "."),
+}
+
+
+@pytest.mark.parametrize(("sold", "leaked"), [*(("plain", name) for name in list(SPELLINGS)[1:]), ("dollars", "plain")])
+def test_marks_between_thousands_cost_no_evidence(watermark, table, sold, leaked):
+    amounts = pd.Series(np.arange(len(table)) * 410 + 7)
+    stock = table.assign(premium=amounts.map(SPELLINGS[sold]))
+    leak = watermark.mark(stock, KEYS["buyer 3"]).drop(columns=["id", "name"])[::10]
+    as_sold, respelled, without = (
+        watermark.key_test(each, KEYS, stock=stock).matches[0].log10_p_single
+        for each in (leak, leak.assign(premium=amounts.map(SPELLINGS[leaked])), leak.drop(columns="premium"))
+    )
+    assert respelled == as_sold < without
+
+
 def test_a_whole_copy_passes_both_tests_and_shows_every_edit(shop, table, copies):
     (score,) = shop.scan(copies[1]).matches
     shown = figures(shop.dataset.model, score.summary, score.key.secret, 0.05)

@@ -90,11 +90,21 @@ def shared_columns(stock: Stock, sample: Sample, tolerances: Sequence[Tolerance]
     moved = {tolerance.column: tolerance for tolerance in tolerances}
     ours = {name: widened(stock.columns[name]) if name in moved else stock.columns[name] for name in pairs.values()}
     return coded + [
-        Paired(name, ours[name], like(sample.values[theirs], ours[name]), moved.get(name))
+        Paired(name, ours[name], _as_meant(sample.values[theirs], ours[name]), moved.get(name))
         for name in plain
         for theirs in pairs
         if pairs[theirs] == name
     ]
+
+
+def _as_meant(values: Numbers, ours: Column) -> Column:
+    """Beside a column of whole numbers, `1.234` can only have a point between thousands."""
+    if ours.dtype != np.uint64:
+        numbers = values.view(np.float64)
+        thousands = np.rint(1000 * numbers)
+        is_grouped = (numbers != np.rint(numbers)) & (np.abs(1000 * numbers - thousands) < 1e-5)
+        values = np.where(is_grouped, thousands, numbers).view(np.uint64)
+    return like(values, ours)
 
 
 def row_keys(names: Sequence[str], columns: Sequence[Column]) -> Numbers:
