@@ -10,7 +10,7 @@ from tests.support import ALDER, BIRCH, SHARED, Shop, halves, hurried, named, ne
 
 
 def test_all_five_verdicts_and_their_exit_codes(shop):
-    shop.save("few.csv", read_text(shop / "alder.csv")[:15])
+    shop.save("few.csv", read_text(shop / "reference.csv")[:15])
     shop.save("other.csv", pd.DataFrame({"planet": ["Mars", "Venus"] * 50, "moons": [2, 0] * 50}))
     (shop / "broken.gz").write_bytes(b"\x1f\x8b\x08 and no more")
     expected = {
