@@ -3,6 +3,7 @@
 #   ./run.sh ARGUMENTS...   any tabwitness command
 #   ./run.sh test           the tests; further arguments go to pytest, and `-m slow` runs the few left out
 #   ./run.sh lint           ruff, mypy and the import rules
+#   ./run.sh install        only installs what those two need
 #   ./run.sh pin            writes constraints.txt anew, from the newest releases that pyproject.toml allows
 set -euo pipefail
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
@@ -17,7 +18,8 @@ as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 install_system() {
     if command -v apt-get >/dev/null; then
         say "installing with apt-get: $1"
-        as_root apt-get update -qq >&2
+        [ -n "${lists_updated:-}" ] || as_root apt-get update -qq >&2
+        lists_updated=yes
         as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $1 >/dev/null
     elif command -v dnf >/dev/null; then
         say "installing with dnf: $2"
@@ -52,29 +54,44 @@ install_fonts() {
     done
 }
 
-# Argument: the extras, in brackets, or nothing.
-install_python() {
-    local stamp="$venv/installed$1"
-    cat "$here/pyproject.toml" "$here/constraints.txt" | cmp -s - "$stamp" && return
-    [ -x "$venv/bin/pip" ] || make_environment
-    say "installing tabwitness$1 and its Python packages"
-    "$venv/bin/pip" install -q --disable-pip-version-check --no-compile -c "$here/constraints.txt" -e "$here$1" >&2
-    # On all cores, where pip would use one. Some packages ship files that are not meant to compile.
-    "$venv/bin/python" -W ignore -m compileall -qq -j 0 "$venv/lib" "$here/auditor" "$here/vault" || true
-    "$venv/bin/python" -c 'import weasyprint' >/dev/null 2>&1 ||
-        install_system "libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0" pango pango
-    "$venv/bin/python" -c 'import libarchive' >/dev/null 2>&1 || install_system libarchive-tools libarchive libarchive
-    install_fonts
-    cat "$here/pyproject.toml" "$here/constraints.txt" >"$stamp"
-}
-
-case "${1:-}" in
-test)
-    install_python "[test,lint]"
+install_test_tools() {
     { command -v pdfsig && command -v certutil && command -v openssl; } >/dev/null ||
         install_system "poppler-utils libnss3-tools openssl" "poppler-utils nss-tools openssl" "poppler nss openssl"
     { command -v chromium || command -v chromium-browser; } >/dev/null ||
         (install_system chromium chromium chromium) || say "going on without Chromium; the browser test will be skipped"
+}
+
+# Arguments: the extras, in brackets, or nothing; then a command to run meanwhile, since pip uses one core.
+install_python() {
+    local stamp="$venv/installed$1"
+    if cat "$here/pyproject.toml" "$here/constraints.txt" | cmp -s - "$stamp"; then
+        "${@:2}"
+        return
+    fi
+    [ -x "$venv/bin/pip" ] || make_environment
+    say "installing tabwitness$1 and its Python packages"
+    "$venv/bin/pip" install -q --disable-pip-version-check --no-compile -c "$here/constraints.txt" -e "$here$1" >&2 &
+    local pip=$!
+    # shellcheck disable=SC2064
+    trap "kill $pip 2>/dev/null" EXIT
+    "${@:2}"
+    install_fonts
+    wait "$pip"
+    trap - EXIT
+    # On all cores, and not the packages' own tests. Some ship files that are not meant to compile.
+    (cd "$here" && "$venv/bin/python" -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib auditor vault) || true
+    "$venv/bin/python" -c 'import weasyprint' >/dev/null 2>&1 ||
+        install_system "libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0" pango pango
+    "$venv/bin/python" -c 'import libarchive' >/dev/null 2>&1 || install_system libarchive-tools libarchive libarchive
+    cat "$here/pyproject.toml" "$here/constraints.txt" >"$stamp"
+}
+
+case "${1:-}" in
+install)
+    install_python "[test,lint]" install_test_tools
+    ;;
+test)
+    install_python "[test,lint]" install_test_tools
     cd "$here"
     # One thread each, since there are as many processes as cores.
     OMP_NUM_THREADS=1 PATH=$venv/bin:$PATH exec pytest -q -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder "${@:2}"
