@@ -1,4 +1,5 @@
 import copy
+import gc
 import hashlib
 import os
 import pickle
@@ -17,8 +18,14 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+gc.set_threshold(50_000)
 for name in [name for name in os.environ if name.startswith("TABWITNESS_")]:
     del os.environ[name]
+
+
+def pytest_collection_finish():
+    # As in the command: what has been imported lives to the end, and searching it for cycles is slow.
+    gc.freeze()
 
 
 def remembered(function, key, size):

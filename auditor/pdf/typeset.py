@@ -6,6 +6,7 @@ For a probe it writes, in place of the PDF, the list of characters that no font 
 
 import base64
 import contextlib
+import gc
 import io
 import json
 import logging
@@ -105,4 +106,8 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    # The pages' boxes live to the end, so searching them for cycles finds nothing.
+    gc.set_threshold(50_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

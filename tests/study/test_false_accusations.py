@@ -11,10 +11,11 @@ from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.linking import links
 from auditor.watermark.marks import withholding
 from auditor.watermark.planning import make_model
-from tests.support import seeded
+from tests.support import hurried, seeded
 
 KINDS = hostile.plan_kinds(("region", "cover"), ("channel", "occupation"), "claimed", "payment")
-REFERENCE = auditor.plan(customers(3000, 1), p_w=0, withhold=0.1).reference
+with hurried():  # every worker runs this while it collects
+    REFERENCE = auditor.plan(customers(3000, 1), p_w=0, withhold=0.1).reference
 DRAWN = {kind: seeded(model) for kind, model in holders.drawn_plans(REFERENCE, KINDS["plausible"]).items()}
 
 
