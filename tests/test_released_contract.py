@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests import contract
+from tests.documents.pages import skip_typesetting
 from tests.support import hurried
 
 RELEASES = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("fixtures/contracts/*.json")}
@@ -13,7 +14,7 @@ RELEASES = {path.stem: json.loads(path.read_text()) for path in Path(__file__).p
 
 @pytest.fixture(scope="module")
 def today(tmp_path_factory):
-    with hurried():
+    with hurried(), skip_typesetting():
         return contract.surface(tmp_path_factory.mktemp("tour"))
 
 

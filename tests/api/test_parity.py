@@ -6,6 +6,7 @@ import auditor
 from auditor.errors import AuditorError, AuditorWarning
 from auditor.stored import to_json
 from auditor.study.customers import customers
+from tests.documents.pages import skip_typesetting
 from tests.support import ALDER, BIRCH, CEDAR, PASSPHRASE, read_text
 
 FRAME = "(a DataFrame)"
@@ -85,6 +86,7 @@ def test_the_api_and_the_command_give_the_same_refusals_warnings_and_records(sho
     assert records(api.shop) == kept
 
 
+@skip_typesetting()
 def test_a_finding_made_from_a_dataframe_can_be_disclosed_and_recomputed(shop):
     with auditor.open_vault(shop.vault_folder, PASSPHRASE) as vault:
         result = vault.scan(read_text(shop / "alder.csv").astype("category")[::2])

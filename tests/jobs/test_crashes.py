@@ -28,6 +28,7 @@ def test_a_disk_that_takes_no_more_gives_a_clear_error(shop, command):
     assert list(shop.folder.rglob("*.partial")) == []
 
 
+@pytest.mark.slow
 def test_eight_processes_beside_a_scheduler(shop):
     crashes = Crashes(shop)
     with shop.start("watch", "run") as runner:

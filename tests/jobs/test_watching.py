@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import pytest
 from aiosmtpd.controller import Controller
 
+from tests.documents.pages import skip_typesetting
 from tests.servers import http_server
 from tests.support import ALDER, named, pdf_text, wait_for
 from tests.tables import savers
@@ -118,6 +119,7 @@ def test_a_growing_file_is_left_for_later(shop):
     assert len(once(shop)["tables"]) == 1
 
 
+@skip_typesetting()
 def test_a_failed_report_is_tried_again(shop):
     watch(shop)
     shutil.copy(shop / "alder.csv", shop / "inbox")
@@ -127,6 +129,7 @@ def test_a_failed_report_is_tried_again(shop):
     assert len(once(shop)["tables"][0]["reports"]) == len(shop.json("finding", "list")["findings"]) == 1
 
 
+@skip_typesetting()
 def test_one_alert_for_each_finding_retried_until_delivered(shop):
     watch(shop)
     with http_server() as hook:

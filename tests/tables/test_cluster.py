@@ -33,6 +33,7 @@ def test_results_survive_a_killed_worker(shop):
     assert scores == [[expected], []] * 12
 
 
+@pytest.mark.slow
 def test_a_reader_that_hangs_on_a_cluster_costs_one_file(shop):
     header, body = (shop / "table.csv").read_bytes().split(b"\n", 1)
     (shop / "a-large.csv").write_bytes(header + b"\n" + body * 200)

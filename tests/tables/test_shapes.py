@@ -6,6 +6,7 @@ from auditor.tables.matching import replay
 from auditor.tables.shapes.steps import tables_called
 from auditor.tables.source import Source, own_file
 from auditor.tables.survey import Surveyor, count_rows
+from tests.documents.pages import skip_typesetting
 from tests.support import read_text
 from tests.tables.disguises import SHAPES, melted
 from tests.tables.savers import text, zipped
@@ -69,6 +70,7 @@ def test_steps_that_lead_nowhere_are_refused(bench, tmp_path, member):
         list(tables_called(source, [member]))
 
 
+@skip_typesetting()
 def test_a_bundle_of_reshaped_parts_recomputes(shop):
     leak = read_text(shop / "alder.csv")
     parts = {"a": SHAPES["one-hot"](leak[:1500]), "b": SHAPES["partitioned, in a zip"](leak[1500:])}
