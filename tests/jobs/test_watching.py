@@ -1,14 +1,18 @@
+import gc
 import hashlib
 import shutil
 import signal
 import socket
 import threading
 import time
+import weakref
 from contextlib import contextmanager
 
 import pytest
 from aiosmtpd.controller import Controller
 
+from auditor.jobs.console.tasks import Task, Tasks
+from auditor.records.stocks import Stocks
 from tests.documents.pages import skip_typesetting
 from tests.servers import http_server
 from tests.support import ALDER, named, pdf_text, wait_for
@@ -174,3 +178,34 @@ def test_a_vanished_folder_sends_mail_and_stops_the_heartbeat(shop):
 
 def test_a_password_is_refused_as_an_argument(shop):
     assert "hunter2" not in shop.fails("alert", "add", "mailtos://me:hunter2@example.org")
+
+
+@pytest.fixture
+def loaded_stocks(monkeypatch):
+    """Weak references to each stock that is loaded, while Python looks for no cycles of its own accord."""
+    references, load = [], Stocks._load
+
+    def noting(self, sha256):
+        stock = load(self, sha256)
+        references.append(weakref.ref(stock))
+        return stock
+
+    monkeypatch.setattr(Stocks, "_load", noting)
+    gc.disable()
+    yield references
+    gc.enable()
+
+
+@skip_typesetting()
+def test_a_run_leaves_no_stock_in_memory(shop, loaded_stocks):
+    watch(shop)
+    shutil.copy(shop / "alder.csv", shop / "inbox")
+    assert named(once(shop)["tables"][0]) == [ALDER]
+    assert {reference() is None for reference in loaded_stocks} == {True}
+
+
+def test_nor_does_a_job_of_the_console(shop, loaded_stocks):
+    task = Tasks().start(Task("scan", "A scan", "/"), lambda advance: shop.scan("alder.csv"))
+    wait_for(lambda: task.is_finished)
+    assert named(task.result) == [ALDER]
+    assert {reference() is None for reference in loaded_stocks} == {True}

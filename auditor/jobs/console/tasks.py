@@ -1,6 +1,7 @@
 """Long jobs, each in a thread of its own, with progress to show and a result that is kept for a while."""
 
 import contextvars
+import gc
 import os
 import secrets
 import threading
@@ -70,11 +71,13 @@ class Tasks:
         with self._places:
             task.state = "running"
             try:
-                task.result, task.state = work(task.advance), "done"
+                task.result, ending = work(task.advance), "done"
             except Exception as error:
                 if os.environ.get("TABWITNESS_TRACEBACK"):
                     traceback.print_exc()
-                task.error, task.state = explain(error), "failed"
+                task.error, ending = explain(error), "failed"
+            gc.collect()  # a job's stocks lie in cycles, which Python may not look for until many jobs later
+            task.state = ending
         timer = threading.Timer(KEPT_SECONDS, self.forget, [task.id])
         timer.daemon = True
         timer.start()
