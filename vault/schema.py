@@ -11,7 +11,7 @@ from vault.errors import VaultError
 MIGRATIONS = Path(__file__).parent / "migrations"
 BEFORE_UPGRADE = "before-upgrade"
 # Oldest first. Listed here so that opening a current vault need not import Alembic; a test keeps it true.
-REVISIONS = ["0001", "0002"]
+REVISIONS = ["0001", "0002", "0003"]
 
 
 def revision_of(path: Path) -> str:
