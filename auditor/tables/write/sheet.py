@@ -16,6 +16,14 @@ _DATE_FORMATS = {datetime: "yyyy-mm-dd hh:mm:ss", date: "yyyy-mm-dd", time: "hh:
 _FIRST_DAY = 1900, 3  # before it, spreadsheets have no dates or disagree on them
 
 
+class _Exact(float):
+    """xlsxwriter formats a number to 16 digits, and some doubles need 17."""
+
+    def __format__(self, spec: str) -> str:
+        text = float.__format__(self, spec)
+        return text if float(text) == self else float.__format__(self, ".17G")
+
+
 def write_sheet(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> None:
     import xlsxwriter
 
@@ -40,7 +48,7 @@ def write_sheet(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> None
                     sheet.write_boolean(r, c, cell)
                     continue
                 if _is_sheet_number(cell):
-                    sheet.write_number(r, c, cell)
+                    sheet.write_number(r, c, _Exact(cell))
                     continue
                 if type(cell) in formats and _is_sheet_time(cell):
                     sheet.write_datetime(r, c, cell, formats[type(cell)])

@@ -14,7 +14,7 @@ from auditor.tables.formats.sheets import SheetLayout
 from auditor.tables.limits import TableError
 from auditor.tables.write.change import Change, Copy
 from auditor.tables.write.placing import Placing
-from auditor.tables.write.workbook import cells, formulas, leaks, ranges
+from auditor.tables.write.workbook import asides, cells, formulas, leaks, ranges
 from auditor.tables.write.workbook.book import WORKBOOK, Book, Draft, each
 from auditor.tables.write.workbook.grid import Grid, Row
 from auditor.tables.write.workbook.merges import Merges
@@ -45,7 +45,7 @@ def write_workbook(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> N
         _draft(copy, book, merges, edits, order).save(stream)
     except (ValueError, LookupError, StopIteration) as error:
         raise TableError(
-            "the workbook is damaged, and cannot be edited in place; save it again, or write .csv"
+            f"tabwitness could not edit the workbook in place ({type(error).__name__}); save it again, or write .csv"
         ) from error
 
 
@@ -76,6 +76,7 @@ def _draft(copy: Copy, book: Book, merges: Merges, edits: cells.Edits, order: Se
         copy.warn(warning)
     merges.take_apart(grid)
     cells.edit(book, draft, grid, edits)
+    asides.relabel(book, draft, grid, edits)
     if moves:
         _rearrange(book, grid, moves, order)
         ranges.follow(book, draft, grid, moves)
