@@ -36,7 +36,7 @@ class TableSource(Protocol):
     def has_changed(self) -> bool: ...
 
     def sheets(self) -> dict[str, "TableSource"]:
-        """All the tables of a workbook, since a copy of one of them carries the others along."""
+        """All the tables of a workbook that have rows, since a copy of one of them carries the others along."""
 
 
 class Destination(Protocol):
@@ -74,7 +74,8 @@ class FileSource:
 
     def sheets(self) -> dict[str, TableSource]:
         with reading():
-            names = [t.member for t in takewhile(_is_sheet, self.file.tables()) if isinstance(t, Table) and t.member]
+            sheets = (t for t in takewhile(_is_sheet, self.file.tables()) if isinstance(t, Table))
+            names = [sheet.member for sheet in sheets if sheet.member and len(sheet.head[0])]
         return {name: replace(self, member=name) for name in names}
 
     @cached_property

@@ -3,13 +3,16 @@
 import hashlib
 import io
 import os
+import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import IO, Any, Self, cast
 
 from auditor.tables.content import Content
+from auditor.tables.journals import log_beside, with_its_log
+from auditor.tables.kinds import SQLITE, SQLITE_LOG
 from auditor.tables.limits import MIB, Budget, LimitError, Limits, TableError
 from auditor.tables.table import Table, Unreadable
 from auditor.tables.unpack import Found, cause_of, is_parser_failure, unpack
@@ -29,10 +32,26 @@ class Source:
         if not stat.S_ISREG(self._state.st_mode):
             os.close(self._descriptor)
             _require_regular(self._state.st_mode)
+        self._path, self._snapshot = path, b""
+
+    def take_in_log(self) -> None:
+        """From here on, the bytes and the hash of a SQLite file are those of the database with its log applied.
+
+        A suspect must stay the very file that becomes the exhibit, so this is only for the user's own tables.
+        """
+        if log := self._log():
+            self._snapshot = with_its_log(self._path, log, Budget(self._limits))
+            self.size = len(self._snapshot)
+
+    def _log(self) -> Path | None:
+        return log_beside(self._path) if not self._snapshot and re.match(SQLITE.start, self._read(16, 0)) else None
+
+    def _read(self, size: int, offset: int) -> bytes:
+        return self._snapshot[offset : offset + size] if self._snapshot else os.pread(self._descriptor, size, offset)
 
     def pieces(self) -> Iterator[bytes]:
         for offset in range(0, self.size, MIB):
-            yield os.pread(self._descriptor, min(MIB, self.size - offset), offset)
+            yield self._read(min(MIB, self.size - offset), offset)
 
     def sha256(self) -> str:
         digest = hashlib.sha256()
@@ -41,6 +60,8 @@ class Source:
         return digest.hexdigest()
 
     def has_changed(self) -> bool:
+        if self._snapshot:
+            return False
         now, then = os.fstat(self._descriptor), self._state
         return (now.st_size, now.st_mtime_ns, now.st_ctime_ns) != (then.st_size, then.st_mtime_ns, then.st_ctime_ns)
 
@@ -51,9 +72,16 @@ class Source:
         def count(size: int) -> None:
             budget.stored = min(budget.stored + size, self.size)
 
-        stream = cast(IO[bytes], _Reader(self._descriptor, self.size))
+        stream, log = cast(IO[bytes], _Reader(self._read, self.size)), self._log() if is_suspect else None
+        unread = log and f"{log.name} holds part of it, and was not read; merge a copy of both with sqlite3's VACUUM"
         with closing(unpack(Content(stream, count, self.size), budget)) as entries:
-            yield from (e for e in entries if is_suspect or not (isinstance(e, Table) and e.is_leftover))
+            for entry in entries:
+                if unread and isinstance(entry, Table):
+                    entry.remarks.doubt = unread
+                elif unread:
+                    entry = Unreadable(entry.member, unread)
+                if is_suspect or not (isinstance(entry, Table) and entry.is_leftover):
+                    yield entry
 
     @contextmanager
     def table(self, member: str | None = None) -> Iterator[Table]:
@@ -112,8 +140,8 @@ class Attempt:
 class _Reader(io.RawIOBase):
     """A position of its own on a shared descriptor, so that two readings do not disturb each other."""
 
-    def __init__(self, descriptor: int, size: int) -> None:
-        self._descriptor, self._size, self._at = descriptor, size, 0
+    def __init__(self, read: Callable[[int, int], bytes], size: int) -> None:
+        self._read, self._size, self._at = read, size, 0
 
     def readable(self) -> bool:
         return True
@@ -127,7 +155,7 @@ class _Reader(io.RawIOBase):
 
     def read(self, size: int | None = -1) -> bytes:
         left = max(self._size - self._at, 0)
-        data = os.pread(self._descriptor, left if size is None or size < 0 else min(size, left), self._at)
+        data = self._read(left if size is None or size < 0 else min(size, left), self._at)
         self._at += len(data)
         return data
 
@@ -142,6 +170,7 @@ def own_file(path: Path, limits: Limits | None = None) -> Iterator[Source]:
     """Open a reference or a table to mark. Errors in reading it name the file."""
     try:
         with Source(path, limits or Limits(), follow=True) as source:
+            source.take_in_log()
             yield source
     except TableError as error:
         raise TableError(f"{path}: {error}") from None
@@ -177,7 +206,7 @@ def _size_of(entry: Table | Unreadable) -> tuple[str | None, int | str]:
 def _choose(entries: list[tuple[str | None, int | str]], wanted: str | None) -> str | None:
     sizes = {member: size for member, size in entries if isinstance(size, int)}
     for member, reason in entries:
-        if isinstance(reason, str) and (not sizes or member in (None, wanted)):
+        if isinstance(reason, str) and (not sizes or member in (None, wanted) or reason.startswith(SQLITE_LOG.what)):
             raise TableError(f"{member}: {reason}" if member else reason)
     if wanted in sizes:
         return wanted

@@ -1,10 +1,17 @@
 """From bytes to tables, through whatever lies around them."""
 
+import gzip
+import lzma
 import re
+import traceback
+import zipfile
+import zlib
 from collections.abc import Generator
 from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 
+from auditor.errors import AuditorError
 from auditor.tables.containers.compressions import decompressor
 from auditor.tables.content import Content, Part, Text
 from auditor.tables.formats.delimited import read_delimited
@@ -19,11 +26,15 @@ Found = Generator[Table | Unreadable, None, None]
 _JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[{]|\]\s*$))')
 _FINDER_DEBRIS = re.compile(r"(^|/)(__MACOSX/|\._[^/]*$|\.DS_Store$)")
 _FINDER_MAGIC = (b"\x00\x05\x16\x07", b"\x00\x00\x00\x01Bud1")
+_DAMAGE = (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
+_SLIPS = (ArithmeticError, AssertionError, AttributeError, LookupError, NameError, TypeError)
+# Our modules that hand a file's bytes to a parser.
+_PARSING = re.compile(r"auditor\.tables\.(formats\..*|containers\..*|cells|content|table)")
 
 
 def cause_of(error: BaseException) -> str:
-    """Parsers fail in many ways on bad input, and each means that the table was not examined."""
-    if isinstance(error, TableError):
+    """Why a table was not examined. A file is called damaged only by a check of its own format."""
+    if isinstance(error, AuditorError):
         return str(error)
     if isinstance(error, MemoryError):
         return "reading it ran out of memory"
@@ -31,7 +42,26 @@ def cause_of(error: BaseException) -> str:
         return "it is nested too deeply"
     if isinstance(error, OSError) and error.strerror:
         return error.strerror.lower()
-    return f"damaged, cut short or encrypted ({(str(error).splitlines() or [type(error).__name__])[0][:120]})"
+    detail = (str(error).splitlines() or [type(error).__name__])[0][:120]
+    if isinstance(error, _DAMAGE):
+        return f"damaged or cut short ({detail})"
+    if place := _our_place(error):
+        return f"tabwitness failed on it, and the file may be sound ({type(error).__name__} in {place}: {detail})"
+    return f"the reader of its format stopped: {detail}"
+
+
+def _our_place(error: BaseException) -> str | None:
+    """Where our own code went wrong. None if it was a parser that refused the file's bytes."""
+    frames = [
+        (frame.f_globals.get("__name__", ""), frame, line) for frame, line in traceback.walk_tb(error.__traceback__)
+    ]
+    for module, frame, line in reversed(frames):
+        if module.startswith("auditor."):
+            is_slip = frame is frames[-1][1] and isinstance(error, _SLIPS)
+            return (
+                f"{Path(frame.f_code.co_filename).name}:{line}" if is_slip or not _PARSING.fullmatch(module) else None
+            )
+    return None
 
 
 def is_parser_failure(error: BaseException) -> bool:

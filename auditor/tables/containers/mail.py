@@ -4,10 +4,12 @@ import email
 import re
 from email import policy
 
+import webencodings  # type: ignore[import-untyped]
+
 from auditor.tables.content import Content, Part
 from auditor.tables.kinds import Entries
 from auditor.tables.limits import Budget
-from auditor.tables.table import leftover
+from auditor.tables.table import Unreadable, leftover
 
 _LOAD_FACTOR = 4
 _PAGE_FURNITURE = ("image/", "font/", "text/css", "application/pgp-signature", "application/pkcs7-signature")
@@ -25,7 +27,20 @@ def read(content: Content, budget: Budget) -> Entries:
                 continue
             number += 1
             if part.get_content_type() == "text/plain" and not part.get_filename():
-                texts.append(body.decode(part.get_content_charset("utf-8"), "replace"))
+                try:
+                    texts.append(_text(body, charset := part.get_content_charset("utf-8")))
+                except LookupError:
+                    yield Unreadable(f"part {number}", f"text in the charset {charset!r}, which is not known")
             elif is_attached or not part.get_content_type().startswith(_PAGE_FURNITURE):
                 yield Part.of(f"part {number}" + (f"/{name}" if (name := part.get_filename()) else ""), body)
     yield leftover(texts, "mail", budget.limits)
+
+
+def _text(body: bytes, charset: str) -> str:
+    """Mail programs also use the web's names for charsets, such as windows-874, which Python lacks."""
+    try:
+        return body.decode(charset, "replace")
+    except LookupError:
+        if known := webencodings.lookup(charset):
+            return str(known.codec_info.decode(body, "replace")[0])
+        raise

@@ -8,7 +8,7 @@ from functools import partial
 from auditor.tables.content import Content, Part
 from auditor.tables.formats.sheets import read_workbook
 from auditor.tables.kinds import Entries, only_a_suspect
-from auditor.tables.limits import Budget
+from auditor.tables.limits import Budget, TableError
 from auditor.tables.table import Unreadable, leftover
 
 _WORD_PART = "word/document.xml"
@@ -24,6 +24,7 @@ _OFFICE_PARTS = re.compile(
     r"|\[Content_Types\]\.xml|mimetype|(content|styles|meta|settings)\.xml|manifest\.rdf",
     re.IGNORECASE,
 )
+_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 _HEADERS, _END, _OFFICE_PADDING = 160, 256, 8192  # bytes; generous, since writers add fields of their own
 
 
@@ -70,6 +71,9 @@ def _unlisted_bytes(archive: zipfile.ZipFile, size: int) -> int:
 
 
 def _open(archive: zipfile.ZipFile, member: zipfile.ZipInfo, budget: Budget) -> Content:
+    if member.compress_type not in _METHODS:
+        method = zipfile.compressor_names.get(member.compress_type, f"method {member.compress_type}")  # type: ignore[attr-defined]
+        raise TableError(f"compressed with {method}, which is not read; unzip it first")
     if member.compress_type in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
         budget.load(member.file_size)  # zipfile puts no bound on what one read of these expands to
     return Content(archive.open(member), budget.expand)

@@ -3,11 +3,13 @@
 import io
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import fastavro
 import pyarrow as pa
+from fastavro.read import LOGICAL_READERS
 
 from auditor.tables.containers.compressions import decompressor
 from auditor.tables.content import Content
@@ -17,6 +19,16 @@ from auditor.tables.limits import FREE_EXPANSION, Budget, TableError
 from auditor.tables.table import Remarks
 
 _SYNC_BYTES = 16
+
+
+def _or_as_stored(convert: Callable[..., Any], stored: Any, *schemas: Any) -> Any:
+    try:
+        return convert(stored, *schemas)
+    except (OverflowError, ValueError):  # a date past the year 9999, which stands for "never"
+        return stored
+
+
+LOGICAL_READERS.update({name: partial(_or_as_stored, convert) for name, convert in LOGICAL_READERS.items()})
 
 
 def read(content: Content, budget: Budget) -> Entries:

@@ -22,7 +22,8 @@ _READERS: dict[bytes, tuple[str, Any]] = {
 def read(content: Content, budget: Budget) -> Entries:
     data, remarks = content.load(budget), Remarks()
     kind, reader = next(found for start, found in _READERS.items() if data.startswith(start))
-    options: dict[str, Any] = {"output_format": "dict", "encoding": budget.limits.encoding}
+    encoding = budget.limits.encoding and budget.limits.encoding.replace("_", "-")  # as iconv spells it
+    options: dict[str, Any] = {"output_format": "dict", "encoding": encoding}
     about = reader(io.BytesIO(data), metadataonly=True, **options)[1]
     if not (names := about.column_names):
         raise TableError("the file holds no columns")
