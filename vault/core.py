@@ -107,9 +107,10 @@ class Vault:
         return recovery_key
 
     def scrub(self) -> None:
-        """Drop what still holds earlier contents: old pages of the write-ahead log, and copies from upgrades."""
+        """Drop what still holds earlier contents: old pages, the write-ahead log, and copies from upgrades."""
         for copy in self.folder.glob(f"{schema.BEFORE_UPGRADE}-*"):
             copy.unlink(missing_ok=True)
+        self.database.vacuum()
         self.database.pragma("wal_checkpoint(TRUNCATE)")
 
     def lock(self, purpose: str) -> FileLock:

@@ -84,6 +84,16 @@ class Database:
         with self._lock, plain_errors(self.path):
             return self.driver.execute(f"PRAGMA {text}").fetchall()
 
+    def vacuum(self) -> None:
+        """Write the file anew. `secure_delete` misses the stale copy of a row that SQLite has moved within it."""
+        with self._lock:
+            try:
+                self.driver.execute("VACUUM")
+            except sqlite3.Error as error:
+                raise VaultError(
+                    f"{self.path}: the change was made, but its old pages were not wiped: {error}"
+                ) from None
+
     def snapshot(self, path: Path) -> None:
         """Copy a consistent state into an existing, empty file, while others go on writing."""
         with self._lock, plain_errors(path):

@@ -1,16 +1,20 @@
 """Erasing a buyer or an exhibit. A legal hold forbids it, and the log stays verifiable."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
+from typing import TypeVar
 
 from vault.core import Vault
 from vault.errors import VaultError
 from vault.store import Record
 
+T = TypeVar("T")
+WITH_A_BUYER = ("keys", "deliveries", "reports", "stocks")
 
-def erase_buyer(vault: Vault, buyer_id: str, alongside: Callable[[], None] = lambda: None) -> dict[str, int]:
+
+def erase_buyer(vault: Vault, buyer_id: str, alongside: Callable[[], T]) -> tuple[dict[str, int], T]:
     """Delete the buyer's name, keys, deliveries, receipts and reports. Their copies can no longer be traced.
 
-    `alongside` is done in the same transaction.
+    `alongside` is done in the same transaction. Gives the numbers deleted, and its result.
     """
     with vault.lock("selling"), vault.transaction():
         vault.buyers.get(buyer_id)  # another command may have been first
@@ -27,29 +31,41 @@ def erase_buyer(vault: Vault, buyer_id: str, alongside: Callable[[], None] = lam
             for record in records:
                 store.remove(record.id)
         vault.buyers.remove(buyer_id)
-        alongside()
-        stocks = _remove_unsold_stocks(vault)
+        stocks, result = _remove_unsold_stocks(vault), alongside()
     for stock in stocks:
         vault.stocks.path(stock.id).unlink(missing_ok=True)
     vault.scrub()
-    return {"keys": len(keys), "deliveries": len(deliveries), "reports": len(reports), "stocks": len(stocks)}
+    return dict(zip(WITH_A_BUYER, map(len, (keys, deliveries, reports, stocks)), strict=True)), result
 
 
-def erase_exhibit(vault: Vault, *hashes: str) -> None:
-    """Delete the kept files and their keys, all or none. The findings stay, and can no longer be disclosed."""
+def erase_exhibits(vault: Vault, ids: Collection[str]) -> tuple[int, list[str]]:
+    """Delete the files of these findings and leads, except those that another has too. The records stay.
+
+    Gives the number of files deleted, and the others for which files stay.
+    """
     with vault.transaction():
-        exhibits = [exhibit for sha256 in set(hashes) if (exhibit := vault.exhibits.first(lookup=sha256))]
-        if not exhibits:
+        records = [(store.name, record) for store in (vault.findings, vault.leads) for record in store.all()]
+        named = {sha256 for _, record in records if record.id in ids for sha256 in files_of(record)}
+        if not (kept := vault.exhibits.present("lookup", named)):
             raise VaultError("that exhibit is not kept: it has already been erased")
-        _refuse_holds(finding for finding in vault.findings.all() if _files_of(finding).intersection(hashes))
+        sharing = [(kind, record) for kind, record in records if files_of(record) & kept]
+        _refuse_holds(record for _, record in sharing)
+        others = {f"{kind} {record.id}": files_of(record) for kind, record in sharing if record.id not in ids}
+        unshared = kept.difference(*others.values())
+        if not (exhibits := list(map(vault.exhibits.open, vault.exhibits.rows_among("lookup", unshared)))):
+            raise VaultError(
+                f"nothing was erased: it is also the exhibit of {', '.join(others)}; give all the ids to erase it"
+            )
         for exhibit in exhibits:
             vault.exhibits.remove(exhibit.id)
     for exhibit in exhibits:
         vault.exhibits.path(exhibit.id).unlink(missing_ok=True)
     vault.scrub()
+    return len(exhibits), list(others)
 
 
-def _files_of(finding: Record) -> set[str]:
+def files_of(finding: Record) -> set[str]:
+    """The hashes of the files of a finding or a lead."""
     pooled = (*finding.get("files", ()), *finding.get("later_files", ()))
     return {finding["sha256"], *(file["sha256"] for file in pooled)}
 

@@ -17,16 +17,27 @@ def secret_of(key: Record) -> bytes:
 
 class Keys(Store):
     def issue(
-        self, dataset_id: str, fingerprint: Mapping[str, str], buyers: Mapping[str, str], p_w: float
+        self,
+        dataset_id: str,
+        fingerprint: Mapping[str, str],
+        buyers: Mapping[str, str],
+        p_w: float,
+        *,
+        inherit: bool = False,
     ) -> list[Record]:
-        """Give a key to each buyer (id: name) who has no active one, and return the new keys."""
+        """Give a key to each buyer (id: name) who has no active one, and return the new keys.
+
+        With `inherit`, a key that replaces a retired one takes its p_w, and `p_w` is only for first keys.
+        """
         if not 0 <= p_w < 1:
             raise VaultError(f"p_w must be at least 0 and below 1, not {p_w}")
         with self.transaction():
             only = {"buyer_id": next(iter(buyers))} if len(buyers) == 1 else {}
-            served = {key["buyer_id"] for key in self.all(dataset_id=dataset_id, **only) if not key["retired_at"]}
+            earlier = self.all(dataset_id=dataset_id, **only)
+            served = {key["buyer_id"] for key in earlier if not key["retired_at"]}
+            last = {key["buyer_id"]: key["p_w"] for key in earlier if inherit}
             drafts = [
-                self.draft(_draw(name, p_w, fingerprint), dataset_id=dataset_id, buyer_id=buyer_id)
+                self.draft(_draw(name, last.get(buyer_id, p_w), fingerprint), dataset_id=dataset_id, buyer_id=buyer_id)
                 for buyer_id, name in buyers.items()
                 if buyer_id not in served
             ]

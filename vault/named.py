@@ -58,6 +58,10 @@ class Settings:
         record = self._store.first(lookup=name)
         return record["value"] if record else None
 
+    def record_id(self, name: str) -> str | None:
+        record = self._store.first(lookup=name)
+        return record.id if record else None
+
     def set(self, name: str, value: Mapping[str, Any]) -> None:
         with self._store.transaction():
             if record := self._store.first(lookup=name):

@@ -18,16 +18,23 @@ def command() -> None:
 @options.yes
 @options.common
 def buyer(name: str, yes: bool) -> None:
-    """Erase a buyer's name, keys, deliveries and reports."""
-    erased = erase.erase_buyer(open_vault(), name, lambda warning: confirm(warning, yes))
-    emit({"erased": erased}, [f"Erased the buyer, with {', '.join(f'{n} {what}' for what, n in erased.items())}."])
+    """Erase a buyer's keys, deliveries and reports, and their name wherever it was typed."""
+    done = erase.erase_buyer(open_vault(), name, lambda warning: confirm(warning, yes))
+    lines = [
+        f"Erased the buyer, with {', '.join(f'{n} {what}' for what, n in done.erased.items())}.",
+        f"Took the name out of {done.records_cleared:,} other record(s).",
+        *(f"An erased name must remain in {record}." for record in done.name_remains_in),
+        "Signed documents, exhibits and the tables that you sold are never rewritten.",
+    ]
+    emit(done, lines)
 
 
 @command.command()
-@click.argument("finding")
+@click.argument("ids", metavar="FINDING...", nargs=-1, required=True)
 @options.yes
 @options.common
-def exhibit(finding: str, yes: bool) -> None:
-    """Erase the kept copy of a finding's file. The finding stays."""
-    sha256 = erase.erase_exhibit(open_vault(), finding, lambda warning: confirm(warning, yes))
-    emit({"sha256": sha256}, ["Erased the exhibit."])
+def exhibit(ids: tuple[str, ...], yes: bool) -> None:
+    """Erase the kept files of findings or leads. A file that another has too stays, and so do the records."""
+    done = erase.erase_exhibits(open_vault(), ids, lambda warning: confirm(warning, yes))
+    shared = [f"The rest stay for {', '.join(done.kept_for)}."] if done.kept_for else []
+    emit(done, [f"Erased {done.files_erased:,} file(s).", *shared])

@@ -70,21 +70,26 @@ def review(finding: str, status: str, reason: str, reviewer: str | None) -> None
 @options.common
 def hold(finding: str, reason: str) -> None:
     """Put a finding on legal hold: its exhibit and its buyers cannot be erased."""
-    emit(findings.set_hold(open_vault(), finding, reason), [f"Finding {finding} is on hold."])
+    emit(findings.hold(open_vault(), finding, reason), [f"Finding {finding} is on hold."])
 
 
 @command.command()
 @click.argument("finding")
+@click.option("--hold", "number", type=int, help="Which hold, if several are in force. `finding show` numbers them.")
+@click.option("--reason")
 @options.common
-def release(finding: str) -> None:
-    """Lift a legal hold."""
-    emit(findings.set_hold(open_vault(), finding, None), [f"Finding {finding} is released."])
+def release(finding: str, number: int | None, reason: str | None) -> None:
+    """Lift a legal hold. It stays on record."""
+    shown = findings.release(open_vault(), finding, number, reason)
+    emit(shown, [f"Finding {finding} is {'still under another hold' if shown.hold else 'released'}."])
 
 
 def _lines(shown: findings.FindingView, matches: Sequence["Match"]) -> Iterator[str]:
     yield from table_lines("Finding", shown)
-    if shown.hold:
-        yield f"On legal hold: {shown.hold.reason}"
+    for number, one in enumerate(shown.holds, 1):
+        yield f"Legal hold {number}, set {when(one.at)} by {one.by}: {one.reason}"
+        if end := one.released:
+            yield f"  Released {when(end.at)} by {end.by}" + (f": {end.reason}" if end.reason else "")
     for named, match in zip(shown.matches, matches, strict=True):
         yield f"Names {named.buyer} ({named.dataset}): by chance at most {odds(match.log10_p, match.keys_tested)}"
         if named.after_disclosure:

@@ -19,7 +19,7 @@ def command() -> None:
 @click.argument("dataset")
 @click.option("--buyer")
 @click.option("--all-buyers", is_flag=True)
-@click.option("--p-w", type=float, help="The key's strength. Default: the data set's.")
+@click.option("--p-w", type=float, help="The key's strength. Default: that of the buyer's last key, or the data set's.")
 @options.common
 def issue(dataset: str, buyer: str | None, all_buyers: bool, p_w: float | None) -> None:
     """Draw a key for each buyer who has no active one. `mark` also does this."""

@@ -9,8 +9,8 @@ from auditor.documents.publish import signed_document
 from auditor.documents.redact import EVERY_BUYER, Redactor
 from auditor.documents.stamping import Stamper
 from auditor.errors import AuditorError
-from auditor.records import health
 from auditor.records.books import Books
+from auditor.records.past import Past
 from auditor.signing import cms
 from auditor.stored import Stored, fields_of, to_json
 from auditor.version import VERSION
@@ -34,38 +34,46 @@ class Audit(Stored, frozen=True, kw_only=True):
     created_at: str
     version: str
     organisation: str
-    period: dict[str, str]
+    period: dict[str, str]  # its first and last day, and the moment `until` which it reaches
+    period_ended: bool  # if not, it stops when the audit was made
     log_head: str
     problems: tuple[str, ...]
     counts: dict[str, int]
     scans: dict[str, int]
     verdicts: dict[str, int]
     exceptions: tuple[CountedException, ...]
+    erased: dict[str, int]  # by kind: the records of the period that are gone, and so in no other register
     registers: dict[str, str]
 
 
 def make_audit(books: Books, first: date, last: date, stamper: Stamper) -> tuple[bytes, Audit, dict[str, bytes]]:
-    """The PDF, its figures and its registers. Both days are included, in UTC."""
+    """The PDF, its figures and its registers. Both days are included, in UTC, as far as they have passed."""
     if last < first:
         raise AuditorError(f"the period ends ({last}) before it starts ({first})")
     after = min(last, date.max - timedelta(days=1)) + timedelta(days=1)
     start, end = (datetime.combine(day, time(), UTC).isoformat(timespec="microseconds") for day in (first, after))
+    created_at = now()
+    if created_at < start:
+        raise AuditorError(f"the period has not begun: it starts on {first}")
     organisation = books.identity().valid_signer().organisation
     with books.transaction(writes=False):
         checked, redactor = check(books.vault), Redactor.of(books)
+        past = Past(books, min(end, created_at))
         listed = {
             name: registers.Register(register.columns, redactor.document(register.rows, EVERY_BUYER))
-            for name, register in registers.gather(books, start, end).items()
+            for name, register in registers.gather(past, start).items()
         }
         files = {f"{name}.csv": register.as_csv() for name, register in listed.items()}
+        exceptions = Counter((row["kind"], row["text"]) for row in listed["exceptions"].rows)
         facts = Audit(
             kind="audit",
             format=AUDIT_FORMAT,
             id=new_id(),
-            created_at=now(),
+            created_at=created_at,
             version=VERSION,
             organisation=organisation,
-            period={"from": first.isoformat(), "to": last.isoformat()},
+            period={"from": first.isoformat(), "to": min(last.isoformat(), created_at[:10]), "until": past.end},
+            period_ended=past.end == end,
             log_head=str(checked.head),
             problems=tuple(redactor.document(checked.problems, EVERY_BUYER)),
             counts={name: len(register.rows) for name, register in listed.items()},
@@ -73,8 +81,9 @@ def make_audit(books: Books, first: date, last: date, stamper: Stamper) -> tuple
                 name: sum(row[name] for row in listed["watches"].rows)
                 for name in ("due", "served", "missed", "runs", "failed")
             },
-            verdicts=dict(Counter(r.verdict for scan in books.scans.between(start, end) for r in scan.results)),
-            exceptions=tuple(CountedException(e.kind, e.count, e.text) for e in health.exceptions(books)),
+            verdicts=dict(Counter(r.verdict for scan in books.scans.between(start, past.end) for r in scan.results)),
+            exceptions=tuple(CountedException(kind, count, text) for (kind, text), count in exceptions.items()),
+            erased=dict(Counter(row["kind"] for row in listed["erased"].rows)),
             registers={name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
         )
     shown = {**fields_of(facts), "rows": {name: register.rows for name, register in listed.items()}}

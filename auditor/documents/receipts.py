@@ -70,17 +70,15 @@ class Receipts:
     def _facts(self, delivery: Delivery, organisation: str) -> Receipt:
         key = self._books.keys.get(delivery.key_id)
         buyer = self._books.buyers.get(key.buyer_id).name
-        contract, edition, extract = (
-            text and self._redactor.text(text, buyer)
-            for text in (delivery.contract, delivery.edition, extract_in_words(delivery.cut))
-        )
+        typed = self._books.datasets.get(key.dataset_id).name, delivery.contract, delivery.edition
+        dataset, contract, edition = self._redactor.document(typed, buyer, about_data=True)
         return Receipt(
             kind="receipt",
             format=RECEIPT_FORMAT,
             id=delivery.id,
             delivered_at=delivery.at,
             buyer=buyer,
-            dataset=self._redactor.text(self._books.datasets.get(key.dataset_id).name, buyer),
+            dataset=dataset,
             contract=contract,
             sha256=delivery.sha256,
             rows=delivery.rows,
@@ -90,5 +88,5 @@ class Receipts:
             organisation=organisation,
             stock=delivery.stock,
             edition=edition,
-            extract=extract,
+            extract=extract_in_words(delivery.cut),
         )

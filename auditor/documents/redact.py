@@ -2,14 +2,17 @@
 
 Names turn up wherever people type: paths, archive members, notes, contract references. They are compared
 on letters and digits alone, without case or accents, so `Globex Ltd.` is found in `from_GLOBEX-ltd.csv`.
+
+A name may also be a label or a column of the reader's data set. Where the reader would know what a mask hides, it
+would tell them who else is a buyer, so there the word stays.
 """
 
 import hashlib
 import re
 import secrets
 import unicodedata
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
 from typing import Any
 from urllib.parse import unquote
 
@@ -30,6 +33,8 @@ _COMMONPLACE = re.compile("buyer|client|customer|data|first|global|market|nation
 _OWN_FIELD = re.compile(
     r"(?!fetched_at)(.*_)?(id|at|sha256)|commitment|status|verdict|action|scheme|format|test|prior|version|kind|token"
 )
+# Fields that speak of the data, in words that its buyer knows. An extract, being what they got, is never masked.
+_ABOUT_THE_DATA = {"dataset", "contract", "edition", "editions", "columns", "matchings", "result", "notes"}
 _ID_OR_HASH = re.compile("[0-9a-f]{16}|[0-9a-f]{64}")
 EVERY_BUYER = None  # as the reader: only erased names are withheld
 
@@ -43,6 +48,11 @@ def remember_erased(books: Books, name: str) -> None:
     books.erased_names.set(ErasedNames(known.key, dict(sorted(lengths.items())), tuple(sorted(whole))))
 
 
+def is_erased(books: Books, name: str) -> bool:
+    known = books.erased_names.get()
+    return known is not None and _digest(known.key, _skeleton(name)[0]) in known.whole
+
+
 @lru_cache(1 << 16)
 def _digest(key: str, form: str) -> str:
     return hashlib.blake2b(form.encode(errors="surrogatepass"), key=bytes.fromhex(key), digest_size=16).hexdigest()
@@ -51,8 +61,10 @@ def _digest(key: str, form: str) -> str:
 class Redactor:
     """Built once for all buyers, so that thousands of receipts share it."""
 
-    def __init__(self, names: Iterable[str], erased: ErasedNames | None = None) -> None:
-        names, self._erased = list(names), erased
+    def __init__(self, books: Books) -> None:
+        names, erased = list(books.buyers.names().values()), books.erased_names.get()
+        self._books, self._erased = books, erased
+        self._forms_in_data: dict[str, set[str]] = {}  # by data set
         self._owners: dict[str, set[str]] = {}
         for name in names:
             for form in _forms(name):
@@ -63,48 +75,76 @@ class Redactor:
 
     @classmethod
     def of(cls, books: Books) -> "Redactor":
-        return cls(books.buyers.names().values(), books.erased_names.get())
+        return cls(books)
 
-    def text(self, text: str, reader: str | None) -> str:
+    def text(self, text: str, reader: str | None, *, about_data: bool = False) -> str:
         """`text` without the name of any buyer but `reader`."""
         if _ID_OR_HASH.fullmatch(text) or (reader is EVERY_BUYER and not self._erased):
             return text
-        masked = self._mask(text, reader)
+        is_known = partial(self._is_in_data_of, reader if about_data else None)
+        masked = self._mask(text, reader, is_known)
         if "%" in masked:
             decoded = unquote(masked)
-            if (again := self._mask(decoded, reader)) != decoded:
+            if (again := self._mask(decoded, reader, is_known)) != decoded:
                 return again
         return masked
 
-    def document(self, value: Any, reader: str | None) -> Any:
+    def document(self, value: Any, reader: str | None, *, about_data: bool = False) -> Any:
         if isinstance(value, str):
-            return self.text(value, reader)
+            return self.text(value, reader, about_data=about_data)
         if isinstance(value, dict):
-            return {k: v if _is_own(k, v) else self.document(v, reader) for k, v in value.items()}
+            return {
+                k: v if is_own(k, v) else self.document(v, reader, about_data=about_data or k in _ABOUT_THE_DATA)
+                for k, v in value.items()
+            }
         if isinstance(value, list | tuple):
-            return [self.document(item, reader) for item in value]
+            return [self.document(item, reader, about_data=about_data) for item in value]
         return value
 
-    def _mask(self, text: str, reader: str | None) -> str:
-        for start, end in reversed(list(self._spans(text, reader))):
-            text = text[:start] + MASK + text[end:]
-        for name in self._symbolic:
-            if reader and name not in reader:
-                text = text.replace(name, MASK)
+    def _mask(self, text: str, reader: str | None, is_known: Callable[[str], bool]) -> str:
+        pieces, masked_to = [], 0
+        for left, right, form in self._spans(text):
+            if not (self._is_readers(form, reader) or is_known(form)):
+                pieces += [text[masked_to:left], MASK]
+                masked_to = right
+        text = "".join([*pieces, text[masked_to:]])
+        for name in self._signs(text):
+            is_readers = name in self._symbolic if reader is EVERY_BUYER else name in reader
+            text = text if is_readers or is_known(name) else text.replace(name, MASK)
+        return text
+
+    def _signs(self, text: str) -> list[str]:
+        """The names in `text` that have no letter or digit, longest first."""
+        found = {name for name in self._symbolic if name in text}
         for signs in re.findall(r"[\W_]+", text) if self._erased else ():
             runs = {signs[i : i + length] for i in range(len(signs)) for length in self._erased_lengths}
-            for name in sorted(filter(self._is_erased, runs - set(self._symbolic)), key=len, reverse=True):
-                text = text if reader and name in reader else text.replace(name, MASK)
-        return text
+            found.update(filter(self._is_erased, runs))
+        return sorted(found, key=len, reverse=True)
+
+    def _is_in_data_of(self, reader: str | None, form: str) -> bool:
+        """Whether a column or a label of one of the reader's data sets holds this form of a name."""
+        buyer = self._books.buyers.named(reader) if reader else None
+        keys = self._books.keys.all(buyer_id=buyer.id) if buyer else ()
+        return any(form in self._forms_in(key.dataset_id) for key in keys)
+
+    def _forms_in(self, dataset_id: str) -> set[str]:
+        from auditor.records.datasets import load  # few texts hold a name, and only they need the reference
+
+        if dataset_id not in self._forms_in_data:
+            reference = load(self._books, self._books.datasets.get(dataset_id)).reference
+            words = {*reference.header, *(label for labels in reference.labels.values() for label in labels)}
+            forms = {form for word in words for *_, form in self._spans(word)}
+            self._forms_in_data[dataset_id] = forms.union(*map(self._signs, words))
+        return self._forms_in_data[dataset_id]
 
     def _is_erased(self, form: str) -> bool:
         erased = self._erased
         return bool(erased and len(form) in self._erased_lengths and _digest(erased.key, form) in erased.lengths)
 
-    def _spans(self, text: str, reader: str | None) -> Iterator[tuple[int, int]]:
+    def _spans(self, text: str) -> Iterator[tuple[int, int, str]]:
         """The longest name wins, so `Acme` does not eat into the reader's `Acme Europe`, nor the reverse."""
         letters, places = _skeleton(text)
-        covered = masked_to = 0
+        covered = 0
         for start in range(len(letters)):
             for length in self._lengths:
                 form = letters[start : start + length]
@@ -117,9 +157,7 @@ class Redactor:
                 left, right = places[start], places[start + length - 1] + 1
                 if _stands_out(text, left, right, form):
                     covered = start + length
-                    if not self._is_readers(form, reader):
-                        yield max(left, masked_to), right
-                        masked_to = right
+                    yield left, right, form
                     break
 
     def _is_readers(self, form: str, reader: str | None) -> bool:
@@ -132,8 +170,8 @@ class Redactor:
         return not is_erased_name and all(_skeleton(name)[0] != form for name in owners)
 
 
-def _is_own(key: str, value: object) -> bool:
-    return key == "tests_passed" or (isinstance(value, str) and bool(_OWN_FIELD.fullmatch(key)))
+def is_own(key: str, value: object) -> bool:
+    return key in ("tests_passed", "extract") or (isinstance(value, str) and bool(_OWN_FIELD.fullmatch(key)))
 
 
 def _forms(name: str) -> set[str]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from auditor.files import spreadsheet_csv
-from auditor.records import health
 from auditor.records.books import Books
 from auditor.records.findings import ERASED, Finding, Sighted
+from auditor.records.health import exceptions_then
+from auditor.records.past import Past
 from auditor.records.sales import Delivery, KeyEntry
 from auditor.records.watches import Run
 
@@ -27,11 +28,14 @@ class Register:
         return spreadsheet_csv([self.columns, *(row.values() for row in self.rows)])
 
 
-def gather(books: Books, start: str, end: str) -> dict[str, Register]:
-    """Buyers and keys are those that existed by `end`. The other registers cover the period."""
+def gather(past: Past, start: str) -> dict[str, Register]:
+    """Buyers and keys are those that existed by the end. The other registers cover the period."""
+    books, end = past.books, past.end
     names, sets = books.buyers.names(), books.datasets.names()
     keys = {key.id: key for key in books.keys.all()}
     runs = list(books.runs.between(start, end))
+    watches = Register.of("id folder schedule due served missed runs failed", _watches(past, runs, start))
+    exceptions = exceptions_then(past, start, [watch["id"] for watch in watches.rows if watch["missed"]])
 
     def owner(key: KeyEntry) -> tuple[str, str]:
         return names[key.buyer_id], sets[key.dataset_id]
@@ -40,30 +44,33 @@ def gather(books: Books, start: str, end: str) -> dict[str, Register]:
         "buyers": Register.of("id added_at name", ((b.id, b.at, b.name) for b in books.buyers.between("", end))),
         "keys": Register.of(
             "id issued_at buyer dataset commitment retired_at disclosed_at",
-            ((k.id, k.at, *owner(k), k.commitment, k.retired_at, k.disclosed_at) for k in keys.values() if k.at < end),
+            ((k.id, k.at, *owner(k), k.commitment, k.retired_at, k.disclosed_at) for k in past.keys),
         ),
         "deliveries": Register.of(
             "id at buyer dataset key rows sha256 contract receipt stamped_at acknowledged_at edition stock voided_at",
-            ((d.id, d.at, *owner(keys[d.key_id]), *_delivery(d)) for d in books.deliveries.between(start, end)),
+            ((d.id, d.at, *owner(keys[d.key_id]), *_delivery(d)) for d in past.deliveries if d.at >= start),
         ),
-        "watches": Register.of("id folder schedule due served missed runs failed", _watches(books, runs, start, end)),
+        "watches": watches,
         "runs": Register.of("id watch started_at due_at status late missed_before files_read error", map(_run, runs)),
         "not_examined": Register.of("at path member verdict reason", _not_examined(books, start, end)),
         "findings": Register.of(
             "id at sha256 buyers status reviewer reviewed_at reason on_hold",
-            (_finding(finding, names) for finding in books.findings.between("", end) if _concerns(finding, start)),
+            (
+                (*_finding(finding, names), finding.id in past.held)
+                for finding in past.findings
+                if _concerns(finding, start) or finding.id in past.held
+            ),
         ),
         "leads": Register.of(
             "id at sha256 dataset why status reviewer reviewed_at reason on_hold",
             (
-                (lead.id, lead.at, lead.sha256, sets[lead.dataset_id], lead.why, *_standing(lead))
-                for lead in books.leads.between("", end)
+                (lead.id, lead.at, lead.sha256, sets[lead.dataset_id], lead.why, *_standing(lead), False)
+                for lead in past.leads
                 if _concerns(lead, start)
             ),
         ),
-        "exceptions": Register.of(
-            "kind id text", ((e.kind, i, e.text) for e in health.exceptions(books) for i in e.ids)
-        ),
+        "exceptions": Register.of("kind id text", ((e.kind, i, e.text) for e in exceptions for i in e.ids)),
+        "erased": Register.of("kind id added_at erased_at", past.erased(start)),
         "log": Register.of("seq at action operator record", _notable(books, start, end)),
     }
 
@@ -88,11 +95,12 @@ def _run(run: Run) -> tuple[Any, ...]:
     return run.id, run.watch_id, run.at, run.due_at, run.status, run.late, run.missed, read, run.error
 
 
-def _watches(books: Books, runs: list[Run], start: str, end: str) -> Iterator[tuple[Any, ...]]:
+def _watches(past: Past, runs: list[Run], start: str) -> Iterator[tuple[Any, ...]]:
     """Due times come from the timetable and not from the runs, so that a dead scheduler shows as a gap."""
-    later = list(books.runs.between(end, "9"))
-    for watch in books.watches.between("", end):
-        stop = min(end, watch.removed_at or end, datetime.now(UTC).isoformat())
+    # A scan that is due in the period's last moments may begin, on time, just after it.
+    on_time = [run for run in past.books.runs.between(past.end, "9") if run.due_at and not run.late]
+    for watch in past.watches:
+        stop = watch.removed_at or past.end
         if stop < start:
             continue
         timetable, own = watch.timetable, [run for run in runs if run.watch_id == watch.id]
@@ -101,11 +109,20 @@ def _watches(books: Books, runs: list[Run], start: str, end: str) -> Iterator[tu
         )
         since = max(since, timetable.start)
         due = timetable.due_between(since, until)[0]
-        # A clock that was set back brings a due time round again.
-        times = {run.due_at for run in (*own, *later) if run.watch_id == watch.id}
-        served = sum(time is not None and since < datetime.fromisoformat(time) <= until for time in times)
+        times = _served(run for run in (*own, *on_time) if run.watch_id == watch.id)
+        served = sum(since < datetime.fromisoformat(time) <= until for time in times)
         failed = sum(run.status in ("failed", "interrupted") for run in own)
         yield watch.id, watch.folder, str(timetable), due, served, due - served, len(own), failed
+
+
+def _served(runs: Iterable[Run]) -> set[str]:
+    """The due times whose run, or a retry before the next, was done. A clock that is set back may repeat one."""
+    served, owed = set(), None
+    for run in runs:
+        owed = run.due_at or owed
+        if owed and run.status == "done":
+            served.add(owed)
+    return served
 
 
 def _not_examined(books: Books, start: str, end: str) -> Iterator[tuple[Any, ...]]:
@@ -131,7 +148,7 @@ def _finding(finding: Finding, names: dict[str, str]) -> tuple[Any, ...]:
 def _standing(finding: Sighted) -> tuple[Any, ...]:
     review = finding.reviews[-1] if finding.reviews else None
     reviewed = (review.reviewer, review.at, review.reason) if review else (None, None, None)
-    return finding.status, *reviewed, bool(finding.hold)
+    return finding.status, *reviewed
 
 
 def _notable(books: Books, start: str, end: str) -> Iterator[tuple[Any, ...]]:

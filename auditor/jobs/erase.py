@@ -1,26 +1,51 @@
 """Erasing a buyer or an exhibit. `confirm` is shown what will be lost, and raises an error to stop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from auditor.documents.redact import remember_erased
+from auditor.documents.redact import is_erased, remember_erased
+from auditor.jobs.erased_names import Cleared, clear_erased_names
 from auditor.records.books import Books
+from auditor.stored import Stored
 from vault import erasure
 
 Confirm = Callable[[str], None]
 _COPIES = "Backups, and reports already written out, still hold the data."
 
 
-def erase_buyer(books: Books, name: str, confirm: Confirm) -> dict[str, int]:
-    """How many records of each kind went with the buyer."""
+class ErasedBuyer(Stored, frozen=True):
+    erased: dict[str, int]  # how many records of each kind went with the buyer
+    records_cleared: int  # the others, from which the name was taken
+    name_remains_in: list[str]
+
+
+class ErasedExhibit(Stored, frozen=True):
+    sha256: str  # of the first exhibit asked for
+    files_erased: int
+    kept_for: list[str]  # the other findings and leads, whose files stay
+
+
+def erase_buyer(books: Books, name: str, confirm: Confirm) -> ErasedBuyer:
+    """For a buyer who is already erased, it takes the name from records that had to keep it then, or came later."""
+    if not books.buyers.named(name) and is_erased(books, name):
+        confirm(f"This takes the name {name!r} out of the vault's paths and notes. {_COPIES}")
+        cleared = clear_erased_names(books)
+        books.vault.scrub()
+        return ErasedBuyer(dict.fromkeys(erasure.WITH_A_BUYER, 0), *cleared)
+
+    def forget() -> Cleared:
+        remember_erased(books, buyer.name)
+        return clear_erased_names(books)
+
     buyer = books.buyers.require(name)
     confirm(f"This deletes the keys of {buyer.name!r}. Their copies can never be traced again. {_COPIES}")
-    return erasure.erase_buyer(books.vault, buyer.id, lambda: remember_erased(books, buyer.name))
+    counts, cleared = erasure.erase_buyer(books.vault, buyer.id, forget)
+    return ErasedBuyer(counts, *cleared)
 
 
-def erase_exhibit(books: Books, finding_id: str, confirm: Confirm) -> str:
-    """Of a finding or a lead, with every file of a pooled one. Gives the exhibit's hash."""
-    kept = books.leads.first(id=finding_id) or books.findings.get(finding_id)
-    what = f"all {len(kept.every_exhibit):,} files of " if len(kept.every_exhibit) > 1 else ""
-    confirm(f"This deletes {what}the exhibit, so {finding_id} can never be disclosed or tested again. {_COPIES}")
-    erasure.erase_exhibit(books.vault, *kept.every_exhibit)
-    return kept.sha256
+def erase_exhibits(books: Books, ids: Sequence[str], confirm: Confirm) -> ErasedExhibit:
+    """Of findings or leads, with every file of a pooled one."""
+    kept = [books.leads.first(id=one) or books.findings.get(one) for one in ids]
+    files = {sha256 for one in kept for sha256 in one.every_exhibit}
+    what = f"up to {len(files):,} kept files" if len(files) > 1 else "the exhibit"
+    confirm(f"This deletes {what}, so {', '.join(ids)} can never be disclosed or tested again. {_COPIES}")
+    return ErasedExhibit(kept[0].sha256, *erasure.erase_exhibits(books.vault, ids))

@@ -4,16 +4,18 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from auditor.errors import AuditorError
 from auditor.records.books import Books
-from auditor.records.findings import ERASED, STATUSES, Finding, Hold, Review, Sighted
+from auditor.records.findings import ERASED, STATUSES, Finding, Hold, Release, Review, Sighted
 from auditor.stored import Stored
 from vault.log import now, operator
 
 if TYPE_CHECKING:
     from auditor.records.matches import Match
 
-__all__ = ["STATUSES", "FindingView", "list_findings", "review", "set_hold", "show_finding", "view_findings"]
+__all__ = ["STATUSES", "FindingView", "hold", "list_findings", "release", "review", "show_finding", "view_findings"]
 
 
 class NamingView(Stored, frozen=True, kw_only=True):
@@ -74,10 +76,35 @@ def new_review(status: str, reason: str, reviewer: str | None) -> Review:
     return Review(status, reason, reviewer or operator(), now())
 
 
-def set_hold(books: Books, finding_id: str, reason: str | None) -> FindingView:
-    """A hold with no reason is a release."""
-    hold = None if reason is None else Hold(reason, operator(), now())
-    return view_findings(books, [books.findings.change(finding_id, "hold" if hold else "release", hold=hold)])[0]
+def hold(books: Books, finding_id: str, reason: str) -> FindingView:
+    """Each hold stands until it is itself released. Asking again for one that is in force adds nothing."""
+    new = Hold(reason, operator(), now())
+    with books.transaction():
+        finding = books.findings.get(finding_id)
+        if not any(replace(old, at=new.at) == new for old in finding.every_hold):
+            holds = [*finding.every_hold, new]
+            finding = books.findings.change(finding_id, "hold", holds=holds, hold=finding.hold or new)
+        return view_findings(books, [finding])[0]
+
+
+def release(books: Books, finding_id: str, number: int | None = None, reason: str | None = None) -> FindingView:
+    """Lift the hold of that number, counted from 1, or else the only one in force. It stays on record."""
+    with books.transaction():
+        finding = books.findings.get(finding_id)
+        holds = dict(enumerate(finding.every_hold, 1))
+        in_force = [n for n, one in holds.items() if not one.released]
+        if number is None and len(in_force) > 1:
+            listed = ", ".join(f"{n} ({holds[n].reason!r})" for n in in_force)
+            raise AuditorError(f"finding {finding_id} has the holds {listed}; choose one with --hold")
+        if number is not None and number not in in_force:
+            raise AuditorError(f"finding {finding_id} has no hold {number} in force")
+        if in_force:
+            number = number or in_force[0]
+            holds[number] = replace(holds[number], released=Release(reason, operator(), now()))
+            earliest = next((one for one in holds.values() if not one.released), None)
+            action = "release_one" if earliest else "release"  # so the log alone says when a finding was held
+            finding = books.findings.change(finding_id, action, holds=list(holds.values()), hold=earliest)
+        return view_findings(books, [finding])[0]
 
 
 def view_findings(books: Books, findings: Sequence[Finding]) -> list[FindingView]:
@@ -91,7 +118,8 @@ def view_findings(books: Books, findings: Sequence[Finding]) -> list[FindingView
     reports = _reports_of(books, {finding.id for finding in findings})
     return [
         FindingView(
-            **{name: getattr(finding, name) for name in Sighted.__struct_fields__},
+            **{name: getattr(finding, name) for name in Sighted.__struct_fields__ if name != "holds"},
+            holds=finding.every_hold,
             path=finding.custody.path,
             matches=tuple(
                 NamingView(

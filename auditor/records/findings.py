@@ -27,10 +27,17 @@ class Review(Stored, frozen=True):
     at: str
 
 
+class Release(Stored, frozen=True):
+    reason: str | None
+    by: str
+    at: str
+
+
 class Hold(Stored, frozen=True):
     reason: str
     by: str
     at: str
+    released: Release | None = None
 
 
 class Naming(Stored, frozen=True, kw_only=True):
@@ -43,6 +50,7 @@ class Naming(Stored, frozen=True, kw_only=True):
     log10_p_single: float
     inverse: dict[str, float | bool] | None
     keys_tested: int
+    tested_at: str
 
 
 class Extent(Stored, frozen=True):
@@ -87,12 +95,18 @@ class Sighted(Entry, frozen=True, kw_only=True):
     custody: Custody
     status: str
     reviews: tuple[Review, ...]
-    hold: Hold | None
+    hold: Hold | None  # the earliest in force
+    holds: tuple[Hold, ...] = ()  # all, oldest first; read them through `every_hold`
     overlap: Extent | None = None
     # If several files were tested together, `sha256` is that of the list of their hashes.
     pooling: Pooling | None = None
     files: tuple[PooledFile, ...] = ()
     later_files: tuple[PooledFile, ...] = ()  # they joined its pool afterwards, and the figures owe them nothing
+
+    @property
+    def every_hold(self) -> tuple[Hold, ...]:
+        """Before format 3, only the hold in force was stored."""
+        return self.holds or ((self.hold,) if self.hold else ())
 
     @property
     def exhibits(self) -> set[str]:

@@ -74,5 +74,9 @@ class Setting(Generic[S]):
         stored = self._settings.get(self._name)
         return None if stored is None else from_json(self._kind, stored)
 
+    def record_id(self) -> str | None:
+        """By which the log knows it."""
+        return self._settings.record_id(self._name)
+
     def set(self, value: S) -> None:
         self._settings.set(self._name, to_json(value))

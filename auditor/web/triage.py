@@ -38,15 +38,16 @@ def review(finding_id: str) -> Response:
 def hold(finding_id: str) -> Response:
     reason = required("reason", "a reason for the hold")
     with desk().changing() as books:
-        findings.set_hold(books, finding_id, reason)
+        findings.hold(books, finding_id, reason)
     return _back_to(finding_id, "The finding is on legal hold.")
 
 
 @pages.post("/findings/<finding_id>/release")
 def release(finding_id: str) -> Response:
+    number = request.form.get("hold", type=int)
     with desk().changing() as books:
-        findings.set_hold(books, finding_id, None)
-    return _back_to(finding_id, "The legal hold is lifted.")
+        shown = findings.release(books, finding_id, number)
+    return _back_to(finding_id, "The legal hold is lifted." + " Another is still in force." * bool(shown.hold))
 
 
 @pages.post("/findings/<finding_id>/report")

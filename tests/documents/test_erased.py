@@ -1,6 +1,7 @@
 """An erased buyer's name stays out of later documents, though the vault no longer holds it."""
 
 import json
+import zipfile
 
 import pytest
 
@@ -32,12 +33,65 @@ def test_no_later_report_receipt_or_audit_names_an_erased_buyer(shop):
     assert ALDER in audit.text
 
 
-def test_the_vault_keeps_no_form_of_the_name(shop):
-    shop.json("erase", "buyer", BIRCH, "--yes")
+def stored(shop):
     with shop.open() as vault:
-        held = json.dumps([record.document for store in vault.stores for record in store.all()])
-    assert "birch" not in held.lower()
+        return json.dumps([record.document for store in vault.stores for record in store.all()]).lower()
+
+
+def sealed_with_the_name(shop):
+    with shop.open() as vault:
+        rows = [(store.open(row).document, row["sealed"]) for store in vault.stores for row in store.rows()]
+    return [sealed for document, sealed in rows if "birch" in json.dumps(document).lower()]
+
+
+def test_the_vault_keeps_no_form_of_the_name(shop):
+    (shop / "buyers.csv").write_text(f"Company,Parent\nDogwood,{BIRCH}\n")
+    shop.json("buyer", "import", "buyers.csv", "--column", "Company")
+    sale = ("--buyer", CEDAR, "--out", "not birch.csv", "--contract", "was Birch's", "--edition", "after Birch")
+    (delivery,) = shop.json("mark", "customers", "table.csv", *sale)["deliveries"]
+    shop.json("delivery", "acknowledge", delivery["id"], "--by", "once of Birch", "--note", BIRCH)
+    finding = shop.scan("not birch.csv", "--source", BIRCH, "--case", "v. Birch", "--examiner", "Birch")["finding"]
+    shop.json("finding", "review", finding, "--status", "confirmed", "--reason", "not BIRCH", "--reviewer", "Birch")
+    shop.json("finding", "hold", finding, "--reason", "Birch sues")
+    shop.json("finding", "release", finding, "--reason", "Birch settled")
+    for page in range(3):
+        path = shop.save(f"birch-insights/{page}.csv", shop.read("table.csv")[page * 5 : page * 5 + 5])
+        path.with_name(f"{path.name}.source.json").write_text(json.dumps({"seller": BIRCH}))
+    shop.json("watch", "add", "birch-insights", "--every", "1h", "--settle", 0, "--source", BIRCH)
+    shop.run("watch", "run", "--once")
+    shop.json("watch", "remove", "birch-insights")
+    old = sealed_with_the_name(shop)
+    assert len(old) > 10
+
+    done = shop.json("erase", "buyer", BIRCH, "--yes")
+    assert "birch" not in stored(shop)
+    assert (done["records_cleared"], done["name_remains_in"]) == (len(old) - 1, [])
+    on_disk = b"".join(path.read_bytes() for path in shop.vault_folder.glob("vault.db*"))
+    assert not any(sealed[i : i + 32] in on_disk for sealed in old for i in range(0, len(sealed) - 32, 32))
     assert shop.json("vault", "check")["ok"]
+    shop.json("disclose", finding, "--out", "bundle.zip", "--yes")
+    assert shop.json("verify", "bundle.zip", "--trust", "root.pem")["ok"]
+
+
+def test_what_must_keep_the_name_is_listed_and_is_cleared_once_it_need_not(shop):
+    (shop / "birch").mkdir()
+    with zipfile.ZipFile(shop / "birch/leak.zip", "w") as archive:
+        archive.write(shop / "alder.csv", "birch.csv")
+    finding = shop.scan("birch/leak.zip")["finding"]
+    watch = shop.json("watch", "add", "birch", "--every", "1h")["id"]
+    shop.json("finding", "hold", finding, "--reason", "a suit")
+    remaining = shop.json("erase", "buyer", BIRCH, "--yes")["name_remains_in"]
+    assert {f"finding {finding} (it is on legal hold)", f"watch {watch} (folder, reports)"} <= set(remaining)
+    assert shop.json("finding", "show", finding)["path"].endswith("birch/leak.zip")
+
+    shop.json("finding", "release", finding)
+    shop.json("watch", "remove", watch)
+    assert f"finding {finding} (member)" in shop.json("erase", "buyer", BIRCH, "--yes")["name_remains_in"]
+    shop.json("disclose", finding, "--out", "bundle.zip", "--yes")
+    assert shop.json("verify", "bundle.zip", "--trust", "root.pem")["ok"]
+    shop.json("erase", "exhibit", finding, "--yes")
+    assert shop.json("erase", "buyer", BIRCH, "--yes")["name_remains_in"] == []
+    assert "birch" not in stored(shop)
 
 
 @pytest.mark.parametrize(("name", "typed"), [("Süd AG", "SUD-ag"), ("株式会社山田", "山田"), ("★☆", "★☆")])

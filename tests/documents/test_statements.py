@@ -229,7 +229,7 @@ def test_an_audit_covers_both_of_its_days_and_no_others(case):
         (CEDAR, sha256(case / "extract.csv"), "June", ""),
     ]
     assert register("findings", "id", "sha256", "buyers", "status", "reviewer", "on_hold") == [
-        (case.entry["finding"], sha256(case.leak), BIRCH, "confirmed", "Bo", "True")
+        (case.entry["finding"], sha256(case.leak), BIRCH, "open", "", "False")
     ]
     assert register("leads", "id", "sha256", "why") == [(case.lead, sha256(case / "unmarked.csv"), "unmarked")]
     assert (case.key.id, BIRCH, case.key.commitment) in register("keys", "id", "buyer", "commitment")

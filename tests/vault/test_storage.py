@@ -1,5 +1,6 @@
 import base64
 import hashlib
+import random
 import shutil
 import sqlite3
 from contextlib import closing
@@ -169,3 +170,21 @@ def test_erasure_respects_holds_and_leaves_the_log_whole(case):
     assert ALDER not in str(shown)
     assert shown["sha256"] == hashlib.sha256((case / "alder.csv").read_bytes()).hexdigest()
     assert named(case.scan("alder.csv")) == []
+
+
+def test_no_piece_of_a_deleted_record_stays_in_the_file(empty):
+    draw = random.Random(1)
+    with empty.open() as vault:
+        store = vault.alerts
+        with vault.transaction():
+            ids = [r.id for r in store.add_all([store.draft({"t": "x" * draw.randint(200, 900)}) for _ in range(1500)])]
+            for record_id in draw.choices(ids, k=1500):  # growing rows move between pages
+                store.change(record_id, "change", t="x" * draw.randint(200, 1200))
+            gone = [row for row in store.rows() if draw.random() < 0.5]
+            for row in gone:
+                store.remove(row["id"])
+        order = [row["id"] for row in store.rows()]
+        vault.scrub()
+        on_disk = b"".join(path.read_bytes() for path in empty.vault_folder.glob("vault.db*"))
+        assert [row["id"] for row in store.rows()] == order
+    assert [row["id"] for row in gone if row["sealed"][-32:] in on_disk] == []

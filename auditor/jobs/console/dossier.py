@@ -99,8 +99,10 @@ def _of_the_file(finding: FindingView) -> Iterator[Event]:
         Event(s.at, "sighting", about=s) for s in finding.sightings if s.path != finding.path or s.at < finding.at
     )
     yield from (Event(review.at, "review", about=review) for review in finding.reviews)
-    if finding.hold:
-        yield Event(finding.hold.at, "hold", about=finding.hold)
+    for hold in finding.holds:
+        yield Event(hold.at, "hold", about=hold)
+        if hold.released:
+            yield Event(hold.released.at, "release", about=hold)
 
 
 def _of_the_key(key: KeyEntry, deliveries: list[Delivery], buyer: str) -> Iterator[Event]:
