@@ -3,15 +3,30 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from auditor.tables.survey import Target
+from auditor.tables.target import Target
+from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
+from auditor.watermark.reference import Reference
+
+if TYPE_CHECKING:  # Some callers still declare a Target where they are given a Dataset.
+    _Declared = Target
+else:
+    _Declared = object
 
 
 @dataclass(frozen=True, eq=False)
-class Dataset(Target):
+class Dataset(_Declared):
+    """Its model holds the data set's secrets, so readers get `without_secrets()`."""
+
+    id: str
+    reference: Reference
+    model: Model
     name: str
+
+    def without_secrets(self) -> Target:
+        return Target(self.id, self.reference, self.model)
 
 
 def canonical(document: Mapping[str, Any]) -> bytes:

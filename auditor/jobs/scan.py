@@ -52,7 +52,7 @@ class Scanner:
     def __init__(self, books: Books, options: ScanOptions) -> None:
         self._books, self._options = books, options
         self.recorder = Recorder(books, options)
-        self._targets = list(self.recorder.keyring.judge.datasets.values())
+        self._targets = [dataset.without_secrets() for dataset in self.recorder.keyring.judge.datasets.values()]
 
     def scan(self, places: Sequence[tuple[Place, Sequence[str]]]) -> Iterator[Scanned]:
         """Each file is yielded only once its scan is safely recorded, and a pool comes before its files."""

@@ -1,4 +1,4 @@
-"""Reading files on Dask workers that share our file system. They get references and plans, and never a key."""
+"""Reading files on Dask workers that share our file system. They get references and plans, and never a secret."""
 
 import logging
 import multiprocessing
@@ -31,7 +31,7 @@ def survey_on_cluster(
     with ExitStack() as stack:
         client = _connect(address, stack)
         # A task rather than scattered data, so that it is sent again if the worker that held it dies.
-        job = client.submit(bytes, pickle.dumps((targets, limits)))
+        job = client.submit(bytes, pickle.dumps(([target.without_secrets() for target in targets], limits)))
         pending: deque[tuple[str, Any]] = deque()
         for path in paths:
             pending.append((path, client.submit(_survey, job, os.path.abspath(path), (VERSION, METHOD), pure=False)))

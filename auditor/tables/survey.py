@@ -19,28 +19,18 @@ from auditor.tables.source import Attempt, SecondReading, Source
 from auditor.tables.stock import StockReader
 from auditor.tables.strays.lexicon import Signs
 from auditor.tables.table import HEAD_ROWS, Table, Unreadable
+from auditor.tables.target import Target
 from auditor.tables.unpack import cause_of
 from auditor.watermark.linking import Sample
-from auditor.watermark.model import Model
-from auditor.watermark.reference import Reference, Rows, row_count, take_rows
+from auditor.watermark.reference import Rows, row_count, take_rows
 from auditor.watermark.repeats import Repeats
 from auditor.watermark.summary import Summary
+
+__all__ = ["FileSurvey", "Reading", "Surveyor", "TableSurvey", "Target"]
 
 _HASH_ALONGSIDE_FROM = 8 * MIB
 # Past this in one file, further tables are linked only as parts of their whole.
 _MOST_GATHERED_ROWS = 5_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Target:
-    """A data set, as far as reading needs it."""
-
-    id: str
-    reference: Reference
-    model: Model
-
-    def without_secrets(self) -> "Target":
-        return Target(self.id, self.reference, replace(self.model, biases={}))
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +98,7 @@ class _Tally:
 
 class Surveyor:
     def __init__(self, targets: Sequence[Target], limits: Limits) -> None:
+        targets = [target.without_secrets() for target in targets]
         self._targets, self._limits = targets, limits
         self._matchers = {target.id: Matcher(target.reference) for target in targets}
         self._repeats = {target.id: Repeats(target.reference) for target in targets}
