@@ -9,7 +9,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import pkcs12
-from cryptography.x509.oid import AuthorityInformationAccessOID, NameOID
+from cryptography.x509.oid import AuthorityInformationAccessOID, ExtendedKeyUsageOID, NameOID
 from msgspec.structs import replace
 
 from auditor.errors import AuditorError
@@ -24,6 +24,14 @@ CLOCK_SKEW = timedelta(days=1)
 MAX_NAME_BYTES = 64  # X.509's cap on a name's part
 MAX_PKCS12_BYTES = 1 << 20
 MIN_RSA_BITS = 2048
+_DOCUMENT_PURPOSES = {
+    ExtendedKeyUsageOID.ANY_EXTENDED_KEY_USAGE,
+    ExtendedKeyUsageOID.EMAIL_PROTECTION,  # which is what most issuers give a person or a firm
+    x509.ObjectIdentifier("1.3.6.1.5.5.7.3.36"),  # document signing (RFC 9336)
+    x509.ObjectIdentifier("1.3.6.1.4.1.311.10.3.12"),  # Microsoft's
+    x509.ObjectIdentifier("1.2.840.113583.1.1.5"),  # Adobe's
+}
+_NOT_FOR_DOCUMENTS = "is not for signing documents: its extended key usage names other purposes, as a web server's does"
 
 
 class SignerFacts(Stored, frozen=True):
@@ -95,11 +103,13 @@ class Identity(Stored, frozen=True):
         )
 
     def valid_signer(self) -> Signer:
-        """The signer, unless what it signed now would be refused for its dates."""
+        """The signer, unless what it signed now would be refused."""
         signer = self.signer()
         if lapse := _lapse(signer.certificate):
             remedy = "signing certificate FILE.p12" if signer.is_firms else "signing renew"
             raise AuditorError(f"the signing certificate {lapse}; check the clock, or run `tabwitness {remedy}`")
+        if not is_for_documents(signer.certificate):
+            raise AuditorError(f"the signing certificate {_NOT_FOR_DOCUMENTS}; see `tabwitness signing certificate`")
         return signer
 
     def renewed(self, now: datetime) -> "Identity":
@@ -134,6 +144,8 @@ def read_firm_credential(path: Path, password: bytes | None) -> Credential:
         raise AuditorError(f"{path}: the certificate {lapse}")
     if not may_sign(certificate):
         raise AuditorError(f"{path}: the certificate's key usage does not allow signing documents")
+    if not is_for_documents(certificate):
+        raise AuditorError(f"{path}: the certificate {_NOT_FOR_DOCUMENTS}")
     return _pack(key, certificate, *(other for other in others if other.subject != other.issuer))
 
 
@@ -143,6 +155,12 @@ def may_sign(certificate: x509.Certificate) -> bool:
     except x509.ExtensionNotFound:
         return True
     return usage.digital_signature or usage.content_commitment
+
+
+def is_for_documents(certificate: x509.Certificate) -> bool:
+    """A certificate that lists purposes is good for those alone (RFC 5280, 4.2.1.12)."""
+    lists = (e.value for e in certificate.extensions if isinstance(e.value, x509.ExtendedKeyUsage))
+    return all(_DOCUMENT_PURPOSES.intersection(purposes) for purposes in lists)
 
 
 def revocation_addresses(certificate: x509.Certificate) -> list[str]:

@@ -7,8 +7,9 @@ from datetime import UTC, datetime
 from cryptography.x509 import load_der_x509_certificate
 
 from auditor.signing import cms, trust
-from auditor.signing.certificates import may_sign, revocation_addresses
+from auditor.signing.certificates import is_for_documents, may_sign, revocation_addresses
 from auditor.signing.pades import SignedPdf, find_signature, read_signed
+from auditor.signing.updates import adds_only_validation_data
 from auditor.stored import Verbatim
 from auditor.verify.answers import Check, Failed
 
@@ -24,11 +25,19 @@ class Trust:
 
 
 @dataclass(frozen=True)
+class Appended:
+    """What follows the signed bytes."""
+
+    data: bytes
+    is_validation_data: bool = False
+
+
+@dataclass(frozen=True)
 class Intact:
     signature: trust.Signature
     stamp: trust.Timestamp | None
     document: Verbatim
-    appended: bytes
+    appended: Appended
 
 
 def intact(data: bytes) -> Intact:
@@ -53,15 +62,16 @@ def _intact_pdf(pdf: SignedPdf) -> Intact:
     except Exception:  # What a stranger signed may be anything, and a PDF parser fails in many ways.
         raise Failed("unchanged", "not readable: the signed bytes are not a well-formed PDF") from None
     content = next((attachments[name] for name in _FACTS if name in attachments), b"")
-    return Intact(replace(signature, claimed_at=claimed_at), stamp, _parse(content), pdf.appended)
+    appended = Appended(pdf.appended, bool(pdf.appended) and adds_only_validation_data(pdf))
+    return Intact(replace(signature, claimed_at=claimed_at), stamp, _parse(content), appended)
 
 
 def _intact_envelope(data: bytes) -> Intact:
     try:
-        message, appended = cms.split(data)
+        message, rest = cms.split(data)
     except ValueError:
         raise Failed("unchanged", "altered or not signed: this is no whole report, receipt or bundle") from None
-    return Intact(trust.check_signature(message), _stamp_of(message), _parse(cms.content(message)), appended)
+    return Intact(trust.check_signature(message), _stamp_of(message), _parse(cms.content(message)), Appended(rest))
 
 
 def _stamp_of(message: bytes) -> trust.Timestamp | None:
@@ -69,13 +79,16 @@ def _stamp_of(message: bytes) -> trust.Timestamp | None:
     return trust.check_timestamp(token, cms.signature_digest(message)) if token else None
 
 
-def wholly_covered(appended: bytes) -> Check:
-    if not appended:
+def wholly_covered(appended: Appended) -> Check:
+    if not appended.data:
         return Check("wholly_covered", True, "the signature covers the whole file")
-    if b"startxref" in appended and b"%%EOF" in appended:
+    if appended.is_validation_data:
+        detail = "the signature covers all but validation data (DSS) that was added later, and changes nothing shown"
+        return Check("wholly_covered", True, detail)
+    if b"startxref" in appended.data and b"%%EOF" in appended.data:
         reason = "revised after signing: an unsigned PDF update was appended, and may change what is shown"
     else:
-        reason = f"trailing bytes: {len(appended):,} unsigned bytes were appended after the signed end"
+        reason = f"trailing bytes: {len(appended.data):,} unsigned bytes were appended after the signed end"
     return Check("wholly_covered", False, reason)
 
 
@@ -104,9 +117,13 @@ def signer_trusted(signature: trust.Signature, roots: trust.Roots, vouched_at: d
     if reason := signature.distrust(roots, moment):
         return Check("signer_trusted", False, f"signer not trusted: {reason}")
     parsed = load_der_x509_certificate(certificate.dump())
-    if not may_sign(parsed):
+    # An issuer vouches only for the purposes that it listed. Whoever trusts this very certificate needs no issuer.
+    is_named = any(root.sha256 == certificate.sha256 for root in roots)
+    if not (may_sign(parsed) and (is_for_documents(parsed) or is_named)):
         return Check("signer_trusted", False, f"signer not trusted: {signature.name} may not sign documents")
     detail = signature.name
+    if not is_for_documents(parsed):
+        detail += "; its certificate is trusted by name, and was not issued for signing documents"
     if certificate.not_valid_after < now:
         clock = "the authority's clock" if is_vouched else "the signer's own clock alone"
         detail += f"; its certificate expired on {certificate.not_valid_after:%Y-%m-%d}"
