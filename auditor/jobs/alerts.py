@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from auditor.errors import AuditorError
-from auditor.jobs.courier import WEBHOOKS, Message, carry, notifier_for, scheme_of
+from auditor.jobs.courier import WEBHOOKS, Message, carry, is_webhook, notifier_for, scheme_of
 from auditor.records.books import Books
 from auditor.records.settings import AlertTargets
 from auditor.records.watches import Alert
@@ -46,7 +46,7 @@ def try_targets(books: Books) -> dict[str, bool]:
 
 
 def add_target(books: Books, url: str) -> str:
-    if notifier_for(url) is None:
+    if not (is_webhook(url) or notifier_for(url)):
         raise AuditorError("that is neither an http(s) webhook nor an Apprise address, such as mailtos://...")
     with books.transaction():
         stored = settings(books)
@@ -64,7 +64,7 @@ def remove_target(books: Books, target_id: str) -> None:
 
 
 def set_heartbeat(books: Books, url: str | None) -> None:
-    if url is not None and (scheme_of(url) not in WEBHOOKS or notifier_for(url) is None):
+    if url is not None and not is_webhook(url):
         raise AuditorError("a heartbeat address must be an http:// or https:// URL")
     with books.transaction():
         books.alert_targets.set(AlertTargets(settings(books).targets, url))

@@ -16,7 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-WEBHOOKS = {"http": "json", "https": "jsons"}
+WEBHOOKS = ("http", "https")
 _SECONDS_TO_START = 30
 _DEADLINES_IN_A_ROUND = 3  # a long queue to a slow service is worked off in parts, between scans
 
@@ -34,25 +34,27 @@ def scheme_of(url: str) -> str:
     return url.partition("://")[0].lower()
 
 
+def is_webhook(url: str) -> bool:
+    import requests
+
+    try:
+        return scheme_of(url) in WEBHOOKS and bool(requests.Request("POST", url).prepare())
+    except ValueError:
+        return False
+
+
 def notifier_for(url: str) -> Any:
+    """Apprise's, if it knows the address. It knows some services by their own https addresses."""
     import apprise
 
     # Its log lines can hold an address, and so a password.
     logging.getLogger("apprise").disabled = True
     notifier = apprise.Apprise()
-    # Apprise knows some services by their own https addresses. Any other is a plain webhook.
-    if not (notifier.add(url) or (scheme_of(url) in WEBHOOKS and notifier.add(_as_webhook(url)))):
+    if not notifier.add(url):
         return None
     for service in notifier:
         service.redirects = False  # following one drops the message, and a login page then answers 200
     return notifier
-
-
-def _as_webhook(url: str) -> str:
-    """Apprise reads a query as its own settings, and passes on only the names that start with a dash."""
-    address, _, query = url.partition("://")[2].partition("?")
-    passed_on = "&".join(f"-{pair}" for pair in query.split("&") if pair)
-    return f"{WEBHOOKS[scheme_of(url)]}://{address}{'?' if query else ''}{passed_on}"
 
 
 def _carry_one(url: str, messages: Sequence[Message], seconds: float) -> int:
@@ -72,11 +74,15 @@ def _carry_one(url: str, messages: Sequence[Message], seconds: float) -> int:
 
 
 def _sender(url: str, message: Message) -> Callable[[], object]:
-    if message is None:
-        import requests
+    import requests
 
+    if message is None:
         return lambda: 200 <= requests.get(url, allow_redirects=False, stream=True).status_code < 300
-    return partial(notifier_for(url).notify, title=message[0], body=message[1], body_format="text")
+    if notifier := notifier_for(url):
+        return partial(notifier.notify, title=message[0], body=message[1], body_format="text")
+    # What Apprise's json:// would send. It is not asked to, as it rewrites the query, which may be signed.
+    body = {"version": "1.0", "title": message[0], "message": message[1], "attachments": [], "type": "info"}
+    return lambda: 200 <= requests.post(url, json=body, allow_redirects=False).status_code < 300
 
 
 def _main() -> None:

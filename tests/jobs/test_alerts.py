@@ -1,5 +1,6 @@
 """Only acceptance counts as delivery, and no answer can hold up a run."""
 
+import json
 import threading
 from contextlib import contextmanager
 
@@ -44,6 +45,21 @@ def test_an_alert_that_was_not_accepted_waits_and_holds_up_no_other(empty, fault
         bad.fault = None
         assert alerts.deliver(books) == 0
     assert bad.requests == good.requests
+
+
+def test_a_webhook_is_called_at_its_exact_address_with_apprises_body(empty):
+    path = "/a%2Fb//hook/?Sig=a%2Bb%2520c+d&tag=1&tag=2&flag&sp=%2Frun;x=1"
+    with empty.books() as books, http_server() as hook:
+        alerts.add_target(books, hook.url + path)
+        alerts.add_target(books, hook.url.replace("http", "json") + "/apprise")
+        assert all(alerts.try_targets(books).values())
+    bodies = {path: json.loads(body) for path, body in hook.requests}
+    assert bodies == {path: bodies["/apprise"], "/apprise": bodies["/apprise"]}
+
+
+@pytest.mark.parametrize("url", ["https://", "http://[", "nonesuch://a"])
+def test_what_is_no_address_is_refused(empty, url):
+    assert "neither" in empty.fails("alert", "add", url)
 
 
 @pytest.mark.parametrize("fault", ["redirect", "slow head"])
