@@ -1,4 +1,4 @@
-"""Loopback servers for the tests: a webhook, an S3 store, and a time-stamp authority made of `openssl ts`."""
+"""Loopback servers: a webhook, a web site, FTP, an S3 store, and a time-stamp authority made of `openssl ts`."""
 
 import os
 import subprocess
@@ -56,6 +56,49 @@ def http_server(answer=lambda body: b""):
             yield server
         finally:
             server.shutdown()
+
+
+@contextmanager
+def web_site(answer):
+    """`answer` takes werkzeug's request and gives its response. Yields the site's address."""
+    from werkzeug.serving import make_server
+    from werkzeug.wrappers import Request
+
+    server = make_server("127.0.0.1", 0, Request.application(answer), threaded=True)
+    threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+    try:
+        yield f"http://127.0.0.1:{server.server_port}"
+    finally:
+        server.shutdown()
+
+
+@contextmanager
+def ftp_server(folder):
+    """Like many, it allows a client few connections. It refuses to list the folder `locked`."""
+    from pyftpdlib.authorizers import DummyAuthorizer
+    from pyftpdlib.handlers import FTPHandler
+    from pyftpdlib.ioloop import IOLoop
+    from pyftpdlib.servers import FTPServer
+
+    class Handler(FTPHandler):
+        authorizer = DummyAuthorizer()
+
+    (folder / "locked").mkdir()
+    Handler.authorizer.add_anonymous(str(folder))
+    Handler.authorizer.override_perm("anonymous", str(folder / "locked"), "", recursive=True)
+    server, stop = FTPServer(("127.0.0.1", 0), Handler, IOLoop()), threading.Event()
+    server.max_cons_per_ip = 4
+
+    def serve():
+        while not stop.is_set():
+            server.ioloop.loop(0.02, blocking=False)
+        server.close_all()
+
+    threading.Thread(target=serve, daemon=True).start()
+    try:
+        yield f"ftp://127.0.0.1:{server.address[1]}"
+    finally:
+        stop.set()
 
 
 S3_SECRET = "made-up/secret+key"

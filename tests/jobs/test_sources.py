@@ -1,19 +1,23 @@
-"""Scans and watches of URLs, against an S3 server on loopback."""
+"""Scans and watches of URLs, against S3, web and FTP servers on loopback."""
 
 import hashlib
 import json
 import os
 import threading
+import time
 from pathlib import Path
+from urllib.parse import parse_qs
 
+import aiohttp
 import fsspec
 import pytest
+from werkzeug.utils import redirect
 from werkzeug.wrappers import Response
 
 from auditor.errors import AuditorError
 from auditor.tables.places import locate
 from auditor.tables.remote import store
-from tests.servers import S3_SECRET, http_server, s3_server
+from tests.servers import S3_SECRET, ftp_server, http_server, s3_server, web_site
 from tests.support import ALDER, named, pdf_text, wait_for
 
 PLAIN = b"order,city\n1,Oslo\n"
@@ -162,6 +166,110 @@ def test_a_killed_scan_leaves_no_copy(shop, s3):
             process.kill()
             released.set()
     assert not [path for path in (shop / "tmp").rglob("*") if path.is_file()]
+
+
+def test_credentials_for_one_prefix_are_enough(shop, s3):
+    def policy(method, path, query):
+        key = path.removeprefix(f"/{s3.bucket}").lstrip("/") or parse_qs(query).get("prefix", [""])[0]
+        return not key.startswith("in/") and Response("<Error><Code>AccessDenied</Code></Error>", 403)
+
+    s3.before = policy
+    shop.json("watch", "add", s3.url, "--every", "1h")
+    assert once(shop, s3)[0]["status"] == "done"
+    assert "no such file" in shop.fails("scan", s3.url)
+    s3.put("plain", PLAIN)
+    assert shop.scan(s3.url)["verdict"] == "unrelated"
+    assert "denied access" in shop.fails("scan", f"s3://{s3.bucket}/other")
+
+
+def test_an_object_that_may_not_be_read_is_no_empty_folder(shop, s3):
+    s3.put("plain", PLAIN)
+    s3.before = lambda method, path, query: path.endswith("/plain") and refusal("AccessDenied", 403)
+    assert "denied access" in shop.fails("watch", "add", f"{s3.url}/plain", "--every", "1h")
+
+
+def test_an_archived_object_is_said_to_be_so_and_is_read_once_restored(shop, s3):
+    s3.client.put_object(Bucket=s3.bucket, Key="in/cold", Body=PLAIN, StorageClass="GLACIER")
+    s3.put("warm", PLAIN)
+    cold, warm = shop.json("scan", s3.url, code=4)["tables"]
+    assert ("archived" in cold["reason"], warm["verdict"]) == (True, "unrelated")
+    s3.client.restore_object(Bucket=s3.bucket, Key="in/cold", RestoreRequest={"Days": 1})
+    assert shop.scan(f"{s3.url}/cold")["verdict"] == "unrelated"
+
+
+def site_with(pages):
+    return web_site(lambda request: pages.get(request.path, Response(status=404)))
+
+
+@pytest.mark.parametrize(("to", "is_typed"), [("/login", True), ("/login", False), ("/sign-in/leak.csv", True)])
+def test_a_redirect_to_a_login_page_is_no_clean_file(shop, to, is_typed):
+    login = Response("<html><table><tr><td>Name<td>Password<tr><td>a<td>b</table>", mimetype="text/html")
+    if not is_typed:
+        del login.headers["Content-Type"]
+    with site_with({"/leak.csv": redirect(f"{to}?token=hunter2"), to: login}) as site:
+        said = shop.fails("scan", f"{site}/leak.csv")
+    assert ("login page" in said, "hunter2" in said) == (True, False)
+
+
+def test_a_redirect_to_a_download_or_to_the_same_page_is_followed(shop):
+    page = Response(shop.read("alder.csv")[:5].to_html(index=False), mimetype="text/html")
+    pages = {"/get": redirect("/blob/7?sig=1"), "/blob/7": Response((shop / "alder.csv").read_bytes())}
+    with site_with({**pages, "/offer": redirect("/offer/"), "/offer/": page}) as site:
+        assert named(shop.scan(f"{site}/get")) == [ALDER]
+        assert shop.scan(f"{site}/offer")["rows"] == 5
+
+
+@pytest.mark.parametrize(("status", "words"), [(403, "denied"), (503, "503"), (202, "202"), (404, "no such file")])
+def test_a_web_servers_refusal_is_told_as_it_was(shop, status, words):
+    with site_with({"/a.csv": Response(PLAIN, status)}) as site:
+        assert words in shop.fails("scan", f"{site}/a.csv")
+
+
+def test_a_download_outlasts_the_librarys_own_deadline_and_not_ours(shop, monkeypatch):
+    def slowly(seconds):
+        yield PLAIN
+        time.sleep(seconds)
+        yield b"2,Bergen\n"
+
+    monkeypatch.setattr(aiohttp.client, "DEFAULT_TIMEOUT", aiohttp.ClientTimeout(total=0.3))
+    with web_site(lambda request: Response(slowly(float(request.path[1:4])))) as site:
+        assert shop.scan(f"{site}/0.6.csv")["rows"] == 2
+        assert "--max-seconds" in shop.scan(f"{site}/9.0.csv", "--max-seconds", 1)["reason"]
+
+
+def test_no_other_answers_length_is_believed(shop):
+    rows = iter(range(1, 99))
+    with web_site(lambda request: Response(b"" if request.method == "HEAD" else PLAIN * next(rows))) as site:
+        assert shop.scan(f"{site}/a.csv")["verdict"] == "unrelated"
+
+
+def test_a_download_that_breaks_off_is_unreadable(shop):
+    with web_site(lambda request: Response(iter([PLAIN]), headers={"Content-Length": "9999"})) as site:
+        assert shop.scan(f"{site}/a.csv", "--max-seconds", 2)["verdict"] == "unreadable"
+
+
+def test_a_download_heeds_the_proxy_variables_and_fsspecs_settings(shop, monkeypatch):
+    monkeypatch.setitem(fsspec.config.conf, "http", {"headers": {"X-Token": "t"}})
+    with (
+        http_server(lambda body: PLAIN) as proxy,
+        web_site(lambda r: Response(PLAIN, 200 if r.headers.get("X-Token") else 403)) as site,
+    ):
+        shop.json("scan", f"{site}/a.csv", http_proxy=proxy.url, no_proxy="127.0.0.1")
+        assert proxy.requests == []
+        shop.json("scan", f"{site}/a.csv", http_proxy=proxy.url, no_proxy="")
+    assert (f"{site}/a.csv", b"") in proxy.requests
+
+
+def test_every_file_of_an_ftp_folder_arrives_whole(shop, monkeypatch):
+    monkeypatch.setattr(store, "_PIECE", 20_000)
+    files = {f"{i:02}.csv": PLAIN + b"%d,Oslo\n" % i * 500 * i for i in range(12)}
+    (shop / "ftp" / "in" / "empty").mkdir(parents=True)
+    for name, data in files.items():
+        (shop / "ftp" / "in" / name).write_bytes(data)
+    with ftp_server(shop / "ftp") as site:
+        *entries, locked = shop.json("scan", f"{site}/", "--max-seconds", 10, code=4)["tables"]
+    assert [entry["sha256"] for entry in entries] == [hashlib.sha256(data).hexdigest() for data in files.values()]
+    assert "cannot be listed" in locked["reason"]
 
 
 def test_other_kinds_of_url(shop):

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from auditor.files import private_file
 from auditor.tables.limits import MIB, Limits, TableError, usable_cores
-from auditor.tables.remote.listing import AT_ONCE, Listing
-from auditor.tables.remote.store import Outage, cause_of, in_background
+from auditor.tables.remote.errors import Outage, cause_of
+from auditor.tables.remote.listing import Listing
+from auditor.tables.remote.store import in_background
 from auditor.tables.survey import FileSurvey, Target
 from auditor.tables.workers import Readers
 
@@ -77,7 +78,7 @@ def survey_fetched(
     with closing(Readers(targets, limits, min(usable_cores(), len(urls)))) as readers:
         try:
             while waiting or pending:
-                while waiting and len(pending) < AT_ONCE:
+                while waiting and len(pending) < listing.store.at_once:
                     size = listing.objects[waiting[0]].size or 0
                     if pending and size + sum(held for _, held in pending) > _BYTES_AHEAD:
                         break

@@ -9,12 +9,10 @@ from auditor.tables.limits import Limits
 from auditor.tables.remote.store import ANSWER_SECONDS, Listed, Store, in_background
 from auditor.tables.walk import LARGEST_SIDECAR, SIDECAR_SUFFIX, parse_sidecar
 
-AT_ONCE = 8
-
 
 class Listing:
     def __init__(self, url: str, limits: Limits, *, may_be_empty: bool = False) -> None:
-        self.store = Store(url)
+        self.store = Store(url, limits.seconds)
         self._list = partial(self.store.objects, max(limits.seconds, Limits.seconds), may_be_empty=may_be_empty)
         self.objects = self._list()
         self.files: Sequence[str] = list(self.objects)
@@ -50,8 +48,9 @@ class Listing:
 
     def _read_notes(self, paths: Sequence[str]) -> None:
         wanted = [path for path in paths if path not in self._notes]
-        for start in range(0, len(wanted), AT_ONCE):
-            pending = {path: in_background(partial(self._note, path)) for path in wanted[start : start + AT_ONCE]}
+        at_once = self.store.at_once
+        for start in range(0, len(wanted), at_once):
+            pending = {path: in_background(partial(self._note, path)) for path in wanted[start : start + at_once]}
             for path, future in pending.items():
                 try:
                     self._notes[path] = future.result(ANSWER_SECONDS)
