@@ -1,23 +1,17 @@
-"""Carries alerts and heartbeats to one address, in a process of its own.
+"""Carries alerts and heartbeats, in a child for each address: a library's timeout bounds each wait, not their sum."""
 
-A library's timeout bounds each wait and not their sum, and a thread cannot be stopped. A process can, so this file
-runs as a program, and imports nothing of ours. The address comes on standard input, as it may hold a password.
-"""
-
-import json
 import logging
-import os
-import signal
-import subprocess
-import sys
+import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any
 
+from auditor.isolation import Child, ChildError
+
 WEBHOOKS = ("http", "https")
-_SECONDS_TO_START = 30
 _DEADLINES_IN_A_ROUND = 3  # a long queue to a slow service is worked off in parts, between scans
 
 Message = tuple[str, str] | None  # a title and a text, or a heartbeat
@@ -58,46 +52,28 @@ def notifier_for(url: str) -> Any:
 
 
 def _carry_one(url: str, messages: Sequence[Message], seconds: float) -> int:
-    if not messages:
-        return 0
-    try:
-        receipts = subprocess.run(
-            [sys.executable, "-P", __file__],
-            input=json.dumps([url, messages, seconds]).encode(),
-            env={name: value for name, value in os.environ.items() if not name.startswith("TABWITNESS_")},
-            capture_output=True,
-            timeout=_SECONDS_TO_START + (_DEADLINES_IN_A_ROUND + 1) * seconds,
-        ).stdout
-    except subprocess.TimeoutExpired as late:
-        receipts = late.stdout or b""
-    return receipts.count(b"\0")
+    accepted, end = 0, math.inf
+    with closing(Child(partial(_load, url, any(messages)))) as child, suppress(ChildError, OSError):
+        for message in messages:
+            if time.monotonic() > end or not child.run(partial(_send, url, message), seconds):
+                break
+            accepted, end = accepted + 1, min(end, time.monotonic() + (_DEADLINES_IN_A_ROUND - 1) * seconds)
+    return accepted
 
 
-def _sender(url: str, message: Message) -> Callable[[], object]:
+def _load(url: str, has_alerts: bool) -> None:
+    """The slow imports, which are no part of a message's time."""
+    if not is_webhook(url) or has_alerts:
+        notifier_for(url)
+
+
+def _send(url: str, message: Message) -> bool:
     import requests
 
     if message is None:
-        return lambda: 200 <= requests.get(url, allow_redirects=False, stream=True).status_code < 300
+        return 200 <= requests.get(url, allow_redirects=False, stream=True).status_code < 300
     if notifier := notifier_for(url):
-        return partial(notifier.notify, title=message[0], body=message[1], body_format="text")
+        return bool(notifier.notify(title=message[0], body=message[1], body_format="text"))
     # What Apprise's json:// would send. It is not asked to, as it rewrites the query, which may be signed.
     body = {"version": "1.0", "title": message[0], "message": message[1], "attachments": [], "type": "info"}
-    return lambda: 200 <= requests.post(url, json=body, allow_redirects=False).status_code < 300
-
-
-def _main() -> None:
-    url, messages, seconds = json.load(sys.stdin)
-    signal.signal(signal.SIGALRM, signal.SIG_DFL)  # which ends the process, whatever it is waiting for
-    end = time.monotonic() + _DEADLINES_IN_A_ROUND * seconds
-    for message in messages:
-        send = _sender(url, message)
-        signal.setitimer(signal.ITIMER_REAL, seconds)
-        if not send():
-            return
-        os.write(sys.stdout.fileno(), b"\0")
-        if time.monotonic() > end:
-            return
-
-
-if __name__ == "__main__":
-    _main()
+    return 200 <= requests.post(url, json=body, allow_redirects=False).status_code < 300

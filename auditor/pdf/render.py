@@ -1,20 +1,18 @@
 """From a template and its facts to PDF/A-3. Whatever a user typed stays text."""
 
-import base64
-import json
-import os
-import subprocess
-import sys
 import unicodedata
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, TypeVar
 
 import jinja2
 from markupsafe import Markup
 
 from auditor.errors import AuditorError
+from auditor.isolation import ChildError, run_in_child
 from auditor.pdf import fonts, typeset, wording
 
+T = TypeVar("T")
 TIMEOUT_SECONDS = 600
 # Controls, direction overrides, stray bytes and private glyphs would hide or reorder what is around them.
 _INVISIBLE_CATEGORIES = ("Cc", "Cf", "Cs", "Co", "Zl", "Zp")
@@ -28,7 +26,7 @@ def render(template: str, facts: Mapping[str, Any], attachments: Mapping[str, by
 def without_a_font(text: str) -> set[str]:
     """The characters that a report would print as code points. Raises an error if no page can be rendered."""
     page = _environment().get_template("base.html").render(title="Check", reference="", organisation=text)
-    return set(json.loads(_run({"html": page, "attachments": {}, "probe": True})))
+    return _run(partial(typeset.without_a_font, page, fonts.main_fonts()))
 
 
 def _environment() -> jinja2.Environment:
@@ -62,21 +60,11 @@ def _visible(value: object) -> str:
 
 
 def _typeset(html: str, attachments: Mapping[str, bytes]) -> bytes:
-    encoded = {name: base64.b64encode(data).decode() for name, data in attachments.items()}
-    return _run({"html": html, "attachments": encoded, "probe": False})
+    return _run(partial(typeset.typeset, html, dict(attachments), fonts.main_fonts()))
 
 
-def _run(task: Mapping[str, object]) -> bytes:
-    job = json.dumps({**task, "fonts": fonts.main_fonts()}).encode()
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("TABWITNESS_")}
-    # By path and with -P, so that nothing is imported from the folder that the user happens to be in.
-    command = [sys.executable, "-P", typeset.__file__]
+def _run(work: Callable[[], T]) -> T:
     try:
-        done = subprocess.run(command, input=job, capture_output=True, env=environment, timeout=TIMEOUT_SECONDS)
-    except subprocess.TimeoutExpired:
-        raise AuditorError(f"cannot write a PDF: the renderer took over {TIMEOUT_SECONDS} s") from None
-    if done.returncode == typeset.REFUSED:
-        raise AuditorError(f"cannot write a PDF: {done.stderr.decode(errors='replace').splitlines()[-1]}")
-    if done.returncode != 0 or not done.stdout.startswith(b"[" if task["probe"] else b"%PDF-"):
-        raise AuditorError(f"cannot write a PDF: the renderer stopped with status {done.returncode}")
-    return done.stdout
+        return run_in_child(work, TIMEOUT_SECONDS)
+    except ChildError as error:
+        raise AuditorError(f"cannot write a PDF: the renderer {error}") from error
