@@ -23,6 +23,7 @@ def _as_issued(value: core.Sequence, force: bool = False) -> bytes:
 
 # asn1crypto encodes a value anew when asked for DER, and unasked whenever the last byte of its length is 0x80. It then
 # tidies addresses and names (`ldap:///` becomes `ldap:/`), and the issuer's signature no longer fits them.
+# pyHanko makes that call itself when it checks a chain, so no call of ours can take the place of this patch.
 x509.TbsCertificate.dump = x509.RDNSequence.dump = _as_issued
 
 

@@ -6,9 +6,12 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from asn1crypto import algos, parser, pem
 from asn1crypto import cms as asn1_cms
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.serialization import Encoding
 
-from auditor.signing import cms
-from auditor.signing.trust import read_roots
+from auditor.signing import certificates, cms
+from auditor.signing.trust import Signature, parse_roots, read_roots
 from auditor.verify.signature import Trust
 from auditor.verify.steps import verify_signed
 from tests.documents.pages import skip_typesetting
@@ -114,6 +117,23 @@ def test_a_firms_own_certificate_signs(case):
     case.json("report", case.finding, "--out", "firm.pdf")
     assert "firm" in case.json("verify", "firm.pdf", "--trust", "firm-root.pem")["signer"]
     assert "not trusted" in case.fails("verify", "firm.pdf", "--trust", "root.pem")
+
+
+def test_a_certificate_of_any_length_is_checked_as_it_was_issued():
+    """pyHanko has asn1crypto encode what the issuer signed, which tidies it when its length ends in 0x80."""
+    now = datetime.now(UTC)
+    root = certificates.new_identity("Firm", now).root
+    key, issuer = certificates._key(root.key), certificates._certificate(root.certificate).subject
+    draft = certificates._draft(certificates._name("Firm", "signer"), issuer, key, now, now + timedelta(days=1))
+
+    def issued(padding):
+        address = x509.UniformResourceIdentifier("ldap:///CN=Firm CA" + "x" * padding)
+        points = x509.CRLDistributionPoints([x509.DistributionPoint([address], None, None, None)])
+        return draft.add_extension(points, False).sign(key, hashes.SHA256())
+
+    leaf = next(leaf for leaf in map(issued, range(600)) if leaf.tbs_certificate_bytes[3] == 0x80)
+    (parsed,) = parse_roots(leaf.public_bytes(Encoding.DER))
+    assert Signature(parsed, [], None).distrust(parse_roots(root.certificate.encode()), now) is None
 
 
 def test_a_lapsed_certificate_signs_nothing_until_renewed(shop):
