@@ -55,7 +55,8 @@ class Child:
 
     def run(self, work: Callable[[], T], seconds: float) -> T:
         """An AuditorError or OSError of the work is raised here as it is. Any other failure is a ChildError."""
-        if self._pipe is None:
+        if self._pipe is None or self._pipe.poll():  # an idle child says nothing, unless by dying
+            self._pid = None
             ours, theirs = socket.socketpair()
             with ours, theirs:
                 socket.send_fds(warm_up(self._preload), [b"."], [theirs.fileno()])
@@ -82,21 +83,19 @@ class Child:
                 result: T
                 result, error = self._pipe.recv()
             except (EOFError, OSError):
-                self._pid = None
                 raise ChildError("crashed, or ran out of memory") from None
             if error:
                 raise error
         except BaseException:
             self._kill()
             self._pipe.close()
-            self._pipe = None
+            self._pipe = error = None  # which would otherwise hold this frame, and so its callers', in a cycle
             raise
         return result
 
     def _kill(self) -> None:
-        pid, self._pid = self._pid, None
-        if pid:
-            with suppress(ProcessLookupError):
+        with suppress(OSError):
+            if (pid := self._pid) and (pipe := self._pipe) and not pipe.poll():  # a dead child's id may be another's
                 os.kill(pid, signal.SIGKILL)
 
 

@@ -35,6 +35,8 @@ def test_a_child_is_kept_until_it_is_late_or_crashes_and_then_replaced():
         with pytest.raises(ChildError, match="crashed"):
             child.run(os.abort, 60)
         assert child.run(partial(os.umask, 0), 60) == 0o27
+        os.kill(idle := child.run(os.getpid, 60), signal.SIGKILL)
+        wait_for(lambda: is_gone(idle))
         last = child.run(os.getpid, 60)
     wait_for(lambda: is_gone(last))
 

@@ -23,7 +23,7 @@ class Place(Protocol):
     """What one listing found. Nothing is left out silently: what cannot be entered is listed as a file."""
 
     files: Sequence[str]
-    outage: AuditorError | None  # set if, after the listing, the place failed through no fault of a file
+    outage: str | None  # why, after the listing, the place failed through no fault of a file
 
     def stamp(self, path: str) -> str:
         """Changes when the file does."""
@@ -42,7 +42,7 @@ class Folders:
         if missing := [path for path in paths if not os.path.lexists(path)]:
             raise AuditorError(f"{missing[0]}: no such file or folder")
         self.files: Sequence[str] = list(walk(paths, skip))
-        self.outage: AuditorError | None = None
+        self.outage: str | None = None
 
     def stamp(self, path: str) -> str:
         """The change time catches a rewrite that kept the size and the modification time."""

@@ -135,7 +135,7 @@ def _scan(
     finally:
         memory.remember(outcomes)
     if place.outage:
-        raise place.outage
+        raise AuditorError(place.outage)
     if unreported:
         raise AuditorError(
             f"the report on finding {unreported[0].finding} was not written: {unreported[0].report_error}"

@@ -39,6 +39,7 @@ class Fetch:
         return outcome()
 
     def close(self) -> None:
+        self._future = None  # its error's traceback leads back here, and on to the whole scan
         self._stack.close()
 
     def _copy(self) -> Callable[[], FileSurvey]:
@@ -62,9 +63,9 @@ class Fetch:
             try:
                 listing.store.look(may_be_empty=True)
             except Outage as outage:
-                listing.outage, listing.is_down = outage, True
+                listing.outage, listing.is_down = str(outage), True
         if not (is_late or listing.outage or isinstance(error, TableError | FileNotFoundError | PermissionError)):
-            listing.outage = Outage(f"{listing.store.url}: {cause_of(error)}")
+            listing.outage = f"{listing.store.url}: {cause_of(error)}"
         return str(self._limits.passed("seconds", "seconds for one file")) if is_late else cause_of(error)
 
 

@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
-from auditor.errors import AuditorError
 from auditor.tables.limits import Limits
 from auditor.tables.remote.store import ANSWER_SECONDS, Listed, Store, in_background
 from auditor.tables.walk import LARGEST_SIDECAR, SIDECAR_SUFFIX, parse_sidecar
@@ -16,7 +15,7 @@ class Listing:
         self._list = partial(self.store.objects, max(limits.seconds, Limits.seconds), may_be_empty=may_be_empty)
         self.objects = self._list()
         self.files: Sequence[str] = list(self.objects)
-        self.outage: AuditorError | None = None
+        self.outage: str | None = None
         self.is_down = False  # so that nothing more is asked of it
         self._notes: dict[str, dict[str, str] | None] = {}
 
