@@ -1,4 +1,4 @@
-"""A program written against any release keeps working."""
+"""A program that follows the user docs of any release keeps working."""
 
 import json
 from pathlib import Path
@@ -15,21 +15,16 @@ RELEASES = {path.stem: json.loads(path.read_text()) for path in Path(__file__).p
 @pytest.fixture(scope="module")
 def today(tmp_path_factory):
     with hurried(), skip_typesetting():
-        return contract.surface(tmp_path_factory.mktemp("tour"))
+        return {promise for promise, _ in contract.offered(tmp_path_factory.mktemp("tour"))}
 
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_every_released_command_flag_field_and_name_is_still_there(today, release):
-    lost = set(RELEASES[release]["promised"]) - set(today["promised"])
-    # An empty list, such as that of a sale's warnings, cannot show the type of its items.
-    filled = {promise.partition("[] is ")[0] for promise in today["promised"] if "[] is " in promise}
-    assert sorted(p for p in lost if "[] is " not in p or p.partition("[] is ")[0] in filled) == []
+    assert [promise for promise in RELEASES[release]["promised"] if promise not in today] == []
 
 
 @pytest.mark.parametrize("release", RELEASES)
-def test_no_released_command_or_function_needs_more_than_it_did(today, release):
+def test_no_released_command_or_function_needs_more_than_it_did(release):
     then = RELEASES[release]
-    added = set(today["required"]) - set(then["required"])
-    assert [
-        need for need in added if need.split("(")[0].split(" --")[0].split(" argument")[0] in then["promised"]
-    ] == []
+    added = set(contract.required()) - set(then["required"])
+    assert [need for need in added if contract.caller_of(need) in then["promised"]] == []

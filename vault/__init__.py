@@ -2,12 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from vault.errors import VaultError
-
 if TYPE_CHECKING:
     from vault.core import Vault
 
-__all__ = ["Vault", "VaultError"]
+__all__ = ["Vault"]
 
 
 def __getattr__(name: str) -> Any:

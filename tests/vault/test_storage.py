@@ -172,7 +172,7 @@ def test_erasure_respects_holds_and_leaves_the_log_whole(case):
     assert named(case.scan("alder.csv")) == []
 
 
-def test_no_piece_of_a_deleted_record_stays_in_the_file(empty):
+def test_no_piece_of_a_deleted_or_rewritten_record_stays_in_the_file(empty):
     draw = random.Random(1)
     with empty.open() as vault:
         store = vault.alerts
@@ -182,9 +182,9 @@ def test_no_piece_of_a_deleted_record_stays_in_the_file(empty):
                 store.change(record_id, "change", t="x" * draw.randint(200, 1200))
             gone = [row for row in store.rows() if draw.random() < 0.5]
             for row in gone:
-                store.remove(row["id"])
+                store.remove(row["id"]) if draw.random() < 0.5 else store.change(row["id"], "change", u=1)
         order = [row["id"] for row in store.rows()]
         vault.scrub()
         on_disk = b"".join(path.read_bytes() for path in empty.vault_folder.glob("vault.db*"))
         assert [row["id"] for row in store.rows()] == order
-    assert [row["id"] for row in gone if row["sealed"][-32:] in on_disk] == []
+    assert [row["id"] for row in gone if row["sealed"][:32] in on_disk or row["sealed"][-32:] in on_disk] == []
