@@ -48,19 +48,9 @@ def large_file() -> Iterator[Row]:
         shop.vary("large.csv", "table.csv", rows, 1)
         shutil.copytree(vault, shop.folder / "unsold")
 
-        def mark(buyer: str) -> Timing:
-            timing = shop.run("mark", "sold", "large.csv", "--buyer", buyer, "--out", "copy.csv")
-            (shop.folder / "copy.csv").replace(shop.folder / "leak.csv")
-            return timing
-
-        def mark_first() -> Timing:
-            shutil.rmtree(vault)
-            shutil.copytree(shop.folder / "unsold", vault)
-            return mark("b6")
-
         plain, name = median(lambda: shop.python(READ_AND_WRITE, "large.csv", "leak.csv")), "pyarrow read and write"
-        yield beside("Mark 1 GB, stock included", median(mark_first), plain, name)
-        yield beside("Mark it for a later buyer", median(lambda: mark("b7")), plain, name)
+        yield beside("Mark 1 GB, stock included", median(lambda: mark_first(shop)), plain, name)
+        yield beside("Mark it for a later buyer", median(lambda: mark(shop, "b7")), plain, name)
 
         shop.vary("large.csv", "reference.csv", rows, 2)
         plain, name = median(lambda: shop.python(READ_AND_HASH, "leak.csv", *shop.planned_columns)), "pyarrow, SHA-256"
@@ -71,6 +61,26 @@ def large_file() -> Iterator[Row]:
         assert named_by_rows(first) == ["b7"]
         yield beside("Scan 1 GB, marked, 1,000 keys", median(lambda: shop.run("scan", "leak.csv")), plain, name)
         yield "Keeping that exhibit, once", f"{first.json['seconds_keeping_exhibits']:.2f} s", "", ""
+
+
+def large_tolerance() -> Iterator[Row]:
+    with vendor(1000, ("--tolerance", "fnlwgt=1%")) as shop:
+        shop.vary("large.csv", "table.csv", GB // ADULT_ROW_BYTES, 1)
+        shutil.copytree(shop.folder / "vault", shop.folder / "unsold")
+        plain, name = median(lambda: shop.python(READ_AND_WRITE, "large.csv", "leak.csv")), "pyarrow read and write"
+        yield beside("Mark 1 GB with `--tolerance`, stock included", median(lambda: mark_first(shop)), plain, name)
+
+
+def mark(shop: Vendor, buyer: str) -> Timing:
+    timing = shop.run("mark", "sold", "large.csv", "--buyer", buyer, "--out", "copy.csv")
+    (shop.folder / "copy.csv").replace(shop.folder / "leak.csv")
+    return timing
+
+
+def mark_first(shop: Vendor) -> Timing:
+    shutil.rmtree(shop.folder / "vault")
+    shutil.copytree(shop.folder / "unsold", shop.folder / "vault")
+    return mark(shop, "b6")
 
 
 def named_by_rows(scan: Timing) -> list[str]:
@@ -188,5 +198,6 @@ def bombs() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    parts = large_file, large_stock, ten_times, many_keys, per_key, small_files, start_up, planning, bombs
+    large = large_file, large_tolerance, large_stock, ten_times
+    parts = *large, many_keys, per_key, small_files, start_up, planning, bombs
     run_parts(__doc__, ["Work", "tabwitness", "Baseline", "Ratio"], *parts)

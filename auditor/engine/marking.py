@@ -1,15 +1,14 @@
 """Marking one table for one key, chunk by chunk. No vault is involved."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import compress
 
 import numpy as np
 import pyarrow as pa
 
-from auditor.engine.edits import EditList
-from auditor.tables.cells import take
+from auditor.engine.edits import EditList, edit_lines
+from auditor.tables.cells import Labels, take, text_array
 from auditor.tables.extract import place_of
 from auditor.tables.limits import TableError
 from auditor.tables.matching import Matcher, Matching
@@ -21,22 +20,59 @@ from auditor.tables.survey import Target
 from auditor.tables.table import Chunk, Table, in_threads
 from auditor.tables.write import Change
 from auditor.watermark.cost import Cost
+from auditor.watermark.edit import Edit
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.marks import MARKS
 from auditor.watermark.picks import Picks
-from auditor.watermark.reference import Ints, Rows
+from auditor.watermark.plan import Plan
+from auditor.watermark.reference import Ints, Rows, take_rows
 from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock
 
 _NOT_ITS_STOCK = "it changed while it was being read"
+
+_Parsed = tuple[Chunk, dict[int, pa.Array], Rows]  # with some of its columns by their places, and their codes
+_NewCells = dict[int, tuple[Ints, Sequence[str]]]  # for a column's place, some rows of a chunk and their new text
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """The table's places for what marking reads."""
+
+    labels: dict[str, int]
+    numbers: dict[str, int]
+    identifier: int | None  # read only to be listed beside each edit
+
+    def places(self) -> list[int]:
+        every = [*self.labels.values(), *self.numbers.values(), self.identifier]
+        return [place for place in dict.fromkeys(every) if place is not None]
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """A chunk, and which of its rows the buyer is dealt."""
+
+    chunk: Chunk
+    cells: dict[int, pa.Array]
+    first: int  # the number of rows before it
+    size: int
+    dealt: Ints
+    codes: Rows  # of the dealt rows
+
+    @property
+    def in_stock(self) -> Ints:
+        return self.first + self.dealt
+
+    def texts(self, place: int, rows: Ints) -> pa.Array:
+        return take(self.cells[place], rows).cast(pa.string())
 
 
 class Marker:
     def __init__(self, target: Target) -> None:
         self._target = target
         self._matcher, self._guard = Matcher(target.reference), Guard(target.reference)
-        self._parsed: dict[tuple[object, ...], tuple[Chunk, dict[int, pa.Array], Rows]] = {}
+        self._parsed: dict[tuple[object, ...], _Parsed] = {}
         self._last: tuple[Stock, tuple[bytes, float], Selection, Inserter, Picks] | None = None
 
     def match(self, table: Table, p_w: float) -> Matching:
@@ -106,79 +142,106 @@ class Marker:
 
         Picks are the key's, unless `random` draws them. Such a copy is beyond the row test.
         """
+        inserter, picks = self._picked(stock, key, selection, random)
+        editor, plan = inserter.editor(stock, selection), self._target.model.plan
+        columns = self._columns(table, matching, with_identifier=listed is not None)
+        movers = _movers(table, plan, columns.numbers)
+
+        def edited(batch: _Batch) -> tuple[_Batch, Edit, Change, list[pa.Array]]:
+            edit = _shown(editor(batch.codes, picks[batch.in_stock], batch.in_stock), selection)
+            kept = np.zeros(batch.size, dtype=bool)
+            kept[batch.dealt] = edit.kept
+            labels = _new_labels(batch, edit, matching) | _moved_numbers(batch, edit, columns.numbers, movers)
+            change = Change(batch.chunk, kept, labels)
+            return batch, edit, change, list(_listed(batch, change, table.names, columns.identifier)) if listed else []
+
+        batches = _batches(self._parse(table, matching, columns), len(picks), selection)
+        for batch, edit, change, lines in in_threads(edited, batches):
+            cost.add(batch.codes, edit, plan.columns)
+            if listed:
+                listed.add(lines)
+            advance(batch.first + batch.size)
+            yield change
+
+    def _columns(self, table: Table, matching: Matching, *, with_identifier: bool) -> _Columns:
         model = self._target.model
-        (inserter, picks), dealt = self._picked(stock, key, selection, random), selection.rows
         consulted = {column for mark in MARKS for column in mark.consulted(model, self._guard)}
-        sources = {c: i for c, i in matching.sources.items() if c in consulted}
-        numbers = {c: i for c, i in self.places(table, matching).items() if c in model.plan.moved}
-        movers = {
-            t.column: Mover(table.head[numbers[t.column]], Decimal(t.unit))
-            for t in model.plan.tolerances
-            if t.column in numbers
-        }
-        for column, i in numbers.items():
-            refuse_ambiguous(column, table.head[i])
-        editor = inserter.editor(stock, selection)
+        return _Columns(
+            {column: i for column, i in matching.sources.items() if column in consulted},
+            {column: i for column, i in self.places(table, matching).items() if column in model.plan.moved},
+            place_of(table.names, model.plan.id) if with_identifier and model.plan.id else None,
+        )
 
-        # The identifier is read only to be listed beside each edit.
-        identifier = [place_of(table.names, model.plan.id)] if listed and model.plan.id else []
-        wanted = list(dict.fromkeys([*sources.values(), *numbers.values(), *identifier]))
+    def _parse(self, table: Table, matching: Matching, columns: _Columns) -> Iterator[_Parsed]:
+        wanted = columns.places()
 
-        def code(chunk: Chunk) -> tuple[Chunk, dict[int, pa.Array], Rows]:
-            arrays = dict(zip(wanted, table.labels(chunk, wanted), strict=True))
-            return chunk, arrays, {column: matching.encode(column, arrays[i]) for column, i in sources.items()}
+        def parsed(chunk: Chunk) -> _Parsed:
+            cells = dict(zip(wanted, table.labels(chunk, wanted), strict=True))
+            return chunk, cells, {column: matching.encode(column, cells[i]) for column, i in columns.labels.items()}
 
-        def coded(chunk: Chunk) -> tuple[Chunk, dict[int, pa.Array], Rows]:
+        def remembered(chunk: Chunk) -> _Parsed:
             """A small table is parsed once for all its buyers."""
-            if not table.is_all_head:
-                return code(chunk)
             if (known := (chunk, *wanted)) not in self._parsed:
-                self._parsed[known] = code(chunk)
+                self._parsed[known] = parsed(chunk)
             return self._parsed[known]
 
-        batches, first = in_threads(coded, table.chunks()), 0
-        while True:
-            with reading():
-                batch = next(batches, None)
-            if batch is None:
-                break
-            chunk, arrays, rows = batch
-            span = slice(first, first := first + len(arrays[wanted[0]]))
-            if first > len(picks):
-                raise TableError(_NOT_ITS_STOCK)
-            kept = np.ones(first - span.start, dtype=bool) if dealt is None else dealt[span].copy()
-            places = np.flatnonzero(kept)
-            rows = rows if dealt is None else {column: codes[places] for column, codes in rows.items()}
-            edit = editor(rows, picks[span][places], places + span.start)
-            edit = replace(
-                edit,
-                cells={c: cells for c, cells in edit.cells.items() if selection.shows(c)},
-                moves={c: moves for c, moves in edit.moves.items() if selection.shows(c)},
-            )
-            cost.add(rows, edit, model.plan.columns)
-            kept[places] = edit.kept
-            labels = {}
-            for column, (which, codes) in edit.cells.items():
-                spellings = matching.encoders[column].spellings()
-                labels[sources[column]] = places[which], [spellings[code] for code in codes.tolist()]
-            for column, (which, units) in edit.moves.items():
-                old = _texts(arrays[numbers[column]], places[which])
-                labels[numbers[column]] = places[which], movers[column].moved(old, units.tolist())
-            for i, (at, new) in labels.items() if listed else ():
-                sent = at[kept[at]]
-                old, *ids = (_texts(arrays[each], sent) for each in (i, *identifier))
-                assert listed
-                row_numbers = (sent + span.start + 1).tolist()
-                listed.add(row_numbers, next(iter(ids), None), table.names[i], old, list(compress(new, kept[at])))
-            advance(first)
-            yield Change(chunk, kept, labels)
+        with reading():
+            yield from in_threads(remembered if table.is_all_head else parsed, table.chunks())
         if table.remarks.doubt:
             raise TableError(table.remarks.doubt)
-        if first < len(picks):
+
+
+def _movers(table: Table, plan: Plan, numbers: Mapping[str, int]) -> dict[str, Mover]:
+    for column, i in numbers.items():
+        refuse_ambiguous(column, table.head[i])
+    present = (tolerance for tolerance in plan.tolerances if tolerance.column in numbers)
+    return {t.column: Mover(table.head[numbers[t.column]], Decimal(t.unit)) for t in present}
+
+
+def _batches(chunks: Iterator[_Parsed], stock_rows: int, selection: Selection) -> Iterator[_Batch]:
+    first = 0
+    for chunk, cells, codes in chunks:
+        size = len(next(iter(cells.values())))
+        if first + size > stock_rows:
             raise TableError(_NOT_ITS_STOCK)
+        dealt = np.arange(size)
+        if selection.rows is not None:
+            dealt = np.flatnonzero(selection.rows[first : first + size])
+            codes = take_rows(codes, dealt)
+        yield _Batch(chunk, cells, first, size, dealt, codes)
+        first += size
+    if first < stock_rows:
+        raise TableError(_NOT_ITS_STOCK)
 
 
-def _texts(labels: pa.Array, rows: Ints) -> list[str]:
-    """Listing a dictionary's entries one by one is many times slower."""
-    texts: list[str] = take(labels, rows).cast(pa.string()).to_pylist()
-    return texts
+def _shown(edit: Edit, selection: Selection) -> Edit:
+    """Without the columns that the buyer does not get."""
+    return replace(
+        edit,
+        cells={column: cells for column, cells in edit.cells.items() if selection.shows(column)},
+        moves={column: moves for column, moves in edit.moves.items() if selection.shows(column)},
+    )
+
+
+def _new_labels(batch: _Batch, edit: Edit, matching: Matching) -> _NewCells:
+    new: _NewCells = {}
+    for column, (which, codes) in edit.cells.items():
+        spellings = text_array(matching.encoders[column].spellings())
+        new[matching.sources[column]] = batch.dealt[which], Labels(take(spellings, codes.astype(np.int64)))
+    return new
+
+
+def _moved_numbers(batch: _Batch, edit: Edit, numbers: Mapping[str, int], movers: Mapping[str, Mover]) -> _NewCells:
+    new: _NewCells = {}
+    for column, (which, units) in edit.moves.items():
+        place, rows = numbers[column], batch.dealt[which]
+        new[place] = rows, movers[column].moved(Labels(batch.texts(place, rows)), units)
+    return new
+
+
+def _listed(batch: _Batch, change: Change, names: Sequence[str], identifier: int | None) -> Iterator[pa.Array]:
+    for place, (rows, labels) in change.labels.items():
+        sent = np.flatnonzero(change.kept[rows])
+        ids = None if identifier is None else batch.texts(identifier, rows[sent])
+        old, new = batch.texts(place, rows[sent]), take(text_array(labels), sent)
+        yield edit_lines(batch.first + rows[sent] + 1, ids, names[place], old, new)

@@ -3,18 +3,39 @@
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from auditor.watermark.reference import Ints
+from auditor.watermark.reference import Flags, Ints
 
 _LARGEST_EXACT_FLOAT = 2**53
+
+
+class Labels(Sequence[str]):
+    """Text that stays in Arrow until someone reads it cell by cell."""
+
+    def __init__(self, array: pa.Array) -> None:
+        self.array = array
+
+    @cached_property
+    def _listed(self) -> list[str]:
+        return list(self.array.to_pylist())
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self._listed[place]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._listed)
 
 
 def label_of(cell: Any) -> str:
@@ -46,6 +67,8 @@ def labels_from_cells(cells: Sequence[Any]) -> pa.Array:
 
 def text_array(labels: Sequence[str]) -> pa.Array:
     """Built from buffers, because `pa.array` would import pandas."""
+    if isinstance(labels, Labels):
+        return labels.array
     encoded = list(map(str.encode, labels))
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
@@ -54,8 +77,55 @@ def text_array(labels: Sequence[str]) -> pa.Array:
 
 def take(array: pa.Array, rows: Ints) -> pa.Array:
     """`Array.take` would import pandas to read a numpy array."""
-    places = pa.py_buffer(np.ascontiguousarray(rows, dtype=np.int64))
-    return array.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, places]))
+    return array.take(int_array(rows))
+
+
+def int_array(numbers: Ints) -> pa.Array:
+    data = pa.py_buffer(np.ascontiguousarray(numbers, dtype=np.int64))
+    return pa.Array.from_buffers(pa.int64(), len(numbers), [None, data])
+
+
+def as_ints(array: pa.Array) -> Ints:
+    """By DLPack, because `to_numpy` would import pandas."""
+    return cast(Ints, np.from_dlpack(array))
+
+
+def as_flags(array: pa.Array) -> Flags:
+    return as_ints(array.cast(pa.uint8())).astype(bool)
+
+
+def with_cells(array: pa.Array, rows: Ints, cells: pa.Array) -> pa.Array:
+    """The array with `cells` in these rows."""
+    if not len(rows):
+        return array
+    order = np.arange(len(array))
+    order[rows] = len(array) + np.arange(len(rows))
+    return take(pa.concat_arrays([array, cells]), order)
+
+
+def joined_texts(*parts: pa.Array | str) -> pa.Array:
+    """Row by row. A plain string stands in every row."""
+    return pc.binary_join_element_wise(*(_scalar(part) if isinstance(part, str) else part for part in (*parts, "")))
+
+
+@lru_cache(256)
+def _scalar(text: str) -> pa.Scalar:
+    return text_array([text])[0]
+
+
+def all_bytes(texts: pa.Array) -> memoryview:
+    """The cells of a new array, end to end."""
+    kind = np.int64 if texts.type in (pa.large_binary(), pa.large_string()) else np.int32
+    _, offsets, data = texts.buffers()
+    return memoryview(data or b"").cast("B")[: np.frombuffer(offsets, kind, len(texts) + 1)[-1]]
+
+
+def holds_any(texts: pa.Array, characters: str) -> Flags:
+    """Which cells have one of these characters. Most columns have none, which one search of their bytes shows."""
+    data = bytes(texts.buffers()[2] or b"")
+    if not any(character.encode() in data for character in characters):
+        return np.zeros(len(texts), dtype=bool)
+    return as_flags(pc.match_substring_regex(texts, "[" + "".join(f"\\x{{{ord(c):x}}}" for c in characters) + "]"))
 
 
 def as_lines(arrays: Sequence[pa.Array], rows: Ints | None = None) -> bytes:
@@ -65,9 +135,7 @@ def as_lines(arrays: Sequence[pa.Array], rows: Ints | None = None) -> bytes:
     tab, line_end, nothing = text_array(["\t", "\n", ""]).cast(pa.large_binary())
     cells = [(array if rows is None else take(array, rows)).cast(pa.large_binary()) for array in arrays]
     joined = pc.binary_join_element_wise(*cells, tab, null_handling="replace")
-    lines = pc.binary_join_element_wise(joined, nothing, line_end)
-    size = np.frombuffer(lines.buffers()[1], np.int64)[len(lines)]
-    return bytes(lines.buffers()[2][:size])
+    return bytes(all_bytes(pc.binary_join_element_wise(joined, nothing, line_end)))
 
 
 def labels_from_array(array: pa.Array) -> pa.Array:

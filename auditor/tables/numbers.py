@@ -10,12 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from auditor.tables.cells import Labels, as_flags, as_ints, int_array, joined_texts, take, text_array, with_cells
 from auditor.tables.limits import TableError
 from auditor.tables.matching.profile import split_dictionary
 from auditor.tables.source import reading
 from auditor.tables.table import Table
 from auditor.tables.values import label_values
 from auditor.watermark.keyed import Numbers
+from auditor.watermark.reference import Flags, Ints
 
 _BEFORE, _AFTER = r"""(?:="|[ $€£¥])*""", r"""[ $€£¥%"]*"""
 _GAPS = "' \u00a0\u202f"
@@ -30,6 +32,7 @@ _DRESSED = rf"""^[\d.,+\-{_GAPS}="$€£¥%]*[,{_GAPS}"$€£¥%]|^\d+\.\d+\."""
 _COMPILED = [re.compile(pattern, re.ASCII) for pattern in _PATTERNS]
 _NEARLY_ALL = 0.9
 _FLOAT_DIGITS = 15
+_INTEGER_DIGITS, _MOST_EXACT = 18, 1e18  # within 64 bits
 _STUDIED_CELLS = 2000
 _MOST_CELLS = 10_000_000
 
@@ -114,19 +117,34 @@ class Mover:
         padded = {len(cell.fraction) for cell in cells if cell.fraction.endswith("0")}
         usual = [least for least in padded if sum(n >= least for n in places) >= _NEARLY_ALL * len(cells)]
         self._least_places = max(usual, default=0)
-        self._point = Counter(cell.point for cell in cells if cell.fraction).most_common(1) or [(".", 0)]
+        self._point = (Counter(cell.point for cell in cells if cell.fraction).most_common(1) or [(".", 0)])[0][0]
         self._width = max((len(c.digits.partition(c.point)[0]) for c in cells if re.match(r"0\d", c.digits)), default=0)
         self._has_leading_zero = not any(cell.digits.startswith(".") for cell in cells)
 
-    def moved(self, texts: Sequence[str], units: Sequence[int]) -> list[str]:
-        unit = self._unit
-        if unit % 1 or self._least_places or self._width:
-            return [self._moved(text, count * unit) for text, count in zip(texts, units, strict=True)]
-        whole = int(unit)
-        return [
-            str(int(text) + count * whole) if text.isascii() and text.isdigit() else self._moved(text, count * unit)
-            for text, count in zip(texts, units, strict=True)
-        ]
+    def moved(self, texts: Sequence[str], units: Sequence[int] | Ints) -> Labels:
+        cells, counts = text_array(texts), np.asarray(units, dtype=np.int64)
+        moved, is_done = self._moved_together(cells, counts)
+        rest = np.flatnonzero(~is_done)
+        pairs = zip(take(cells, rest).to_pylist(), counts[rest].tolist(), strict=True)
+        return Labels(with_cells(moved, rest, text_array([self._moved(text, n * self._unit) for text, n in pairs])))
+
+    def _moved_together(self, cells: pa.Array, counts: Ints) -> tuple[pa.Array, Flags]:
+        """What `_moved` gives, in integers, for the cells that are no more than a sign, digits and a point."""
+        least = max(self._least_places, -int(self._unit.normalize().as_tuple().exponent))
+        if self._point != "." or not self._has_leading_zero or least + max(self._unit.adjusted(), 0) >= _FLOAT_DIGITS:
+            return cells, np.zeros(len(cells), dtype=bool)
+        is_done, is_negative, digits, places = _bare_numbers(cells)
+        # Each number is counted in its last place, or in the unit's if that is finer.
+        scale = np.maximum(places, least)
+        step, finer = int(self._unit.scaleb(least)), 10 ** (scale - least)
+        shift, widening = np.where(is_negative, -counts, counts), 10 ** (scale - places)
+        is_done &= digits * widening.astype(float) + np.abs(shift) * (step * finer.astype(float)) < _MOST_EXACT
+        sizes = np.abs(digits * widening + shift * step * finer) * is_done
+        is_done &= (sizes < 10**_FLOAT_DIGITS) | (scale == 0)
+        fewest = np.where((places > 0) & (digits % 10 == 0), places, self._least_places)
+        while (spare := (scale > fewest) & (sizes % 10 == 0)).any():
+            sizes, scale = np.where(spare, sizes // 10, sizes), scale - spare
+        return _written(is_negative, sizes, scale, self._width), is_done
 
     def _moved(self, text: str, by: Decimal) -> str:
         bare = text.strip("\t\r\n\v\f")
@@ -142,6 +160,30 @@ class Mover:
         fraction = fraction.ljust(least, "0")
         whole = f"{int(whole):,}".replace(",", gap) if gap else whole.zfill(self._width)
         whole = "" if whole == "0" and not self._has_leading_zero else whole
-        point = cell.point if cell.fraction else self._point[0][0]
+        point = cell.point if cell.fraction else self._point
         digits = whole + (point + fraction if fraction else "") + e + power
         return text.replace(bare, cell.before + cell.sign + cell.currency + digits + cell.after)
+
+
+def _bare_numbers(cells: pa.Array) -> tuple[Flags, Flags, Ints, Ints]:
+    """Which cells are like `-12.50`, which are negative, their digits as one integer, and how many follow the point."""
+    lengths = as_ints(pc.binary_length(cells)).astype(np.int64)
+    if not pc.ascii_is_decimal(cells).false_count and lengths.max(initial=0) <= _INTEGER_DIGITS:
+        return lengths > 0, lengths < 0, as_ints(cells.cast(pa.int64())), np.zeros_like(lengths)
+    is_bare = as_flags(pc.match_substring_regex(cells, r"^-?\d+(\.\d+)?$")) & (lengths <= _INTEGER_DIGITS)
+    rows, point = np.flatnonzero(is_bare), as_ints(pc.find_substring(cells, "."))
+    digits = np.zeros_like(lengths)
+    digits[rows] = np.abs(as_ints(pc.replace_substring(take(cells, rows), ".", "").cast(pa.int64())))
+    return is_bare, as_flags(pc.starts_with(cells, "-")), digits, (lengths - point - 1) * (is_bare & (point >= 0))
+
+
+def _written(is_negative: Flags, digits: Ints, places: Ints, width: int) -> pa.Array:
+    whole, fraction = np.divmod(digits, 10**places)
+    texts = int_array(whole).cast(pa.string())
+    texts = pc.ascii_lpad(texts, width, "0") if width else texts
+    if places.any():  # A leading 1 holds the fraction's zeros, and then gives way to the point.
+        fractions = pc.binary_replace_slice(int_array(fraction + 10**places).cast(pa.string()), 0, 1, ".")
+        texts = pc.ascii_rtrim(joined_texts(texts, fractions), ".")
+    return (
+        joined_texts(take(text_array(["", "-"]), is_negative.astype(np.int64)), texts) if is_negative.any() else texts
+    )

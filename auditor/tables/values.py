@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from numpy.typing import NDArray
 
-from auditor.tables.cells import text_array
+from auditor.tables.cells import as_flags, text_array
 from auditor.watermark.keyed import Numbers
 from auditor.watermark.reference import Flags
 
@@ -36,11 +36,11 @@ def label_values(labels: pa.Array) -> Numbers:
     if is_number.true_count:
         numbers = np.asarray(np.from_dlpack(texts.filter(is_number).cast(pa.float64())), np.float64) + 0.0  # no -0
         rounded = (numbers.view(np.uint64) + np.uint64(1 << DROPPED_BITS - 1)) >> DROPPED_BITS << DROPPED_BITS
-        values[_flags(is_number)] = np.where(numbers == np.rint(numbers), numbers.view(np.uint64), rounded)
+        values[as_flags(is_number)] = np.where(numbers == np.rint(numbers), numbers.view(np.uint64), rounded)
     if is_number.false_count:
         words = texts.filter(pc.invert(is_number))
-        digests = text_digests(words, _flags(pc.is_in(words, text_array(BLANKS))))
-        values[~_flags(is_number)] = _NAN | digests >> np.uint64(13)
+        digests = text_digests(words, as_flags(pc.is_in(words, text_array(BLANKS))))
+        values[~as_flags(is_number)] = _NAN | digests >> np.uint64(13)
     return values
 
 
@@ -95,10 +95,6 @@ def _encrypted(blocks: Blocks) -> Blocks:
 
 def _first_halves(blocks: Blocks) -> Numbers:
     return blocks.view(">u8")[:, 0].astype(np.uint64)
-
-
-def _flags(array: pa.Array) -> Flags:
-    return np.from_dlpack(array.cast(pa.uint8())).astype(bool)
 
 
 def _tables() -> tuple[Blocks, Blocks]:

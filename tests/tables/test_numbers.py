@@ -39,7 +39,7 @@ def read(*texts):
     ],
 )
 def test_a_moved_number_is_written_as_its_column_is(column, unit, units, moved):
-    assert Mover(text_array(column), Decimal(unit)).moved(column[:1], [units]) == [moved]
+    assert list(Mover(text_array(column), Decimal(unit)).moved(column[:1], [units])) == [moved]
     assert read(moved)[0] == pytest.approx(read(column[0])[0] + units * float(unit))
 
 
@@ -50,3 +50,18 @@ def test_whatever_is_read_as_a_number_can_be_moved(text):
     if 1 < abs(number) < 1e12:
         (moved,) = Mover(text_array([text]), Decimal(1)).moved([text], [int(np.sign(number))])
         assert abs(read(moved)[0]) == pytest.approx(abs(number) + 1, rel=1e-11)
+
+
+BARE = st.from_regex(r"-?[0-9]{1,14}(\.[0-9]{1,9})?", fullmatch=True)
+
+
+@given(
+    st.lists(
+        st.tuples(BARE | st.sampled_from(["$1,200.50", "1e3", "+4"]), st.integers(-999, 999)), min_size=1, max_size=6
+    ),
+    st.sampled_from(["1", "1000", "1E+2", "0.01", "0.010", "1E-7", "1E-20"]),
+)
+def test_numbers_that_move_together_are_written_as_each_would_be_alone(moves, unit):
+    texts, units = zip(*moves, strict=True)
+    mover = Mover(text_array(texts), Decimal(unit))
+    assert list(mover.moved(texts, units)) == [mover._moved(text, count * Decimal(unit)) for text, count in moves]

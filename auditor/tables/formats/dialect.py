@@ -70,17 +70,22 @@ class Dialect:
         ends = np.flatnonzero(is_end)
         if self._has_plain_ends(block):
             return ends + 1
-        quotes = np.flatnonzero(data == ord(self.quote))
-        before_opening = data[quotes[::2][quotes[::2] > 0] - 1]
-        if not self.backslash and np.isin(before_opening, [_LF, _CR, ord(self.separator), ord(self.quote)]).all():
+        if (quotes := self.paired_quotes(block)) is not None:
             outside: Ints = ends[np.searchsorted(quotes, ends) % 2 == 0]
             return outside + 1
-        # A quote inside a bare cell, as in 5" disk, makes counting quotes useless.
         found, at = [], 0
         while record := self._record.match(block, at):
             at = record.end()
             found.append(at)
         return np.array(found, dtype=np.int64)
+
+    def paired_quotes(self, block: bytes) -> Ints | None:
+        """Where the quotes are. None if counting them is useless, as with one inside a bare cell: 5" disk."""
+        data = np.frombuffer(block, np.uint8)
+        quotes = np.flatnonzero(data == ord(self.quote))
+        before_opening = data[quotes[::2][quotes[::2] > 0] - 1]
+        are_paired = np.isin(before_opening, [_LF, _CR, ord(self.separator), ord(self.quote)]).all()
+        return quotes if are_paired and not self.backslash else None
 
     def _has_plain_ends(self, block: bytes) -> bool:
         return self.quote.encode() not in block and not (self.backslash and re.search(rb"\\[\r\n]", block))

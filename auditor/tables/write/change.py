@@ -4,13 +4,13 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyarrow as pa
 
-from auditor.tables.cells import take
+from auditor.tables.cells import as_ints, take
 from auditor.tables.table import Chunk, Table
 from auditor.watermark.reference import Flags, Ints
 
@@ -60,11 +60,6 @@ class Copy:
         return found
 
 
-def as_ints(array: pa.Array) -> Ints:
-    """By DLPack, because `to_numpy` would import pandas."""
-    return cast(Ints, np.from_dlpack(array))
-
-
 @dataclass(frozen=True)
 class Coded:
     """A column as its distinct labels, and each row's place among them."""
@@ -80,6 +75,10 @@ class Coded:
     @cached_property
     def labels(self) -> list[str]:
         return list(self.distinct.to_pylist())
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        return {label: code for code, label in enumerate(self.labels)}
 
     def first_rows(self) -> dict[str, int]:
         codes, rows = np.unique(self.codes, return_index=True)

@@ -1,15 +1,17 @@
 """A chunk as delimited text, whose records can be edited, dropped and cut without touching another byte."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from auditor.tables.cells import all_bytes, as_flags, as_ints, take, text_array
 from auditor.tables.formats.delimited import TextChunk
 from auditor.tables.formats.dialect import Dialect
 from auditor.tables.table import Chunk
@@ -18,7 +20,30 @@ from auditor.tables.write.values import as_text
 from auditor.watermark.reference import Flags, Ints
 
 LINE_ENDS = b"\r\n"
-Spell = Callable[[int, str, list[bytes], int], bytes]  # from a column, a label, the row's cells and the place there
+
+
+class Spell(Protocol):
+    """From a column, new labels, a row's cells and the column's place there."""
+
+    def cell(self, column: int, label: str, row: list[bytes], place: int) -> bytes: ...
+
+    def cells(self, column: int, labels: pa.Array, like: list[bytes], place: int) -> pa.Array: ...
+
+
+class Spans(NamedTuple):
+    """Where some rows have their cells of one column. It holds only for the plain ones."""
+
+    starts: Ints
+    ends: Ints
+    is_plain: Flags  # bare, or in quotes that it does not need
+    is_quoted: Flags
+
+
+class _Patch(NamedTuple):
+    records: Ints
+    starts: Ints
+    ends: Ints
+    cells: pa.Array
 
 
 class ColumnEdits(NamedTuple):
@@ -82,39 +107,50 @@ class Lines:
 
     def spliced(self, edits: Sequence[ColumnEdits], kept: Flags, spell: Spell) -> "Lines":
         """A dropped row stays as a record of no length."""
+        spans = [self.spans(edit.rows, edit.place) for edit in edits]
+        is_awkward = np.zeros(len(kept), dtype=bool)
+        for edit, span in zip(edits, spans, strict=True):
+            is_awkward[edit.rows[~span.is_plain]] = True
         dropped = self.rows[~kept]
-        spans = [(dropped, self.bounds[dropped], self.bounds[dropped + 1], [b""] * len(dropped))]
+        patches = [_Patch(dropped, self.bounds[dropped], self.bounds[dropped + 1], byte_array([b""] * len(dropped)))]
         awkward: dict[int, list[tuple[int, int, str]]] = defaultdict(list)
-        for place, column, rows, labels in edits:
-            is_plain, starts, ends = self._cell_spans(self.rows[rows], place, max(edit.place for edit in edits))
-            for i in np.flatnonzero(~is_plain & kept[rows]).tolist():
-                awkward[int(rows[i])].append((place, column, labels[i]))
-            if len(plain := np.flatnonzero(is_plain & kept[rows])):
-                some, like = list(map(labels.__getitem__, plain.tolist())), self.cells(rows[plain[0]])
-                cells = {label: spell(column, label, like, place) for label in set(some)}
-                spans.append((self.rows[rows[plain]], starts[plain], ends[plain], list(map(cells.__getitem__, some))))
+        for (place, column, rows, labels), span in zip(edits, spans, strict=True):
+            texts, is_whole = text_array(labels), is_awkward[rows]
+            some = np.flatnonzero(kept[rows] & is_whole)
+            for row, label in zip(rows[some].tolist(), take(texts, some).to_pylist(), strict=True):
+                awkward[row].append((place, column, label))
+            for quoted in (False, True):
+                if len(some := np.flatnonzero(kept[rows] & ~is_whole & (span.is_quoted == quoted))):
+                    cells = spell.cells(column, take(texts, some), self.cells(rows[some[0]]), place)
+                    patches.append(_Patch(self.rows[rows[some]], span.starts[some], span.ends[some], cells))
         if awkward:
             records = self.rows[list(awkward)]
-            new = [self._rewritten(row, own, spell) for row, own in awkward.items()]
-            spans.append((records, self.bounds[records], self._ends(records), new))
-        records, starts, ends = (np.concatenate([span[i] for span in spans]) for i in range(3))
-        new, order = [cell for span in spans for cell in span[3]], np.argsort(starts)
+            new = byte_array([self._rewritten(row, own, spell) for row, own in awkward.items()])
+            patches.append(_Patch(records, self.bounds[records], self._ends(records), new))
+        return self._patched(patches)
+
+    def _patched(self, patches: list[_Patch]) -> "Lines":
+        records, starts, ends = (np.concatenate([patch[i] for patch in patches]) for i in range(3))
+        order = np.argsort(starts, kind="stable")
+        # The block is cut into what stays and what goes, by turns, and the new cells take the place of the latter.
+        cuts = np.concatenate([[0], np.column_stack([starts, ends])[order].ravel(), [len(self.block)]])
+        pieces = pa.concat_arrays([_cut(self.block, cuts), *(patch.cells for patch in patches)])
+        chosen = np.arange(len(cuts) - 1)
+        chosen[1::2] = len(chosen) + order
         shifts = np.zeros(len(self.bounds), dtype=np.int64)
-        np.add.at(shifts, records + 1, np.fromiter(map(len, new), np.int64, len(new)) - (ends - starts))
-        block, parts = self.block, [b""] * (2 * len(new) + 1)
-        parts[::2] = [
-            block[a:b] for a, b in zip([0, *ends[order].tolist()], [*starts[order].tolist(), None], strict=True)
-        ]
-        parts[1::2] = map(new.__getitem__, order.tolist())
-        return Lines(b"".join(parts), self.bounds + np.cumsum(shifts), self.rows, self.dialect)
+        np.add.at(shifts, records + 1, as_ints(pc.binary_length(pieces[len(chosen) :])) - (ends - starts))
+        return Lines(bytes(all_bytes(take(pieces, chosen))), self.bounds + np.cumsum(shifts), self.rows, self.dialect)
 
     @cached_property
-    def _marks(self) -> tuple[Ints, Ints]:
-        """Where the separators are, and the characters that can hide one. Both end past the block."""
+    def _marks(self) -> tuple[Ints, Ints, bool]:
+        """Where the separators and the characters that can hide one are, and whether the hidden ones are left out."""
         data, dialect = np.frombuffer(self.block, np.uint8), self.dialect
+        separators = np.flatnonzero(data == ord(dialect.separator))
         hiding = [c for c in (dialect.quote + "\\" * dialect.backslash).encode() if c in self.block]
-        hidden = np.flatnonzero(np.isin(data, hiding)) if hiding else np.zeros(0, np.int64)
-        return np.append(np.flatnonzero(data == ord(dialect.separator)), len(data)), np.append(hidden, len(data))
+        quotes = dialect.paired_quotes(self.block) if hiding and not dialect.padded else None
+        if quotes is None:
+            return separators, np.flatnonzero(np.isin(data, hiding)) if hiding else separators[:0], False
+        return separators[np.searchsorted(quotes, separators) % 2 == 0], quotes, True
 
     def _ends(self, records: Ints) -> Ints:
         """Before the line ends."""
@@ -123,26 +159,48 @@ class Lines:
             ends = ends - (data[ends - 1] == character)
         return ends
 
-    def _cell_spans(self, records: Ints, place: int, furthest: int) -> tuple[Flags, Ints, Ints]:
-        """Which records can be cut at their separators with no more ado, and where this cell is in those."""
-        (separators, hiding), starts, ends = self._marks, self.bounds[records], self._ends(records)
-        first = np.searchsorted(separators, starts)
-        is_plain = separators.take(first + max(furthest, 1) - 1, mode="clip") < ends
-        is_plain &= hiding[np.searchsorted(hiding, starts)] >= ends
-        starts = separators.take(first + place - 1, mode="clip") + 1 if place else starts
-        return is_plain, starts, np.minimum(separators.take(first + place, mode="clip"), ends)
+    def spans(self, rows: Ints, place: int) -> Spans:
+        separators, hiding, are_counted = self._marks
+        if not len(separators):
+            return Spans(rows, rows, rows < 0, rows < 0)
+        row_starts, row_ends = self.bounds[self.rows[rows]], self._ends(self.rows[rows])
+        first = np.searchsorted(separators, row_starts)
+        count = np.searchsorted(separators, row_ends) - first
+        starts = separators.take(first + place - 1, mode="clip") + 1 if place else row_starts
+        ends = np.where(count > place, separators.take(first + place, mode="clip"), row_ends)
+        is_there, is_quoted = count >= max(place, 1), np.zeros(len(rows), dtype=bool)
+        quotes = np.diff(np.searchsorted(hiding, (starts, ends) if are_counted else (row_starts, row_ends)), axis=0)[0]
+        if are_counted and len(pairs := np.flatnonzero(is_there & (quotes == 2))):
+            pairs = pairs[np.argsort(starts[pairs], kind="stable")]
+            cells = take(_cut(self.block, np.column_stack([starts, ends])[pairs].ravel()), 2 * np.arange(len(pairs)))
+            is_quoted[pairs] = as_flags(pc.match_substring_regex(cells, f"^{needless_quotes(self.dialect)}$"))
+        return Spans(starts, ends, is_there & (is_quoted | (quotes == 0)), is_quoted)
 
     def _rewritten(self, row: int, edits: list[tuple[int, int, str]], spell: Spell) -> bytes:
         cells = self.cells(row)
         for place, column, label in edits:
             if place >= len(cells):
                 cells += [b""] * (place + 1 - len(cells))
-            cells[place] = spell(column, label, cells, place)
+            cells[place] = spell.cell(column, label, cells, place)
         return self.dialect.separator.encode().join(cells) or self.dialect.quote.encode() * 2
 
     def as_array(self) -> pa.Array:
-        buffers = [None, pa.py_buffer(self.bounds.astype(np.int64)), pa.py_buffer(self.block)]
-        return pa.Array.from_buffers(pa.large_binary(), len(self.bounds) - 1, buffers)
+        return _cut(self.block, self.bounds)
+
+
+def _cut(block: bytes, bounds: Ints) -> pa.Array:
+    buffers = [None, pa.py_buffer(bounds.astype(np.int64)), pa.py_buffer(block)]
+    return pa.Array.from_buffers(pa.large_binary(), len(bounds) - 1, buffers)
+
+
+def byte_array(cells: list[bytes]) -> pa.Array:
+    return _cut(b"".join(cells), np.cumsum([0, *map(len, cells)]))
+
+
+def needless_quotes(dialect: Dialect) -> str:
+    """A pattern for a cell in quotes that it could do without."""
+    quote, separator = (f"\\x{ord(character):02x}" for character in (dialect.quote, dialect.separator))
+    return rf"{quote}[^{quote}{separator}\r\n]*{quote}"
 
 
 def record_bounds(block: bytes, dialect: Dialect) -> Ints:

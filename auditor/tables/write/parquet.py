@@ -8,11 +8,11 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from auditor.tables.cells import label_of
+from auditor.tables.cells import as_ints, label_of
 from auditor.tables.formats.delimited import TextLayout
 from auditor.tables.formats.stores import ParquetLayout
 from auditor.tables.limits import TableError
-from auditor.tables.write.change import Change, Copy, as_ints
+from auditor.tables.write.change import Change, Copy
 from auditor.tables.write.merging import Written
 from auditor.tables.write.placing import Placing
 from auditor.tables.write.values import edited_columns, taken

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from auditor.tables.cells import as_ints, int_array
 from auditor.tables.table import Table
-from auditor.tables.write.change import Change, Coded, Copy, as_ints
+from auditor.tables.write.change import Change, Coded, Copy
 from auditor.tables.write.merging import Part, Written, keys_of, merged
 from auditor.tables.write.sorting import SortKey, is_in_order, sort_keys, steps_by_chance
 from auditor.tables.write.values import edited_columns, taken
@@ -74,7 +75,7 @@ class Placing:
             nonlocal first
             visit(change)
             kept = np.flatnonzero(change.kept)
-            numbers = pa.Array.from_buffers(pa.int64(), len(kept), [None, pa.py_buffer(kept + first)])
+            numbers = int_array(kept + first)
             first += len(change.kept)
             return Written([numbers], kept)
 

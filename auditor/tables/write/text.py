@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from auditor.tables.cells import all_bytes
 from auditor.tables.formats.delimited import TextChunk, TextLayout
 from auditor.tables.formats.dialect import Dialect
 from auditor.tables.limits import TableError
@@ -92,8 +93,7 @@ class _Text:
             for (records,) in placing.placed(lambda change: self._written(change, speller)):
                 if len(records):
                     yield held
-                    size = np.frombuffer(records.buffers()[1], np.int64)[len(records)]
-                    held = records.buffers()[2][:size].to_pybytes()
+                    held = bytes(all_bytes(records))
             yield held.removesuffix(self._added_end)
         else:
             yield from (self._edited(change, speller).block for change in placing.changes)
@@ -117,7 +117,7 @@ class _Text:
         if copy.is_narrowed:
             lines = lines.narrowed(copy.columns, self._width)
         edits = [ColumnEdits(copy.columns.index(i), i, *edit) for i, edit in copy.edits(change).items()]
-        return lines.spliced(edits, change.kept, speller.cell)
+        return lines.spliced(edits, change.kept, speller)
 
     def _written(self, change: Change, speller: Speller) -> Written:
         lines = self._edited(change, speller)
