@@ -12,6 +12,7 @@ import pandas as pd
 from auditor.engine.dataset import Dataset, canonical
 from auditor.engine.judge import Judge, Key, Verdict, check_alpha
 from auditor.engine.marking import Marker
+from auditor.engine.sieves import Sieves
 from auditor.errors import AuditorError
 from auditor.files import new_file
 from auditor.jobs.planning import Planned
@@ -67,7 +68,8 @@ def key_test(
         Key(name, name, dataset.id, strength, _checked(key), tuple(stocks), unstocked=not stocks)
         for name, key in keys.items()
     ]
-    survey = Surveyor([dataset], Limits()).survey_table(frames.as_table(frame))
+    sieves = Sieves([dataset.without_secrets()], lambda _: stocks.values())
+    survey = sieves.read(lambda targets: Surveyor(targets, Limits()).survey_table(frames.as_table(frame)))
     return Judge([dataset], ring, sampler, stocks.__getitem__).judge(survey, alpha)
 
 

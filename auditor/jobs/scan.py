@@ -8,15 +8,20 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
+from auditor.engine.sieves import Sieves
 from auditor.jobs.pooling.pages import is_page
 from auditor.jobs.pooling.pools import Pools
 from auditor.jobs.recording import Examined, Recorder, Scanned, ScanOptions, Suspect
 from auditor.jobs.verdicts import TableResult
 from auditor.records.books import Books
+from auditor.records.keyring import Keyring
 from auditor.tables.places import Folders, Location, Place, absolute, listed
+from auditor.tables.sieve import Shown
 from auditor.tables.source import Source
 from auditor.tables.survey import FileSurvey, Surveyor
+from auditor.tables.target import Target
 from auditor.tables.workers import Readers, survey_all
+from auditor.watermark.stock import Stock
 
 if TYPE_CHECKING:
     from auditor.tables.remote.listing import Listing
@@ -52,7 +57,8 @@ class Scanner:
     def __init__(self, books: Books, options: ScanOptions) -> None:
         self._books, self._options = books, options
         self.recorder = Recorder(books, options)
-        self._targets = [dataset.without_secrets() for dataset in self.recorder.keyring.judge.datasets.values()]
+        targets = [dataset.without_secrets() for dataset in self.recorder.keyring.judge.datasets.values()]
+        self._sieves = Sieves(targets, partial(_stocks_of, books, self.recorder.keyring))
 
     def scan(self, places: Sequence[tuple[Place, Sequence[str]]]) -> Iterator[Scanned]:
         """Each file is yielded only once its scan is safely recorded, and a pool comes before its files."""
@@ -77,14 +83,17 @@ class Scanner:
 
     def scan_open(self, name: str, source: Source) -> Scanned:
         """Bytes that this process made, such as a DataFrame's, are parsed in this process."""
-        survey = Surveyor(self._targets, self._options.limits).survey_source(name, source)
+        survey = self._sieves.read(lambda targets: Surveyor(targets, self._options.limits).survey_source(name, source))
         return self._alone(survey, Suspect(name, lambda: nullcontext(source)))
 
     def scan_held(self, name: str, held: Path) -> Scanned:
         """A stranger's file that lies in no folder, such as an upload. It is parsed in another process."""
-        with closing(Readers(self._targets, self._options.limits, 1)) as readers:
-            survey = readers.start(f"/{name}", held)()
+        survey = self._sieves.read(partial(self._read_held, f"/{name}", held))
         return self._alone(survey, Suspect(name, partial(Source, held, self._options.limits, follow=True)))
+
+    def _read_held(self, path: str, held: Path, targets: Sequence[Target]) -> FileSurvey:
+        with closing(Readers(targets, self._options.limits, 1)) as readers:
+            return readers.start(path, held)()
 
     def _alone(self, survey: FileSurvey, suspect: Suspect) -> Scanned:
         self._log_all_keys(1)
@@ -105,17 +114,37 @@ class Scanner:
             self._books.log.append("scan.all_keys", files=files)
 
     def _surveys(self, place: Place, files: Sequence[str]) -> Generator[tuple[FileSurvey, Path | None], None, None]:
-        """With each, the path of its fetched copy, if it has one."""
+        """With each, the path of its fetched copy, if it has one. One that wants a sieve waits a round."""
+        wanted = list[tuple[str, Shown]]()
+        for targets in self._sieves.rounds(wanted):
+            with closing(self._round(place, files, targets)) as surveys:
+                files = []
+                for survey, held in surveys:
+                    if not survey.wanted:
+                        yield survey, held
+                    elif held:  # at once, since the copy is not kept
+                        yield self._sieves.read(partial(self._read_held, survey.path, held), survey.wanted), held
+                    else:
+                        files.append(survey.path)
+                        wanted += survey.wanted
+
+    def _round(
+        self, place: Place, files: Sequence[str], targets: Sequence[Target]
+    ) -> Generator[tuple[FileSurvey, Path | None], None, None]:
         options = self._options
         if not isinstance(place, Folders):
             from auditor.tables.remote.fetch import survey_fetched  # folders need no fsspec
 
-            yield from survey_fetched(cast("Listing", place), files, self._targets, options.limits)
+            yield from survey_fetched(cast("Listing", place), files, targets, options.limits)
             return
         if options.cluster:
             from auditor.tables.cluster import survey_on_cluster  # an optional extra
 
-            surveys = survey_on_cluster(files, self._targets, options.limits, options.cluster)
+            surveys = survey_on_cluster(files, targets, options.limits, options.cluster)
         else:
-            surveys = survey_all(files, self._targets, options.limits)
+            surveys = survey_all(files, targets, options.limits)
         yield from ((survey, None) for survey in surveys)
+
+
+def _stocks_of(books: Books, keyring: Keyring, dataset_id: str) -> Iterator[Stock]:
+    return (keyring.stocks.load(entry.sha256) for entry in books.stocks.all() if entry.dataset_id == dataset_id)

@@ -1,12 +1,13 @@
 """Reading a table through, once, for all that its tests need."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import pyarrow as pa
 
 from auditor.tables.matching import Matching
 from auditor.tables.matching.profile import split_dictionary
-from auditor.tables.sample import Gatherer
+from auditor.tables.sample import Arrays, Gatherer, Sifted
 from auditor.tables.stock import StockReader
 from auditor.tables.table import Chunk, Table, in_threads
 from auditor.watermark.model import Model
@@ -15,7 +16,14 @@ from auditor.watermark.stock import Column
 from auditor.watermark.summary import Summary
 
 _PROBED_ROWS = 2000
-_Counted = tuple[Chunk | None, int, Sequence[tuple[Summary, Rows]], list[Column]]  # None stands for the head
+
+
+class _Counted(NamedTuple):
+    chunk: Chunk | None  # None stands for the head
+    arrays: Arrays
+    results: Sequence[tuple[Summary, Rows]]
+    stocked: list[Column]
+    sifted: Sequence[Sifted | None]
 
 
 def count_rows(
@@ -27,7 +35,7 @@ def count_rows(
     gatherer: Gatherer | None = None,
     stock: StockReader | None = None,
 ) -> int:
-    """Read the table once for all `readings`. Past the head, only planned columns and gathered rows are parsed.
+    """Read the table once for all `readings`. Past the head, only the columns and rows in use are parsed.
 
     A `stock` is read in the same pass.
     """
@@ -36,7 +44,6 @@ def count_rows(
         for model, matching in readings
     ]
     indices = sorted({i for sources in wanted for i in sources.values()}) or [_cheapest(table)]
-    parsed = sorted({*indices, *(stock.indices if stock else ())})
 
     def summarise(chunk: Chunk | None, arrays: dict[int, pa.Array]) -> _Counted:
         coded = [
@@ -49,19 +56,23 @@ def count_rows(
             (Summary.of(model, rows, size * bool(model.plan.moved)), rows)
             for (model, _), rows in zip(readings, coded, strict=True)
         ]
-        return chunk, size, results, stock.read(arrays) if stock else []
+        return _Counted(
+            chunk, arrays, results, stock.read(arrays) if stock else [], gatherer.sift(arrays) if gatherer else ()
+        )
 
     def of_chunk(chunk: Chunk) -> _Counted:
+        parsed = sorted({*indices, *(stock.indices if stock else ()), *(gatherer.indices if gatherer else ())})
         return summarise(chunk, dict(zip(parsed, table.labels(chunk, parsed), strict=True)))
 
     total = 0
     for batches in ([summarise(None, dict(enumerate(table.head)))], in_threads(of_chunk, table.rest())):
-        for chunk, size, results, parts in batches:
+        for chunk, arrays, results, stocked, sifted in batches:
             between_chunks()
+            size = len(arrays[indices[0]])
             if stock:
-                stock.add(parts)
+                stock.add(stocked)
             if gatherer:
-                gatherer.offer(total, size, chunk)
+                gatherer.offer(size, chunk, arrays, sifted)
             total += size
             for sink, result in zip(sinks, results, strict=True):
                 sink(*result)

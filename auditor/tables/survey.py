@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from auditor.tables.examiner import RESHAPED, Examiner
 from auditor.tables.limits import MIB, Limits
 from auditor.tables.matching import Matcher, Matching
 from auditor.tables.places import absolute
-from auditor.tables.sample import Gatherer
+from auditor.tables.sample import Gatherer, Sifter, first_rows
+from auditor.tables.sieve import Shown
 from auditor.tables.source import Attempt, SecondReading, Source
 from auditor.tables.stock import StockReader
 from auditor.tables.strays.lexicon import Signs
@@ -26,11 +28,20 @@ from auditor.watermark.reference import Rows, row_count, take_rows
 from auditor.watermark.repeats import Repeats
 from auditor.watermark.summary import Summary
 
-__all__ = ["FileSurvey", "Reading", "Surveyor", "TableSurvey", "Target"]
+__all__ = ["FileSurvey", "Reading", "Surveyor", "TableSurvey", "Target", "Wanted"]
 
 _HASH_ALONGSIDE_FROM = 8 * MIB
-# Past this in one file, further tables are linked only as parts of their whole.
-_MOST_GATHERED_ROWS = 5_000_000
+# Past this in one file, each further table keeps only what it would as one of many parts.
+_MOST_GATHERED_ROWS, _MANY_PARTS = 5_000_000, 1000
+_STANDS_OUT = "among its many rows, more are like rows that we sold than chance explains; scan those parts of it alone"
+_BLIND = "it is too large to link whole, and its columns cannot tell our rows from others; scan it in smaller parts"
+
+
+class Wanted(BaseException):
+    """A table is too large to be read without these sieves. It is no Exception, lest it be blamed on the file."""
+
+    def __init__(self, sieves: Sequence[tuple[str, Shown]]) -> None:
+        self.sieves = sieves  # each with its data set's id
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +79,7 @@ class FileSurvey:
     sha256: str | None
     size: int | None
     tables: Sequence[TableSurvey]
+    wanted: Sequence[tuple[str, Shown]] = ()  # sieves, with which it must be read again
 
     @classmethod
     def failed(cls, path: str, reason: str) -> "FileSurvey":
@@ -84,6 +96,12 @@ class _Tally:
     samples: list[Rows] = field(default_factory=list)
     stride: int = 1
     gathered: list[Sample] = field(default_factory=list)  # one for each part
+    shown: list[Shown] = field(default_factory=list)
+
+    def check_sieves(self) -> None:
+        """To be called if rows are left out."""
+        if self.target.may_ask and (lacking := [s for s in self.shown if s not in self.target.sieves]):
+            raise Wanted([(self.target.id, shown) for shown in dict.fromkeys(lacking)])
 
     def add(self, summary: Summary, rows: Rows) -> None:
         self.summary = self.summary.merge(summary) if self.summary else summary
@@ -114,22 +132,33 @@ class Surveyor:
 
     def survey_source(self, path: str, source: Source) -> FileSurvey:
         with ThreadPoolExecutor(1) as pool:
-            sha256 = pool.submit(source.sha256).result if source.size > _HASH_ALONGSIDE_FROM else source.sha256
-            tables = self._tables(source, absolute(path))
-            result = FileSurvey(path, sha256(), source.size, tables)
+            clock, hashing = self._limits.clock(), cache(lambda: pool.submit(source.sha256))
+            is_large = source.size > _HASH_ALONGSIDE_FROM
+
+            def tick() -> None:
+                clock()
+                if is_large:  # not sooner, since a reading that wants a sieve would wait for it in vain
+                    hashing()
+
+            try:
+                tables = self._tables(source, absolute(path), tick)
+            except Wanted as wanted:
+                return replace(FileSurvey.failed(path, "it must be read again"), wanted=wanted.sieves)
+            result = FileSurvey(path, hashing().result() if is_large else source.sha256(), source.size, tables)
         return FileSurvey.failed(path, "it changed while it was being read") if source.has_changed() else result
 
     def survey_table(self, table: Table, stock: StockReader | None = None) -> TableSurvey:
         return self._table(table, self._limits.clock(), "", stock)[0]
 
-    def _tables(self, source: Source, path: str) -> list[TableSurvey]:
+    def _tables(self, source: Source, path: str, tick: Callable[[], None]) -> list[TableSurvey]:
         surveys: list[TableSurvey] = []
         wholes: dict[tuple[str, ...], tuple[list[TableSurvey], dict[str, _Tally]]] = {}
         room = _MOST_GATHERED_ROWS
-        for survey, tallies in self._each(source, path):
+        for survey, tallies in self._each(source, path, tick):
             room -= sum(reading.sample.rows for reading in survey.readings)
-            bare = [replace(reading, sample=Sample({})) for reading in survey.readings]
-            surveys.append(survey if room >= 0 else replace(survey, readings=bare))
+            surveys.append(
+                survey if room >= 0 else replace(survey, readings=[self._reading(t, _MANY_PARTS) for t in tallies])
+            )
             if tallies and survey.member is not None:
                 parts, joined = wholes.setdefault(tuple(t.target.id for t in tallies), ([], {}))
                 parts.append(survey)
@@ -139,13 +168,16 @@ class Surveyor:
                     whole.add(tally.summary, tally.sample())
                     whole.matchings += tally.matchings
                     whole.gathered.append(tally.gathered[0].as_part(len(parts)))
+                    whole.shown += tally.shown
+                    if whole.gathered[-1].left_out:
+                        whole.check_sieves()
         if strays := self._examiner.across([survey.signs for survey in surveys if survey.signs]):
             surveys.append(TableSurvey(None, strays=strays))
         return surveys + [self._whole(parts, joined) for parts, joined in wholes.values() if len(parts) > 1]
 
-    def _each(self, source: Source, path: str) -> Iterator[tuple[TableSurvey, list[_Tally]]]:
+    def _each(self, source: Source, path: str, tick: Callable[[], None]) -> Iterator[tuple[TableSurvey, list[_Tally]]]:
         """Each table as it was saved or, if our labels lie astray in it, in the shape that reads best."""
-        tick, given = self._limits.clock(), False
+        given = False
         with closing(source.tables(is_suspect=True)) as entries, closing(SecondReading(source)) as again:
             for place, entry in enumerate(entries):
                 if isinstance(entry, Unreadable):
@@ -198,24 +230,30 @@ class Surveyor:
             sweep.look_at_text(tick)
         else:
             pairs = [(t.target.model, t.matchings[0]) for t in tallies]
-            gatherer = Gatherer(table)
+            gatherer = Gatherer(table, [_sifter(table, tally) for tally in tallies])
             sinks = [tally.add for tally in tallies]
             counted = count_rows(table, pairs, sinks, tick, sweep.look, gatherer if tallies else None, stock)
-            for tally in tallies:
+            for place, tally in enumerate(tallies):
                 record, target = tally.matchings[0].to_json(), tally.target
-                tally.gathered.append(gatherer.sample(record, target.reference.labels))
+                tally.gathered.append(gatherer.sample(record, target.reference.labels, place))
         readings, remarks = [self._reading(tally) for tally in tallies], table.remarks
         survey = TableSurvey(table.member, None, table.format, counted, sorted(remarks.notes), remarks.doubt, readings)
         strays = sweep.reason() or self._examiner.in_path(path, matchings)
         signs = () if strays or tallies else sweep.signs
         return replace(survey, strays=strays, may_reshape=sweep.suggests_a_shape, signs=signs), tallies
 
-    def _reading(self, tally: _Tally) -> Reading:
+    def _reading(self, tally: _Tally, as_one_of: int = 1) -> Reading:
         assert tally.summary
         target, sample, matchings = tally.target, tally.sample(), tally.matchings
         doubt = next((matching.doubt for matching in matchings if matching.doubt), None)
         if guessed := [c for matching in matchings for c in matching.guessed if c in target.model.plan.columns]:
             doubt = doubt or f"{guessed[0]!r} was matched by its counts alone, and a wrong guess would hide a mark"
+        gathered = Sample.join([part.as_part(as_one_of) for part in tally.gathered])
+        if gathered.left_out:
+            tally.check_sieves()
+        if target.sieves and gathered.left_out:
+            is_blind = any(shown not in target.sieves or target.sieves[shown].is_blind for shown in tally.shown)
+            doubt = doubt or (_STANDS_OUT if gathered.stands_out else _BLIND if is_blind else None)
         return Reading(
             dataset_id=target.id,
             summary=tally.summary,
@@ -225,5 +263,15 @@ class Surveyor:
             or tally.summary.rows * bool(target.model.plan.moved),
             misfit=self._matchers[target.id].misfit(sample),
             doubt=doubt,
-            sample=Sample.join(tally.gathered),
+            sample=gathered,
         )
+
+
+def _sifter(table: Table, tally: _Tally) -> Sifter:
+    reference = tally.target.reference
+    sifter = Sifter(table, tally.matchings[0].to_json(), reference.labels, reference.header)
+    tally.shown.append(sifter.shown)
+    if not table.is_all_head or len(table.head[0]) > first_rows(table):
+        tally.check_sieves()
+    sifter.sieve = tally.target.sieves.get(sifter.shown, sifter.sieve)
+    return sifter

@@ -1,7 +1,9 @@
 """All that a reader is told of a data set. It goes to other processes and machines, so it can hold no secret."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 
+from auditor.tables.sieve import Shown, Sieve
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Reference
 
@@ -11,6 +13,9 @@ class Target:
     id: str
     reference: Reference
     model: Model
+    _: KW_ONLY
+    sieves: Mapping[Shown, Sieve] = field(default_factory=dict)
+    may_ask: bool = False  # for a sieve that it lacks; without one, only the fixed part of a large table is gathered
 
     def __post_init__(self) -> None:
         # Counting needs only the grids that the selectors laid out.
