@@ -15,11 +15,12 @@ from auditor.records.books import Books
 from auditor.records.keyring import Keyring
 from auditor.tables.limits import TableError
 from auditor.tables.origin import TableSource, content_sha256
+from auditor.tables.shapes.columns import read_as
 from auditor.tables.source import reading
 from auditor.tables.stock import StockReader
 from auditor.tables.survey import Surveyor, TableSurvey
 from auditor.tables.table import Table
-from auditor.tables.twins import Places, find_twins, read_as
+from auditor.tables.twins import Places, Twin, find_moved, find_twins
 from auditor.watermark.power import DEFAULT_ALPHA
 from auditor.watermark.stock import Stock
 
@@ -79,15 +80,16 @@ class Inspection:
                     f"{mark.where}, so a leak of it could name them; use the unmarked table"
                 )
 
-    def _twins(self, table: Table, dataset: Dataset) -> list[tuple[Places, list[str]]]:
+    def _twins(self, table: Table, dataset: Dataset) -> list[Twin]:
         read = [c for r in self.survey.readings if r.dataset_id == dataset.id for c in r.matchings[0]["columns"]]
-        found = find_twins(table, dataset.reference, {column["reference"]: column["index"] for column in read})
-        return [(places, names) for places, names in found if places.keys() & set(dataset.model.plan.columns)]
+        asked = table, dataset.reference, dataset.model.plan, {column["reference"]: column["index"] for column in read}
+        found = find_twins(*asked)
+        return found + [twin for twin in (find_moved(*asked) if read else ()) if twin not in found]
 
     @contextmanager
     def _read_as(self, places: Places) -> Iterator[Table]:
         with self._source.table() as table:
-            yield read_as(table, places)
+            yield read_as(table, list(places), list(places.values()))
 
     def _search(self, survey: TableSurvey, opener: Opener, stocks: dict[str, Stock], columns: str) -> Iterator[_Mark]:
         judge = self._keyring.judge

@@ -16,12 +16,14 @@ from auditor.tables.limits import MIB, Limits
 from auditor.tables.matching import Matcher, Matching
 from auditor.tables.places import absolute
 from auditor.tables.sample import Gatherer, Sifter, first_rows
+from auditor.tables.shapes import columns
 from auditor.tables.sieve import Shown
 from auditor.tables.source import Attempt, SecondReading, Source
 from auditor.tables.stock import StockReader
 from auditor.tables.strays.lexicon import Signs
 from auditor.tables.table import HEAD_ROWS, Table, Unreadable
 from auditor.tables.target import Target
+from auditor.tables.twins import find_twins
 from auditor.tables.unpack import cause_of
 from auditor.watermark.linking import Sample
 from auditor.watermark.reference import Rows, row_count, take_rows
@@ -33,6 +35,7 @@ __all__ = ["FileSurvey", "Reading", "Surveyor", "TableSurvey", "Target", "Wanted
 _HASH_ALONGSIDE_FROM = 8 * MIB
 # Past this in one file, each further table keeps only what it would as one of many parts.
 _MOST_GATHERED_ROWS, _MANY_PARTS = 5_000_000, 1000
+_FEWEST_UNNAMED = 3  # columns in a second set; any table may have a further column of yes and no
 _STANDS_OUT = "among its many rows, more are like rows that we sold than chance explains; scan those parts of it alone"
 _BLIND = "it is too large to link whole, and its columns cannot tell our rows from others; scan it in smaller parts"
 
@@ -159,7 +162,7 @@ class Surveyor:
             surveys.append(
                 survey if room >= 0 else replace(survey, readings=[self._reading(t, _MANY_PARTS) for t in tallies])
             )
-            if tallies and survey.member is not None:
+            if tallies and survey.member is not None and not columns.MEMBER.fullmatch(survey.member):
                 parts, joined = wholes.setdefault(tuple(t.target.id for t in tallies), ([], {}))
                 parts.append(survey)
                 for tally in tallies:
@@ -185,8 +188,11 @@ class Surveyor:
                     yield TableSurvey(entry.member, entry.reason), []
                     continue
                 where = f"{path}/{entry.member}" if entry.member else path
+                twins: list[str] = []
                 with Attempt() as first:
-                    found = [self._table(self._examiner.with_path_columns(entry, where), tick, where)]
+                    entry = self._examiner.with_path_columns(entry, where)
+                    found = [self._table(entry, tick, where)]
+                    twins = _twins(entry, found[0][1])
                 if first.cause:
                     found = [(TableSurvey(None if first.is_limit else entry.member, first.cause), [])]
                 # A page of records in one cell may be past the limit on cells, and still unfold.
@@ -201,6 +207,12 @@ class Surveyor:
                 if not entry.is_leftover or not given or survey.strays or survey.unreadable or survey.doubt:
                     given = True
                     yield from found
+                for runs in twins:
+                    with Attempt() as third, closing(SecondReading(source)) as anew:
+                        twin = columns.with_only(self._examiner.with_path_columns(anew.at(place), where), runs)
+                        yield self._table(twin, tick, where)
+                    if third.cause:
+                        yield TableSurvey(None if third.is_limit else entry.member, third.cause), []
                 if first.is_limit:
                     return
 
@@ -265,6 +277,15 @@ class Surveyor:
             doubt=doubt,
             sample=gathered,
         )
+
+
+def _twins(table: Table, tallies: Sequence[_Tally]) -> list[str]:
+    """The columns of each further table that lies beside the one that was read."""
+    found = (
+        find_twins(table, t.target.reference, t.target.model.plan, t.matchings[0].sources, _FEWEST_UNNAMED)
+        for t in tallies
+    )
+    return list(dict.fromkeys(columns.runs_of(places.values()) for twins in found for places, _ in twins))
 
 
 def _sifter(table: Table, tally: _Tally) -> Sifter:

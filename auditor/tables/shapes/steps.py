@@ -8,10 +8,10 @@ Bundles hold these names: a released shape must go on giving the same ways and t
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 
 from auditor.tables.limits import Limits, TableError
-from auditor.tables.shapes import lines, nested, partitions, pivots
+from auditor.tables.shapes import columns, lines, nested, partitions, pivots
 from auditor.tables.shapes.grid import Grid
 from auditor.tables.source import Source
 from auditor.tables.table import Remarks, Table
@@ -50,7 +50,15 @@ def reshaped(origin: Table, grid: Grid, steps: Sequence[str]) -> Table:
 
 def tables_called(source: Source, members: Sequence[str | None]) -> Iterator[Table]:
     """The tables that a scan gave these members, which must be in the file's order."""
-    pending = list(members)
+    for are_columns, alike in groupby(members, lambda member: bool(columns.MEMBER.fullmatch(member or ""))):
+        if not are_columns:
+            yield from _called(source, list(alike))
+            continue
+        for found in filter(None, (columns.MEMBER.fullmatch(member or "") for member in alike)):
+            yield from (columns.with_only(table, found[2]) for table in _called(source, [found[1] or None]))
+
+
+def _called(source: Source, pending: list[str | None]) -> Iterator[Table]:
     # Before Markdown, mail and notebooks had readers, a scan took them for delimited text or JSON.
     for table in chain(source.tables(is_suspect=True), source.tables()):
         if not isinstance(table, Table):
