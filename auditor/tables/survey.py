@@ -207,7 +207,7 @@ class Surveyor:
                 if not entry.is_leftover or not given or survey.strays or survey.unreadable or survey.doubt:
                     given = True
                     yield from found
-                for runs in twins:
+                for runs in () if survey.strays == RESHAPED else twins:
                     with Attempt() as third, closing(SecondReading(source)) as anew:
                         twin = columns.with_only(self._examiner.with_path_columns(anew.at(place), where), runs)
                         yield self._table(twin, tick, where)
