@@ -147,7 +147,12 @@ def labels_from_array(array: pa.Array) -> pa.Array:
         encoded = array.dictionary_encode(null_encoding="encode")
     except pa.ArrowNotImplementedError:
         return labels_from_cells(_values(array))
-    return pa.DictionaryArray.from_arrays(encoded.indices, labels_from_cells(_values(encoded.dictionary)))
+    distinct = encoded.dictionary
+    if pa.types.is_integer(distinct.type):
+        labels = distinct.cast(pa.string()).fill_null(_scalar(""))
+    else:
+        labels = labels_from_cells(_values(distinct))
+    return pa.DictionaryArray.from_arrays(encoded.indices, labels)
 
 
 def _values(array: pa.Array) -> list[Any]:
@@ -168,6 +173,8 @@ def cell_like(label: str, old: Any) -> Any:
         return None
     if isinstance(old, Decimal) and re.fullmatch(r"-?\d+(\.\d+)?", label):
         return Decimal(label)
+    if isinstance(old, float) and re.fullmatch(r"-?(0\.0000\d+|\d+(\.\d+)?e[+-]\d\d)", label):
+        return float(label)  # a moved number, which Python would write with another exponent
     readers: list[Any] = [{"true": True, "false": False}.__getitem__, int, float]
     for read in [*readers, date.fromisoformat, datetime.fromisoformat, time.fromisoformat]:
         try:

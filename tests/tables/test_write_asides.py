@@ -69,3 +69,9 @@ def test_a_double_keeps_its_last_digit(tmp_path):
     frame = pd.DataFrame({"name": list("abcd"), "share": [0.1 + 0.2, 1 / 7, 1.7976931348623157e308, 0.5]})
     (tmp_path / "copy").write_bytes(copied(tmp_path, savers.written(frame.to_parquet), "xlsx")[0])
     assert list(map(float, read_frame(tmp_path / "copy")["share"])) == frame["share"].tolist()
+
+
+@pytest.mark.parametrize("moved", ["0.000099", "10.1e-05"])
+def test_a_small_number_that_moved_is_still_a_number(tmp_path, moved):
+    copy, _ = copied(tmp_path, saved(FRAME.assign(staff=0.0001)), "xlsx", {(0, 3): moved})
+    assert openpyxl.load_workbook(io.BytesIO(copy)).active["D4"].value == float(moved)

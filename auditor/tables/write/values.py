@@ -1,13 +1,13 @@
 """A chunk's typed cells with the edits made. A new cell is copied from a row that has its label."""
 
-from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from auditor.tables.cells import cell_like, label_of, labels_from_array, labels_from_cells, take, text_array
+from auditor.tables.cells import as_ints, cell_like, label_of, labels_from_array, labels_from_cells, take, text_array
 from auditor.tables.limits import TableError
 from auditor.tables.write.change import Change, Coded, Copy
 from auditor.watermark.reference import Ints
@@ -43,25 +43,32 @@ def edited_columns(copy: Copy, change: Change) -> list[Any]:
 
 def _edited(copy: Copy, change: Change, i: int, column: Any) -> tuple[Any, Ints]:
     """The column with any new cells at its end, and the place in it of each row's cell."""
-    rows, labels = change.labels[i]
-    to_labels = labels_from_cells if isinstance(column, list) else labels_from_array
-    examples = copy.once(change.chunk, ("examples", i), lambda: Coded.of(to_labels(column)).first_rows())
+    rows, labels = change.labels[i][0], text_array(change.labels[i][1])
+    known, first_rows = copy.once(change.chunk, ("examples", i), lambda: _examples(column))
+    absent = pc.unique(labels.filter(pc.invert(pc.is_in(labels, known))))
+    absent = absent.sort() if isinstance(column, pa.DictionaryArray) else absent
+    places = np.concatenate([first_rows, len(column) + np.arange(len(absent))])
     order = np.arange(len(column))
-    if absent := sorted(set(labels) - examples.keys()):
-        examples = examples | {label: len(column) + n for n, label in enumerate(absent)}
-        if isinstance(column, list):
-            like = next((cell for cell in column if label_of(cell)), None)
-            column = [*column, *(cell_like(label, like) for label in absent)]
-        else:
-            column = pa.concat_arrays([column, _converted(absent, column.type, copy.table.names[i])])
-    order[rows] = [examples[label] for label in labels]
+    order[rows] = places[as_ints(pc.index_in(labels, pa.concat_arrays([known, absent])))]
+    if isinstance(column, list):
+        like = next((cell for cell in column if label_of(cell)), None)
+        column = [*column, *(cell_like(label, like) for label in absent.to_pylist())]
+    elif len(absent):
+        column = pa.concat_arrays([column, _converted(absent, column.type, copy.table.names[i])])
     return column, order
 
 
-def _converted(labels: Sequence[str], kind: pa.DataType, name: str) -> pa.Array:
+def _examples(column: Any) -> tuple[pa.Array, Ints]:
+    """The column's labels, and the first row of each."""
+    coded = Coded.of(labels_from_cells(column) if isinstance(column, list) else labels_from_array(column))
+    codes, rows = np.unique(coded.codes, return_index=True)
+    return take(coded.distinct, codes), rows
+
+
+def _converted(labels: pa.Array, kind: pa.DataType, name: str) -> pa.Array:
     plain = kind.value_type if pa.types.is_dictionary(kind) else kind
     try:
-        added = pa.array([label or None for label in labels], pa.string()).cast(plain)
+        added = pc.if_else(pc.equal(labels, ""), None, labels).cast(plain)
         return added if plain == kind else added.dictionary_encode().cast(kind)
     except pa.ArrowException:
         raise TableError(f"a label of the reference does not fit the type of {name}, {plain}") from None
