@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from auditor.tables.cells import take
+from auditor.tables.days import iso_dates
 from auditor.tables.matching import Matching, replay
 from auditor.tables.matching.forms import name_key
 from auditor.tables.numbers import number_values
@@ -130,6 +131,9 @@ class Gatherer:
             for column, i in matching.sources.items()
         }
         values = {self._table.names[i]: np.concatenate([number_values(part[i]) for part in parts]) for i in others}
+        for i in others:  # Beside the column as it is written, since a stock may spell its dates that way too.
+            if (days := iso_dates([part[i] for part in parts])) is not None:
+                values[f"{self._table.names[i]} (ISO date)"] = number_values(days)
         sample = Sample(codes, values, left_out=self._rows - sum(len(part[0]) for part in parts))
         if not (sifter and sifter.sieve.blocks and sample.rows):
             return sample
