@@ -3,7 +3,7 @@
 import json
 import os
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 
@@ -12,6 +12,7 @@ from auditor.errors import AuditorError
 T = TypeVar("T")
 # A document that another part wrote, and that is kept or signed exactly as it came.
 Verbatim = dict[str, Any]
+Natural = Annotated[int, msgspec.Meta(ge=0, lt=2**53)]
 
 
 class Stored(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
@@ -28,7 +29,7 @@ def from_json(kind: type[T], document: object) -> T:
     except msgspec.ValidationError as error:
         # The library's text may quote a value, and a value may be a secret.
         place = str(error).partition(" - at ")[2] or "its top level"
-        raise AuditorError(f"a stored {kind.__name__} is malformed at {place}") from None
+        raise AuditorError(f"a stored {getattr(kind, '__name__', 'value')} is malformed at {place}") from None
 
 
 def parse(kind: type[T], data: bytes) -> T:

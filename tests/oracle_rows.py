@@ -62,10 +62,6 @@ def read_stock(data):
     return header, columns[0], [dict(zip(names, cells, strict=True)) for cells in zip(*columns[1:], strict=True)]
 
 
-def sixteenths(ratio):
-    return round(16 * math.log(ratio))
-
-
 class Layer:
     """One plain layer of a bundle's counts.json, with a stock's rules."""
 
@@ -80,9 +76,16 @@ class Layer:
                 r["other"]: r["follows"][y[r["edited"]]] for r in self.rules if "follows" in r and r["edited"] in y
             }
             self.candidates[tuple(branch["x_tuples"][stored["cell_x"][cell]])].append((followers | y, weight))
+        self.moving = {
+            *self.plan["y"],
+            *(r["other"] for r in self.rules if "follows" in r and r["edited"] in self.plan["y"]),
+        }
+
+    def is_held(self, row):
+        return {*self.plan["x"], *self.plan["y"]} <= row.keys()
 
     def x(self, row):
-        return tuple(row[column] for column in self.plan["x"])
+        return tuple(row[column] for column in self.plan["x"]) if self.is_held(row) else None
 
     def law(self, x):
         total = sum(weight for _, weight in self.candidates.get(x, ()))
@@ -98,34 +101,42 @@ class Layer:
         barred = any(
             [row[rule["other"]], new[rule["edited"]]] in rule.get("impossible", ())
             for rule in self.rules
-            if rule["edited"] in new and rule["other"] not in new
+            if rule["edited"] in new and rule["other"] in row.keys() - new.keys()
         )
         return row if barred else row | new
 
 
-def log_e(counts, stock, links, noise, secret, p_w):
-    """`links` holds, for each tested row: its cells, ln b, and its sources as (stock row, whether claimed)."""
-    header, ids, rows = read_stock(stock)
-    layers = [Layer(counts, i, header) for i in range(len(counts["layers"]))]
+def log_e(counts, linkage, secret, p_w):
+    """`linkage` is that of a bundle's observation.json."""
+    layers = [Layer(counts, i, linkage) for i in range(len(counts["layers"]))]
     bar, shares = int(p_w / len(layers) * 2**64), [*product((0.95, 0.5, 0.25, 0.1, 0.03), [True]), (0.5, False)]
-    p, held = bar / 2**64, {column: Counter(row[column] for row in rows) for column in noise}
+    p, ids, cells, weights = bar / 2**64, linkage["identities"], linkage["cells"], linkage["weights"]
 
-    def likelihood(t, row):
-        terms = (n + (1 - n) * (t[c] == row[c]) * len(rows) / max(held[c][t[c]], 1) for c, n in noise.items())
-        return math.exp(sum(map(sixteenths, terms)) / 16)
+    def agreement(t, row):
+        return sum(weight[t] for column, weight in weights.items() if cells[column][t] == row[column])
 
     logs, lifts = dict.fromkeys(shares, 0.0), defaultdict(list)
-    for t, log_b, sources in links:
-        actual = mean = averaged = math.exp(log_b)
-        pending, is_changed = [], any(t[column] != rows[sources[0][0]][column] for column in noise)
-        for j, is_claimed in sources:
-            plain, outcomes = likelihood(t, rows[j]), []
+    for t, is_changed in enumerate(linkage["differs"]):
+        actual = mean = averaged = math.exp(linkage["stranger_score"][t] / 16)
+        pending = []
+        for j in (j for j, row in enumerate(linkage["row"]) if row == t):
+            source, is_claimed = {column: own[j] for column, own in linkage["sources"].items()}, linkage["claimed"][j]
+            plain, outcomes = math.exp(linkage["unedited_score"][j] / 16), []
             averaged += plain
             for layer in layers:
-                x = layer.x(rows[j])
-                each = [likelihood(t, layer.outcome(rows[j], c)) for c in range(len(layer.law(x)))]
-                outcomes.append(each[layer.target(secret, x)] if each else plain)
-                over_targets = sum(q * k for q, k in zip(layer.law(x), each, strict=True)) if each else plain
+                x, shown, each, untargeted = layer.x(source), layer.moving & weights.keys(), [], plain
+                if any(linkage["inherited"][column][t] for column in shown & linkage["inherited"].keys()):
+                    untargeted = plain / 512
+                elif shown and not layer.is_held(source):
+                    gain = sum(weights[column][t] for column in shown if cells[column][t] != source[column])
+                    untargeted = plain * (1 / 4 + (gain > 0) * math.exp(gain / 16) / 8)
+                else:
+                    gains = [
+                        agreement(t, layer.outcome(source, c)) - agreement(t, source) for c in range(len(layer.law(x)))
+                    ]
+                    each = [plain * math.exp(gain / 16) for gain in gains]
+                outcomes.append(each[layer.target(secret, x)] if each else untargeted)
+                over_targets = sum(q * k for q, k in zip(layer.law(x), each, strict=True)) if each else untargeted
                 averaged += p * (over_targets - plain)
                 pending += [((layer, x, c), p * (k - over_targets)) for c, k in enumerate(each)]
             over_picks = p * sum(outcomes) + (1 - p * len(layers)) * plain

@@ -1,6 +1,6 @@
 """Erasing a buyer or an exhibit. A legal hold forbids it, and the log stays verifiable."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import TypeVar
 
 from vault.core import Vault
@@ -11,10 +11,10 @@ T = TypeVar("T")
 WITH_A_BUYER = ("keys", "deliveries", "reports", "stocks")
 
 
-def erase_buyer(vault: Vault, buyer_id: str, alongside: Callable[[], T]) -> tuple[dict[str, int], T]:
+def erase_buyer(vault: Vault, buyer_id: str, alongside: Callable[[Sequence[Record]], T]) -> tuple[dict[str, int], T]:
     """Delete the buyer's name, keys, deliveries, receipts and reports. Their copies can no longer be traced.
 
-    `alongside` is done in the same transaction. Gives the numbers deleted, and its result.
+    `alongside` is given the deliveries, in the same transaction. Gives the numbers deleted, and its result.
     """
     with vault.lock("selling"), vault.transaction():
         vault.buyers.get(buyer_id)  # another command may have been first
@@ -23,6 +23,7 @@ def erase_buyer(vault: Vault, buyer_id: str, alongside: Callable[[], T]) -> tupl
         deliveries = [delivery for key in keys for delivery in vault.deliveries.all(key_id=key.id)]
         for store, records in (
             (vault.edit_lists, [listed for d in deliveries for listed in vault.edit_lists.all(delivery_id=d.id)]),
+            (vault.observations, [seen for key in keys for seen in vault.observations.all(key_id=key.id)]),
             (vault.subscriptions, vault.subscriptions.all(buyer_id=buyer_id)),
             (vault.reports, reports),
             (vault.deliveries, deliveries),
@@ -31,7 +32,7 @@ def erase_buyer(vault: Vault, buyer_id: str, alongside: Callable[[], T]) -> tupl
             for record in records:
                 store.remove(record.id)
         vault.buyers.remove(buyer_id)
-        stocks, result = _remove_unsold_stocks(vault), alongside()
+        stocks, result = _remove_unsold_stocks(vault), alongside(deliveries)
     for stock in stocks:
         vault.stocks.path(stock.id).unlink(missing_ok=True)
     vault.scrub()
@@ -58,6 +59,9 @@ def erase_exhibits(vault: Vault, ids: Collection[str]) -> tuple[int, list[str]]:
             )
         for exhibit in exhibits:
             vault.exhibits.remove(exhibit.id)
+        for _, record in sharing:  # an observation holds cells of its exhibit
+            for seen in vault.observations.all(finding_id=record.id) if files_of(record) & unshared else ():
+                vault.observations.remove(seen.id)
     for exhibit in exhibits:
         vault.exhibits.path(exhibit.id).unlink(missing_ok=True)
     vault.scrub()
@@ -71,10 +75,11 @@ def files_of(finding: Record) -> set[str]:
 
 
 def _remove_unsold_stocks(vault: Vault) -> list[Record]:
-    """A stock stays while a delivery was made from it, or from a later edition that shares its rows."""
+    """A data set's stocks stay while any buyer has a delivery of it. One of them may clear that buyer."""
+    sold = {vault.keys.get(key)["dataset_id"] for key in {row["key_id"] for row in vault.deliveries.clear_rows()}}
     needed, removed = {delivery.get("stock") for delivery in vault.deliveries.all()}, []
     for stock in reversed(vault.stocks.all()):
-        if stock["sha256"] in needed:
+        if stock["dataset_id"] in sold or stock["sha256"] in needed:
             needed.add(stock["base"])
         else:
             vault.stocks.remove(stock.id)

@@ -74,6 +74,13 @@ class Finding(SealedRow, table=True):
     lookup: str = Field(unique=True)
 
 
+class Observation(SealedRow, table=True):
+    """What one key's tests were given of a finding's table."""
+
+    finding_id: str = Field(foreign_key="finding.id", index=True)
+    key_id: str = Field(foreign_key="key.id", index=True)
+
+
 class Lead(SealedRow, table=True):
     """A table that holds rows we sold, and names nobody."""
 

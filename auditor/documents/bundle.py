@@ -1,11 +1,9 @@
 """Disclosure: a signed zip from which anyone can recompute one finding for one buyer."""
 
 import hashlib
-import multiprocessing
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
@@ -16,21 +14,24 @@ from auditor.documents.receipts import Receipts
 from auditor.documents.redact import Redactor
 from auditor.errors import AuditorError
 from auditor.files import new_file, private_file, refuse_existing
+from auditor.isolation import ChildError
 from auditor.records import datasets
 from auditor.records.books import Books
 from auditor.records.findings import Finding
+from auditor.records.holdings import as_committed, committed_holdings, observation_of
 from auditor.records.matches import Match, match_of
 from auditor.records.sales import Buyer
 from auditor.records.stocks import Stocks
 from auditor.signing import cms
 from auditor.stored import from_json, to_json
 from auditor.tables.limits import MIB, Limits, TableError
-from auditor.tables.workers import warm_up
+from auditor.tables.workers import reader
 from auditor.verify.bundle import (
     BIASES,
     COUNTS,
     KEY,
     MANIFEST,
+    OBSERVATION,
     READING,
     README,
     REPORT,
@@ -40,7 +41,7 @@ from auditor.verify.bundle import (
 )
 from auditor.verify.claims import BUNDLE_FORMAT, EXHIBIT, Listed, Manifest, Opening, Origin, Reading
 from auditor.verify.extracts import write_extracts
-from auditor.verify.recompute import limits_for
+from auditor.verify.search import limits_for
 from auditor.version import VERSION
 from vault.log import now
 
@@ -55,7 +56,8 @@ _README = f"""This bundle lets you repeat one finding of tabwitness {VERSION} wi
 {READING}   how the exhibit's columns and labels were read
 {REPORT}     the evidence report, whose figures are recomputed
 receipts/      the signed receipts of deliveries under this key
-stocks/        if the row test was run: the unmarked rows that it used, each file named by its hash in a receipt
+{OBSERVATION} what the tests were given: the exhibit's counts, and its cells linked to rows that were sold
+stocks/        if rows were linked: this buyer's rows and columns, unmarked, each file named by its hash in a receipt
 {BIASES}    if the plan moves numbers or has variants: the secrets of those biases that the tests used
 
 The algorithm is written out in docs/method.md of the software's source. Keep this bundle confidential.
@@ -80,8 +82,11 @@ def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path | BinaryIO,
         stream = stack.enter_context(new_file(out, private=True)) if isinstance(out, Path) else out
         archive = stack.enter_context(zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1))
         files = {name: _add(archive, name, pieces) for name, pieces in _examined(books, finding, reading)}
-        for sha256 in match.rows.stocks if match.rows else ():
-            files[stock_name(sha256)] = _add(archive, stock_name(sha256), Stocks(books).load(sha256).pieces())
+        stocks = Stocks(books)
+        for sha256, (held, *_) in committed_holdings(books, key.id, match.rows.stocks if match.rows else ()).items():
+            files[stock_name(sha256)] = _add(archive, stock_name(sha256), as_committed(held, stocks).pieces())
+        if observation := observation_of(books, finding.id, key.id):
+            files[OBSERVATION] = _add(archive, OBSERVATION, [observation])
         # A sale between the receipts and the report would leave a delivery in one and not in the other.
         with books.vault.lock("selling"):
             contents = {
@@ -137,12 +142,12 @@ def _examined(books: Books, finding: Finding, reading: Reading) -> Iterator[tupl
 
 def _extract(whole: Path, finding: Finding, origin: Origin, limits: Limits, out: Path) -> None:
     """As in a scan, the suspect is parsed by a process that has seen no key."""
-    warm_up()
     try:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-            pool.submit(write_extracts, whole, origin.members, limits_for(limits, origin), out).result()
-    except (TableError, BrokenExecutor) as error:
-        raise AuditorError(f"the exhibit of finding {finding.id} cannot be taken apart: {error}") from None
+        with closing(reader(limits)) as child:
+            child.run(partial(write_extracts, whole, origin.members, limits_for(limits, origin), out), limits.seconds)
+    except (TableError, ChildError) as error:
+        cause = f"the reader {error}" if isinstance(error, ChildError) else error
+        raise AuditorError(f"the exhibit of finding {finding.id} cannot be taken apart: {cause}") from None
 
 
 def _contents(finding: Finding, member_only: bool) -> str:

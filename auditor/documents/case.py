@@ -4,8 +4,6 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from msgspec.structs import replace
-
 from auditor.documents import chronology, extent
 from auditor.documents import statements as says
 from auditor.documents.facts import observe
@@ -27,9 +25,15 @@ from vault.store import new_id
 CASE_FORMAT = 1
 
 
-class Item(says.Observed, frozen=True, kw_only=True):
-    """What an evidence report would state. It replaces nothing, and cites the finding's latest report."""
+class Item(Stored, frozen=True, kw_only=True):
+    """The part of an evidence report that a case's pages draw on. It cites the finding's latest report."""
 
+    finding: says.FindingFacts
+    exhibit: says.ExhibitFacts
+    dataset: says.DatasetFacts
+    key: says.KeyFacts
+    deliveries: tuple[says.DeliveryFacts, ...]
+    result: says.ResultFacts
     report: says.Replaced | None
     cautions: tuple[str, ...]
 
@@ -100,7 +104,7 @@ def item(books: Books, finding_id: str, buyer: Buyer, redactor: Redactor, reader
     """Without the name of any buyer but `reader`."""
     facts = observe(books, books.findings.get(finding_id), buyer, None)
     redacted = from_json(says.Observed, redactor.document(to_json(facts), reader))
-    stated = fields_of(replace(redacted, replaces=None))
+    stated = {name: value for name, value in fields_of(redacted).items() if name in Item.__struct_fields__}
     return Item(**stated, report=redacted.replaces, cautions=tuple(cautions(facts)))
 
 
@@ -134,7 +138,7 @@ def _events(items: Sequence[Item]) -> Iterator[Event]:
         source = f" Stated source: {exhibit.source}." if exhibit.source else ""
         yield Event(exhibit.taken_in_at, f"Exhibit {number} was hashed, tested and taken in.{source}")
         for review in facts.finding.reviews:
-            yield Event(review.at, f"{review.reviewer} set finding {number} to {review.status}: {review.reason}")
+            yield Event(review.at, f"{review.reviewer} set finding {number} to {review.status}.")
         if facts.finding.hold:
             yield Event(facts.finding.hold.at, f"Finding {number} was put on legal hold.")
 

@@ -65,8 +65,9 @@ def _extent(facts: Evidence) -> list[str]:
     if not rows or not rows.overlap:
         return []
     return [
-        f"It found that about {rows.overlap:,} of the {rows.rows_examined:,} rows that it compared are rows of the "
-        f"data set, net of chance, and saw at least {facts.result.edits_seen:,} of the edits "
+        f"It found that about {rows.overlap:,} of the {rows.rows_examined:,} rows that it compared are rows "
+        f"{'that this buyer received' if facts.result.method > 2 else 'of the data set'}, net of chance, "
+        f"and saw at least {facts.result.edits_seen:,} of the edits "
         "made under this key."
     ]
 

@@ -1,13 +1,15 @@
 """What a disclosure would hand over, to be said before anything is written."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from auditor.errors import AuditorError
 from auditor.pdf.wording import count
 from auditor.records.books import Books
 from auditor.records.findings import Finding
+from auditor.records.holdings import as_committed, committed_holdings
 from auditor.records.matches import Match, match_of
 from auditor.records.sales import Buyer
+from auditor.records.stocks import Stocks
 from auditor.stored import from_json, to_json
 from auditor.verify.claims import Exhibit, Origin
 from auditor.watermark.marks import MARKS
@@ -18,10 +20,14 @@ _ALWAYS = (
     "Whoever gets it can forge or remove this buyer's mark, and learns which columns carry every buyer's mark. "
     "The key will be retired, and any exhibit taken in later that matches it will be flagged."
 )
-_STOCK = (
-    "It also holds the stock: all {rows} of the unmarked table, even if this buyer got only an extract, with "
-    "labels and numbers in the clear, and other text as digests that a guess can be tested against. "
-    "Whoever has it holds your data unmarked, and can find and undo the edits in any buyer's copy of it."
+_HOLDINGS = (
+    "It also holds the {rows} that this buyer was sold, unmarked and with any that were withheld: labels and numbers "
+    "in the clear, and other text as digests that a guess can be tested against. "
+    "Whoever has them can find and undo the edits in any buyer's copy of those rows."
+)
+_WHOLE_STOCK = (
+    "The receipt of delivery {delivery} commits only to the whole stock, so the bundle must hold all {rows} of it, "
+    "with every column, though this buyer got an extract."
 )
 _BIASES = (
     "And it holds the secret of the biases of {columns}, which all buyers of this data set share and which cannot be "
@@ -41,9 +47,7 @@ def warning(books: Books, finding: Finding, buyer: Buyer, *, member_only: bool) 
         raise AuditorError(f"the exhibit of finding {finding.id} is one table, so --member-only leaves nothing out")
     said = [_ALWAYS.format(examined="the tables tested" if member_only else "the exhibit")]
     match = match_of(books, finding, buyer)
-    if rows := match.rows:
-        size = sum(entry.rows for entry in books.stocks.among("lookup", rows.stocks))
-        said.append(_STOCK.format(rows=count(size, "row")))
+    said += _holdings(books, match.key_id, match.rows.stocks) if match.rows else ()
     if opened := opened_parts(books, match):
         said.append(_BIASES.format(columns=_listed(column for columns in opened.values() for column in columns)))
     others = {} if member_only else _other_parts(books, finding)
@@ -56,6 +60,17 @@ def warning(books: Books, finding: Finding, buyer: Buyer, *, member_only: bool) 
         remedy = " If a single part names this buyer, disclose its finding with --member-only." if finding.parts else ""
         said.append(f"What was tested also carries the mark of {mixed}, who could be framed with it.{remedy}")
     return " ".join(said)
+
+
+def _holdings(books: Books, key_id: str, hashes: Sequence[str]) -> list[str]:
+    """What is more than the buyer got comes first."""
+    stocks, said, rows = Stocks(books), [], 0
+    for sha256, held in committed_holdings(books, key_id, hashes).items():
+        size, deliveries = as_committed(held[0], stocks).rows, books.deliveries.by_id(h.delivery_id for h in held)
+        if sha256 == held[0].stock and all(d.is_extract and not d.holding for d in deliveries.values()):
+            said.append(_WHOLE_STOCK.format(delivery=held[0].delivery_id, rows=count(size, "row")))
+        rows += max(each.of(stocks.load(each.stock)).rows for each in held)
+    return [*said, _HOLDINGS.format(rows=count(rows, "row"))]
 
 
 def opened_parts(books: Books, match: Match) -> dict[str, tuple[str, ...]]:

@@ -12,14 +12,14 @@ from auditor.files import private_file
 from auditor.records import datasets
 from auditor.records.books import Books
 from auditor.records.findings import Finding
+from auditor.records.holdings import as_held
 from auditor.records.matches import Match
 from auditor.records.stocks import Stocks
 from auditor.stored import Stored, from_json
 from auditor.tables.limits import Limits
 from auditor.tables.workers import Readers
-from auditor.verify.recompute import limits_for
+from auditor.verify.search import limits_for
 from auditor.watermark.linking import Sample, origins
-from auditor.watermark.stock import pool
 
 _Which = tuple[str | None, tuple[str, ...]]  # a table's member, and its parts
 
@@ -41,7 +41,9 @@ def total(books: Books, found: Sequence[tuple[Finding, Match]]) -> Total:
         if sample is None or match.rows is None:
             not_compared.append(finding.id)
             continue
-        places, identities, ours = origins(dataset.model, pool(list(map(stocks.load, match.rows.stocks))), sample)
+        places, identities, ours = origins(
+            dataset.model, as_held(books, match.key_id, match.rows.stocks, stocks), sample
+        )
         new = np.setdiff1d(places, places[np.isin(identities, seen)])
         rows += own[finding.id] * len(new) / max(ours, 1)
         seen = np.union1d(seen, identities)

@@ -12,12 +12,11 @@ from auditor.engine.dataset import describe_plan
 from auditor.engine.judge import upward
 from auditor.odds import supported
 from auditor.records.books import Books
-from auditor.records.findings import Finding
-from auditor.records.matches import Match, Result, match_of
+from auditor.records.findings import Extent, Finding
+from auditor.records.matches import Match, Result, extent_of, fitting_deliveries, match_of
 from auditor.records.sales import Buyer, DatasetEntry, Delivery, KeyEntry
 from auditor.stored import fields_of, from_json, to_json
 from auditor.version import VERSION
-from auditor.watermark.marks.rows import KeyedRows
 from auditor.watermark.plan import Plan
 from auditor.watermark.power import DEFAULT_ALPHA
 from vault.log import now
@@ -55,11 +54,11 @@ def observe(books: Books, finding: Finding, buyer: Buyer, reason: str | None) ->
     earlier = books.reports.last(finding_id=finding.id, buyer_id=buyer.id)
     scans, deliveries = tuple(_scans(books, finding)), books.deliveries.all(key_id=key.id)
     first_seen = min([finding.at, *(scan.at for scan in scans), *(file.taken_in_at for file in finding.files)])
-    fitting = _fitting(deliveries, finding, match)
+    fitting = fitting_deliveries(deliveries, finding, match)
     return says.Observed(
         replaces=says.Replaced(earlier.id, earlier.at, earlier.sha256, reason) if earlier else None,
         finding=_finding(finding),
-        exhibit=_exhibit(books, finding, first_seen),
+        exhibit=_exhibit(books, finding, first_seen, extent_of(match, dataset.name, fitting)),
         dataset=_dataset(dataset),
         key=_key(books, key, finding, deliveries, first_seen),
         deliveries=tuple(_delivery(d, d in fitting) for d in deliveries),
@@ -77,14 +76,14 @@ def _finding(finding: Finding) -> says.FindingFacts:
         id=finding.id,
         at=finding.at,
         status=finding.status,
-        reviews=finding.reviews,
-        hold=finding.hold,
+        reviews=tuple(says.ReviewFacts(review.status, review.reviewer, review.at) for review in finding.reviews),
+        hold=says.HoldFacts(finding.hold.at) if finding.hold else None,
         other_buyers_named=len({match.buyer_id for match in finding.matches}) - 1,
         adopted=says.Adoption(last.reviewer, last.at) if last and finding.status == "confirmed" else None,
     )
 
 
-def _exhibit(books: Books, finding: Finding, first_seen: str) -> says.ExhibitFacts:
+def _exhibit(books: Books, finding: Finding, first_seen: str, overlap: Extent | None) -> says.ExhibitFacts:
     return says.ExhibitFacts(
         **fields_of(finding.custody),
         sha256=finding.sha256,
@@ -95,7 +94,7 @@ def _exhibit(books: Books, finding: Finding, first_seen: str) -> says.ExhibitFac
         notes=finding.notes,
         first_seen_at=first_seen,
         taken_in_at=finding.at,
-        overlap=finding.overlap,
+        overlap=overlap,
         kept=all(map(books.keeps_exhibit, finding.exhibits)),
         pooling=finding.pooling,
         files=finding.files,
@@ -153,29 +152,21 @@ def _stamps(books: Books, issued_seq: int, deliveries: Sequence[Delivery]) -> It
             yield says.Vouching(head.stamp.at, head.stamp.authority, "log")
 
 
-def _fitting(deliveries: Sequence[Delivery], finding: Finding, match: Match) -> Sequence[Delivery]:
-    """Only a file's hash or its rows tell one delivery from another."""
-    if same := [delivery for delivery in deliveries if delivery.sha256 == finding.sha256]:
-        return same
-    if match.rows and KeyedRows.test in match.tests_passed:
-        return [delivery for delivery in deliveries if delivery.stock in match.rows.stocks]
-    return deliveries
-
-
 def _delivery(delivery: Delivery, fits: bool) -> says.DeliveryFacts:
+    answer = delivery.acknowledged
     return says.DeliveryFacts(
         id=delivery.id,
         at=delivery.at,
         sha256=delivery.sha256,
         rows=delivery.rows,
         contract=delivery.contract,
-        acknowledged=delivery.acknowledged,
+        acknowledged=says.AcknowledgementFacts(answer.person, answer.at) if answer else None,
         has_receipt=delivery.has_receipt,
         stamp=delivery.stamp,
-        stock=delivery.stock,
+        stock=delivery.committed,
         edition=delivery.edition,
         extract=extract_in_words(delivery.cut),
-        void=delivery.void,
+        void=says.VoidingFacts(delivery.void.by, delivery.void.at) if delivery.void else None,
         fits=fits,
     )
 

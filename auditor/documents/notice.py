@@ -116,7 +116,7 @@ def _extent(facts: Item) -> str:
     among = (
         f"the {linked.rows_examined:,} rows compared" if linked.rows_examined < rows else f"its {count(rows, 'row')}"
     )
-    return f"About {linked.overlap:,} of {among} are rows that we supplied."
+    return f"About {linked.overlap:,} of {among} are rows that we supplied in that copy."
 
 
 def _laid_out(paragraph: Paragraph) -> str:

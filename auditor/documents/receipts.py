@@ -26,7 +26,7 @@ class Receipt(Stored, frozen=True, kw_only=True):
     key_issued_at: str
     commitment: str
     organisation: str
-    stock: str | None = None  # the hash of the unmarked rows that the copy was made from
+    stock: str | None = None  # the hash of the unmarked rows and columns that the copy was made from
     edition: str | None = None
     extract: str | None = None
 
@@ -86,7 +86,7 @@ class Receipts:
             key_issued_at=key.at,
             commitment=key.commitment,
             organisation=organisation,
-            stock=delivery.stock,
+            stock=delivery.committed,
             edition=edition,
             extract=extract_in_words(delivery.cut),
         )

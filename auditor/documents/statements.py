@@ -1,8 +1,7 @@
 """What an evidence report states: the types of `evidence.json`."""
 
-from auditor.records.findings import Custody, Extent, Hold, PooledFile, Pooling, Review
+from auditor.records.findings import Custody, Extent, PooledFile, Pooling
 from auditor.records.matches import Result
-from auditor.records.sales import Acknowledgement, Voiding
 from auditor.records.settings import Validated
 from auditor.signing.certificates import SignerFacts
 from auditor.signing.timestamps import Stamp
@@ -27,12 +26,34 @@ class Adoption(Stored, frozen=True):
     at: str
 
 
+class ReviewFacts(Stored, frozen=True):
+    """The reasons for a review, a hold or a voiding are the vendor's own notes. No document for others has them."""
+
+    status: str
+    reviewer: str
+    at: str
+
+
+class HoldFacts(Stored, frozen=True):
+    at: str
+
+
+class AcknowledgementFacts(Stored, frozen=True):
+    person: str
+    at: str
+
+
+class VoidingFacts(Stored, frozen=True):
+    by: str
+    at: str
+
+
 class FindingFacts(Stored, frozen=True, kw_only=True):
     id: str
     at: str
     status: str
-    reviews: tuple[Review, ...]
-    hold: Hold | None
+    reviews: tuple[ReviewFacts, ...]
+    hold: HoldFacts | None
     other_buyers_named: int
     adopted: Adoption | None = None  # by the review that confirmed it, while that stands
 
@@ -47,7 +68,7 @@ class ExhibitFacts(Custody, frozen=True, kw_only=True):
     first_seen_at: str
     taken_in_at: str
     kept: bool
-    overlap: Extent | None = None  # with the stock that fits best, whoever received it
+    overlap: Extent | None = None  # with this buyer's holdings
     pooling: Pooling | None = None
     files: tuple[PooledFile, ...] = ()  # if it pools several; `sha256` is then that of their list
 
@@ -91,14 +112,14 @@ class DeliveryFacts(Stored, frozen=True, kw_only=True):
     sha256: str
     rows: int
     contract: str | None
-    acknowledged: Acknowledgement | None
+    acknowledged: AcknowledgementFacts | None
     has_receipt: bool
     stamp: Stamp | None
     stock: str | None = None
     edition: str | None = None
     extract: str | None = None
-    void: Voiding | None = None
-    fits: bool = True  # among this key's deliveries, it is one that the exhibit fits best
+    void: VoidingFacts | None = None
+    fits: bool = True  # among this key's deliveries, it is one that the exhibit could have come from
 
 
 class ResultFacts(Result, frozen=True, kw_only=True):

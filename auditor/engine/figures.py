@@ -1,16 +1,19 @@
 """One key's result in full, as a finding records it and a bundle recomputes it."""
 
-from auditor.stored import Stored
+from typing import Any
+
+from auditor.stored import Stored, fields_of
 from auditor.watermark.detector import Detector
 from auditor.watermark.keyed import throwaway_secrets
+from auditor.watermark.marks import LINKED
 from auditor.watermark.marks.base import upward
 from auditor.watermark.marks.layers import LayerFigures
-from auditor.watermark.marks.rows import RowFigures
+from auditor.watermark.marks.rows import PickFigures
 from auditor.watermark.marks.steps import StepFigures
 from auditor.watermark.marks.variants import VariantFigures
 from auditor.watermark.marks.withholding import GroupFigures
 from auditor.watermark.model import Model
-from auditor.watermark.summary import Summary
+from auditor.watermark.observation import Observation, Searched
 
 DECOYS = 200
 
@@ -24,6 +27,14 @@ class Inverse(Stored, frozen=True):
     distance: float
     p_value: float
     rejects: bool
+
+
+class RowFigures(Searched, frozen=True, kw_only=True):
+    """The links, on which the tests of steps and variants rest too, and the test of the picks."""
+
+    rows_tested: int
+    edits_seen: int
+    log10_p: float
 
 
 class Figures(Stored, frozen=True, kw_only=True):
@@ -49,27 +60,27 @@ class Chart(Stored, frozen=True):
     decoys: tuple[float, ...]
 
 
-def figures(model: Model, summary: Summary, secret: bytes, p_w: float) -> Figures:
-    detector, plan = Detector(model, [secret], p_w), model.plan
-    result, inverse = detector.key_test(summary), detector.inverse_test(summary)
+def figures(model: Model, observation: Observation, secret: bytes, p_w: float) -> Figures:
+    detector, searched, linkage = Detector(model, [secret], p_w), observation.searched, observation.linkage
+    result, inverse = detector.key_test(observation.summary, linkage), detector.inverse_test(observation.summary)
     kind, subset = result.best_test(0) or ("layers", ())
-    shown = None
-    if inverse:
-        p_value = float(inverse.p_value[0])
-        shown = Inverse(round(float(inverse.distance[0]), 9), p_value, p_value <= plan.level)
+    by_kind: dict[str, Any] = {kind: tested.figures() for kind, tested in result.marks.items()}
+    if searched and linkage and any(by_kind[mark.kind] for mark in LINKED):
+        picks = fields_of(by_kind["rows"] or PickFigures())
+        by_kind["rows"] = RowFigures(**fields_of(searched), **picks, rows_tested=len(linkage.starts))
     return Figures(
         log10_p_single=upward(result.log10_p[0]),
         test=BestTest(kind, tuple(part + 1 for part in subset)),
         tests_per_key=result.count,
-        inverse=shown,
-        **{kind: tested.figures(summary.rows) for kind, tested in result.marks.items()},
+        inverse=Inverse(**inverse.of_key(0, model.plan.level)) if inverse else None,
+        **by_kind,
     )
 
 
-def chart(model: Model, summary: Summary, secret: bytes, p_w: float) -> Chart:
+def chart(model: Model, observation: Observation, secret: bytes, p_w: float) -> Chart:
     """The key's score beside those of throwaway keys, on its best test. No other buyer's score is shown."""
-    result = Detector(model, [secret, *throwaway_secrets("chart", DECOYS)], p_w).key_test(summary)
+    detector = Detector(model, [secret, *throwaway_secrets("chart", DECOYS)], p_w)
+    result = detector.key_test(observation.summary, observation.linkage)
     kind, subset = result.best_test(0) or ("layers", ())
-    scores = result.marks[kind].score(subset)
-    own, *decoys = (round(float(score), 2) for score in scores)
+    own, *decoys = (round(float(score), 2) for score in result.marks[kind].score(subset))
     return Chart(own, tuple(sorted(decoys)))

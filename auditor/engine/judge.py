@@ -1,29 +1,35 @@
 """From a table's summaries to its verdict, against every key. Nothing here reads a file or the vault."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
 from auditor.engine.dataset import Dataset
+from auditor.engine.holdings import Provenance, editions_of
+from auditor.engine.observe import Observed, Observer
 from auditor.engine.reasons import Reasons
-from auditor.engine.stocks import Linking, Names, Shelf
-from auditor.engine.verdict import Key, Lead, Overlap, RingResult, Score, Verdict
+from auditor.engine.stocks import Linking, Names, StockCache
+from auditor.engine.verdict import Confirmation, History, Key, Lead, Overlap, RingResult, Score, Verdict
 from auditor.errors import AuditorError
 from auditor.tables.survey import Reading, TableSurvey
 from auditor.watermark.detector import Detector, InverseTest
+from auditor.watermark.linkage import Linkage
 from auditor.watermark.marks.base import upward
-from auditor.watermark.marks.rows import Linked
 from auditor.watermark.model import Model
 from auditor.watermark.prior import Sampler
+from auditor.watermark.reference import Ints
 from auditor.watermark.stock import Stock
 
 __all__ = ["Judge", "Key", "Lead", "Overlap", "Score", "Verdict", "check_alpha", "upward"]
 
 LOOSEST_ALPHA = 0.05
 STRICTEST_ALPHA = 1e-100
+# Of a lead's rows. Where some buyer held nearly all, those who held few are not listed.
+_NEARLY_ALL, _SOME = 0.8, 0.05
+_ONLY_INHERITED = "it shows a mark only in rows that its buyer never got, or in cells that another stock held too"
 
 
 def check_alpha(alpha: float) -> None:
@@ -39,15 +45,14 @@ class _Ring:
             self.by_stocks[key.stocks].append(i)
 
     def test(self, reading: Reading, linking: Linking | None) -> RingResult:
-        linked, detector = self._linked(linking) if linking else [], self.detector
-        key_test = detector.key_test(reading.summary.linked(*linked))
-        return RingResult(reading, self.keys, linked, key_test, None, detector.model.plan.level)
+        key_test = self.detector.holders_test(reading.summary, self._holders(linking) if linking else [])
+        return RingResult(reading, self.keys, key_test, None, self.detector.model.plan.level)
 
-    def _linked(self, linking: Linking) -> list[Linked]:
+    def _holders(self, linking: Linking) -> list[tuple[Ints, Linkage]]:
         holders: dict[Names, list[int]] = defaultdict(list)
         for stocks in self.by_stocks.keys() & linking.chosen.keys():
             holders[linking.chosen[stocks]] += self.by_stocks[stocks]
-        return [Linked(names, linking.links[names], np.sort(keys)) for names, keys in sorted(holders.items())]
+        return [(np.sort(keys), found) for names, keys in holders.items() if (found := linking.links[names].linkage)]
 
 
 class Judge:
@@ -57,20 +62,21 @@ class Judge:
         keys: Sequence[Key],
         sampler: Sampler | None = None,
         load_stock: Callable[[str], Stock] | None = None,
+        history: History | None = None,
     ) -> None:
         """`load_stock` gives a stock by its SHA-256. Without it there is no row test."""
-        self.datasets = {dataset.id: dataset for dataset in datasets}
-        self._shelf = Shelf(load_stock) if load_stock else None
+        self.datasets, self._sampler = {dataset.id: dataset for dataset in datasets}, sampler
+        self._stocks, self._history = StockCache(load_stock) if load_stock else None, history or History.of(keys)
         alike: dict[tuple[str, float], list[Key]] = defaultdict(list)
         for key in keys:
             alike[key.dataset_id, key.p_w].append(key)
         self._rings: dict[str, list[_Ring]] = {dataset.id: [] for dataset in datasets}
         for (dataset_id, _), ring in sorted(alike.items()):
             self._rings[dataset_id].append(_Ring(self.datasets[dataset_id].model, ring, sampler))
-        self._reasons = Reasons(self.datasets, keys, self._shelf)
+        self._reasons = Reasons(self.datasets, keys, self._stocks)
 
     def names(self, table: TableSurvey, alpha: float) -> list[Score]:
-        """The keys that pass, without the inverse test or a verdict."""
+        """The keys whose marks a table shows, however they got there. This is enough to stop a sale."""
         return Verdict("", None, (), alpha, self._test(table, self._link(table))).matches
 
     def judge(self, table: TableSurvey, alpha: float, weight: int = 1) -> Verdict:
@@ -88,29 +94,73 @@ class Judge:
             linkings = self._link(table)
         tested = zip(self._test(table, linkings), inverses.result(), strict=True)
         rings = [replace(ring, inverse=inverse) for ring, inverse in tested]
-        result = Verdict("attributed", None, names, alpha, rings, weight=weight)
+        screened = Verdict("attributed", None, names, alpha, rings, weight=weight)
+
+        passing = {score.key.id for score in screened.matches}
+        result = replace(screened, tested=[self._confirm(ring, passing, linkings.get(ring.reading)) for ring in rings])
         if result.matches:
-            named = {score.reading for score in result.matches}
-            return replace(result, overlap=_overlap({r: found for r, found in linkings.items() if r in named}))
+            return replace(result, overlap=_overlap_of_matches(result.matches, linkings))
         needed = result.log10_needed
         if plain := {reading: found for reading, found in linkings.items() if found.best[1].is_plain}:
             reading = max(plain, key=lambda reading: plain[reading].best[1].overlap)
-            lead, why = self._reasons.lead(reading, plain[reading], needed)
-            links = plain[reading].best[1]
-            rows = links.stock.identities[links.j[np.diff(links.t, prepend=-1) > 0]]
-            return replace(
-                result, verdict="inconclusive", reason=why, overlap=_overlap(plain), lead=lead, lead_rows=rows
-            )
+            return self._as_lead(result, reading, plain[reading])
+        if passing:
+            return replace(result, verdict="inconclusive", reason=_ONLY_INHERITED)
         if reason := table.doubt or self._reasons.not_clean(table.readings, linkings, needed) or table.strays:
             return replace(result, verdict="inconclusive", reason=reason)
         return replace(result, verdict="no_mark", reason=self._reasons.clean(linkings, needed))
+
+    def _confirm(self, ring: RingResult, passing: Collection[str], linking: Linking | None) -> RingResult:
+        """A key is named only if it passes on its own holdings too. Passing on the shared links merely saves work."""
+        dataset_id, confirmations = ring.reading.dataset_id, {}
+        model, sold = self.datasets[dataset_id].model, self._history.stocks.get(dataset_id, ())
+        observer = Observer(model, ring.reading, linking, sold, self._stock)
+        seen: dict[object, Observed] = {}  # colluders mostly hold the same rows
+        for i, key in enumerate(ring.keys if passing else ()):
+            if key.id in passing:
+                held = key.unstocked, *((each.part, each.committed, each.is_resold) for each in key.holdings)
+                cover = linking.chosen.get(key.stocks, ()) if linking else ()
+                found = seen[held] = seen.get(held) or observer.observe(key.holdings, cover, not key.unstocked)
+                detector, summary = Detector(model, [key.secret], key.p_w, self._sampler), found.observation.summary
+                confirmations[i] = Confirmation(
+                    found.observation,
+                    detector.key_test(summary, found.observation.linkage),
+                    detector.inverse_test(summary),
+                    found.provenance.fitting(key.holdings) if found.provenance else (),
+                    found.of_others,
+                )
+        return replace(ring, confirmations=confirmations)
+
+    def _as_lead(self, result: Verdict, reading: Reading, linking: Linking) -> Verdict:
+        links, holding = linking.best[1], set(linking.holding)
+        provenance = Provenance(links, self._stock)
+        keys = [key for ring in self._rings[reading.dataset_id] for key in ring.keys]
+        sent = {key.id: [each for each in key.holdings if each.stock in holding and not each.is_void] for key in keys}
+        shares = {key: provenance.share(held) for key, held in sent.items() if held}
+        most = max(shares.values(), default=0)
+        receivers = tuple(key for key, share in shares.items() if share >= (most / 2 if most >= _NEARLY_ALL else _SOME))
+        was_erased = not holding.isdisjoint(self._history.erased())
+        why, reason = self._reasons.lead(reading, linking, result.log10_needed, was_erased)
+        editions = editions_of(provenance.fitting([each for key in receivers for each in sent[key]]))
+        return replace(
+            result,
+            verdict="inconclusive",
+            reason=reason,
+            overlap=Overlap(reading.dataset_id, editions, links.overlap, links.examined),
+            lead=Lead(reading.dataset_id, why, () if why == "erased" else receivers),
+        )
+
+    def _stock(self, name: str) -> Stock:
+        assert self._stocks
+        return self._stocks.stock(name)
 
     def _link(self, table: TableSurvey) -> dict[Reading, Linking]:
         linkings = {}
         for reading in table.readings:
             received = dict.fromkeys(stocks for ring in self._rings[reading.dataset_id] for stocks in ring.by_stocks)
+            received |= dict.fromkeys((name,) for name in self._history.undelivered.get(reading.dataset_id, ()))
             model = self.datasets[reading.dataset_id].model
-            if self._shelf and (linking := self._shelf.link(model, reading.sample, received)):
+            if self._stocks and (linking := self._stocks.link(model, reading.sample, received)):
                 linkings[reading] = linking
         return linkings
 
@@ -124,7 +174,13 @@ class Judge:
         return [(reading, ring) for reading in table.readings for ring in self._rings[reading.dataset_id]]
 
 
-def _overlap(linkings: Mapping[Reading, Linking]) -> Overlap | None:
-    found = [(reading.dataset_id, *linking.best) for reading, linking in linkings.items()]
-    overlaps = [Overlap(dataset, stock, links.overlap, links.examined) for dataset, stock, links in found]
-    return max((overlap for overlap in overlaps if overlap.rows), key=lambda overlap: overlap.rows, default=None)
+def _overlap_of_matches(matches: Sequence[Score], linkings: Mapping[Reading, Linking]) -> Overlap | None:
+    """All our rows, whoever received them. Only editions that a named buyer received are given."""
+    found = {score.reading: linkings[score.reading].best[1] for score in matches if score.reading in linkings}
+    reading = max(found, key=lambda reading: found[reading].overlap, default=None)
+    if reading is None or not found[reading].overlap:
+        return None
+    fitting = [
+        h for score in matches if score.reading is reading and score.confirmation for h in score.confirmation.fitting
+    ]
+    return Overlap(reading.dataset_id, editions_of(fitting), found[reading].overlap, found[reading].examined)

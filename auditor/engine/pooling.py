@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from functools import reduce
 from itertools import takewhile
 
+import numpy as np
+
 from auditor.tables.survey import Reading, TableSurvey
 from auditor.watermark.linking import Sample
-from auditor.watermark.reference import Reference
+from auditor.watermark.reference import Flags, Reference
 from auditor.watermark.repeats import Repeats
 from auditor.watermark.summary import Summary
 
 MOST_ROWS = 5000  # in a file that may join a pool
 MOST_TABLES = 200  # in one test
+_FEW_OF_OTHERS = 0.25  # of a table's rows; so many may be wrong links
 _POOLS_OF_A_FILE = 2  # its folder's and its seller's
 
 
@@ -43,6 +46,13 @@ def comparable(readings: Sequence[Reading]) -> list[int]:
 
     choices = dict.fromkeys([frozenset.intersection(*columns), *columns])
     return having(max(choices, key=lambda wanted: len(wanted) * sum(readings[i].sample.rows for i in having(wanted))))
+
+
+def parts_held(readings: Sequence[Reading], of_others: Flags) -> tuple[int, ...]:
+    """The tables that could come from one buyer's copy. `of_others` gives the joined rows that they never got."""
+    ends = np.cumsum([reading.sample.as_part(len(readings)).rows for reading in readings])
+    parts = enumerate(np.split(of_others, ends[:-1]))
+    return tuple(place for place, rows in parts if rows.sum() <= _FEW_OF_OTHERS * len(rows))
 
 
 def together(

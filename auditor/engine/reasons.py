@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from auditor.engine.dataset import Dataset
-from auditor.engine.stocks import Linking, Shelf
-from auditor.engine.verdict import Key, Lead
+from auditor.engine.stocks import Linking, StockCache
+from auditor.engine.verdict import Key, Why
 from auditor.tables.survey import Reading
 from auditor.watermark import power
 
@@ -13,27 +13,31 @@ _FEW_EDITS = 0.05
 _MOVED_ROWS = 0.2  # a copy shows at least so many, if numbers move
 # Past this, the row test's reach is not measured merely to be stated.
 _QUICKLY_MEASURED_ROWS = 250_000
+_ERASED = "they may come from the copy of a buyer who was erased, which can no longer be tested"
 
 
 class Reasons:
-    def __init__(self, datasets: Mapping[str, Dataset], keys: Sequence[Key], shelf: Shelf | None) -> None:
-        self._datasets, self._shelf = datasets, shelf
+    def __init__(self, datasets: Mapping[str, Dataset], keys: Sequence[Key], stocks: StockCache | None) -> None:
+        self._datasets, self._stocks = datasets, stocks
         self._weakest = {key.dataset_id: key.p_w for key in sorted(keys, key=lambda key: -key.p_w)}
         self._unstocked = {key.dataset_id for key in keys if key.unstocked}
 
-    def lead(self, reading: Reading, linking: Linking, log10_needed: float) -> tuple[Lead, str]:
+    def lead(self, reading: Reading, linking: Linking, log10_needed: float, was_erased: bool) -> tuple[Why, str]:
+        """`was_erased` says whether a buyer who may have received the rows was erased, and their key with them."""
         links, p_w = linking.best[1], self._weakest[reading.dataset_id]
         start = f"about {links.overlap:,} of its rows are rows that we sold, but nobody is named"
         reach = self._reach(reading, linking, log10_needed)
         if not (reach and links.overlap >= reach) and not self._counts_suffice(reading, log10_needed, links.overlap):
             need = f"about {reach:,} are needed" if reach else "with these columns, no number of them would do"
-            return Lead(reading.dataset_id, "few_rows", linking.holding), f"{start}: they are too few; {need}"
-        rate = _MOVED_ROWS if any(column.near for column in links.columns) else p_w
+            return "few_rows", f"{start}: they are too few; {need}" + f"; {_ERASED}" * was_erased
+        rate = _MOVED_ROWS if links.cells.keys() & set(self._datasets[reading.dataset_id].model.plan.moved) else p_w
         if links.differing <= _FEW_EDITS * rate * links.overlap:
             why = "they are unmarked stock, from the table that was for sale or from buyers who undid every edit"
-            return Lead(reading.dataset_id, "unmarked", linking.holding), f"{start}: {why}"
+            return "unmarked", f"{start}: {why}"
+        if was_erased:
+            return "erased", f"{start}: they were changed and fit no key that is left; {_ERASED}"
         why = "they were changed and fit no key, so the marks were removed, or mixed from too many copies"
-        return Lead(reading.dataset_id, "removed", linking.holding), f"{start}: {why}"
+        return "removed", f"{start}: {why}"
 
     def not_clean(
         self, readings: Sequence[Reading], linkings: Mapping[Reading, Linking], log10_needed: float
@@ -64,7 +68,7 @@ class Reasons:
         if reading.doubt:
             return reading.doubt
         missing = [c for c in model.plan.columns if any(c in matching["missing"] for matching in reading.matchings)]
-        linked = {column.name for column in linking.best[1].columns} if linking else set()
+        linked = set(linking.best[1].cells) if linking else set()
         missing += [column for column in model.plan.moved if linking and column not in linked]
         if not summary.is_readable(self._weakest[reading.dataset_id]) and not linked & set(model.plan.moved):
             if not missing and model.plan.moved:
@@ -92,4 +96,4 @@ class Reasons:
 
     def _reach(self, reading: Reading, linking: Linking, log10_needed: float) -> int | None:
         model, p_w = self._datasets[reading.dataset_id].model, self._weakest[reading.dataset_id]
-        return self._shelf.reach(model, linking.best[0], reading.sample, p_w, log10_needed) if self._shelf else None
+        return self._stocks.reach(model, linking.best[0], reading.sample, p_w, log10_needed) if self._stocks else None

@@ -6,7 +6,6 @@ from auditor.tables.survey import TableSurvey, Target
 from auditor.watermark import power
 from auditor.watermark.detector import Detector
 from auditor.watermark.linking import link
-from auditor.watermark.marks.rows import Linked
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Rows
 from auditor.watermark.stock import Stock
@@ -27,8 +26,8 @@ def self_test(
         return 0.0, False
     log10_p = float(detector.key_test(reading.summary).log10_p[0])
     if (p_w or model.plan.moved) and (log10_p > needed or stock.rows <= _ALWAYS_LINKED_ROWS):
-        summary = reading.summary.linked(Linked((), link(model, stock, reading.sample)))
-        log10_p = float(detector.key_test(summary).log10_p[0])
+        linkage = link(model, stock, reading.sample).linkage
+        log10_p = float(detector.key_test(reading.summary, linkage).log10_p[0])
     return log10_p, log10_p <= needed
 
 

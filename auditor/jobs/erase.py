@@ -5,8 +5,11 @@ from collections.abc import Callable, Sequence
 from auditor.documents.redact import is_erased, remember_erased
 from auditor.jobs.erased_names import Cleared, clear_erased_names
 from auditor.records.books import Books
+from auditor.records.settings import ErasedHoldings
 from auditor.stored import Stored
 from vault import erasure
+from vault.log import now
+from vault.store import Record
 
 Confirm = Callable[[str], None]
 _COPIES = "Backups, and reports already written out, still hold the data."
@@ -32,11 +35,14 @@ def erase_buyer(books: Books, name: str, confirm: Confirm) -> ErasedBuyer:
         books.vault.scrub()
         return ErasedBuyer(dict.fromkeys(erasure.WITH_A_BUYER, 0), *cleared)
 
-    def forget() -> Cleared:
+    def forget(deliveries: Sequence[Record]) -> Cleared:
+        known = books.erased_holdings.get() or ErasedHoldings(began, ())
+        received = {*known.stocks, *filter(None, (delivery.get("stock") for delivery in deliveries))}
+        books.erased_holdings.set(ErasedHoldings(known.since, tuple(sorted(received))))
         remember_erased(books, buyer.name)
         return clear_erased_names(books)
 
-    buyer = books.buyers.require(name)
+    buyer, began = books.buyers.require(name), now()
     confirm(f"This deletes the keys of {buyer.name!r}. Their copies can never be traced again. {_COPIES}")
     counts, cleared = erasure.erase_buyer(books.vault, buyer.id, forget)
     return ErasedBuyer(counts, *cleared)

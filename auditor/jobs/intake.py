@@ -3,11 +3,8 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import asdict
-from functools import cache
 
-import numpy as np
-
-from auditor.engine import edits, figures
+from auditor.engine import figures
 from auditor.engine.judge import Judge, Verdict
 from auditor.records.books import Books
 from auditor.records.findings import Custody, Extent, Lead, Sighted
@@ -22,8 +19,6 @@ from vault.files import FileChanged
 from vault.log import now
 
 Reopen = Callable[[], AbstractContextManager[Source]]
-# Of a lead's rows. An extract with fewer is taken to share them by a wrong link.
-_ENOUGH_SHARED = 0.05
 
 
 def keep_exhibit(books: Books, survey: FileSurvey, reopen: Reopen, custody: Custody) -> None:
@@ -53,32 +48,38 @@ def sighted(survey: FileSurvey, table: TableSurvey, custody: Custody, overlap: E
     )
 
 
-def matches(judge: Judge, verdict: Verdict, limits: Limits) -> list[Match]:
+def matches(judge: Judge, verdict: Verdict, limits: Limits) -> list[tuple[Match, bytes]]:
+    """Each with its observation."""
     found = []
     for score in verdict.matches:
-        key, reading = score.key, score.reading
-        inputs = judge.datasets[key.dataset_id].model, score.summary, key.secret, key.p_w
-        found.append(
-            Match(
-                **fields_of(figures.figures(*inputs)),
-                log10_p=score.log10_p,
-                chart=figures.chart(*inputs),
-                key_id=key.id,
-                buyer_id=key.buyer_id,
-                dataset_id=key.dataset_id,
-                p_w=key.p_w,
-                alpha=verdict.alpha,
-                keys_tested=verdict.keys_tested,
-                tests=verdict.tests,
-                effective_rows=reading.effective_rows,
-                matchings=tuple(reading.matchings),
-                tested_at=now(),
-                version=VERSION,
-                method=METHOD,
-                tests_passed=score.tests_passed,
-                limits=asdict(limits),
-            )
+        assert score.confirmation
+        key, reading, observation = score.key, score.reading, score.confirmation.observation
+        inputs, searched = (
+            (judge.datasets[key.dataset_id].model, observation, key.secret, key.p_w),
+            observation.searched,
         )
+        match = Match(
+            **fields_of(figures.figures(*inputs)),
+            log10_p=score.log10_p,
+            chart=figures.chart(*inputs),
+            key_id=key.id,
+            buyer_id=key.buyer_id,
+            dataset_id=key.dataset_id,
+            p_w=key.p_w,
+            alpha=verdict.alpha,
+            keys_tested=verdict.keys_tested,
+            tests=verdict.tests,
+            effective_rows=reading.effective_rows,
+            matchings=tuple(reading.matchings),
+            tested_at=now(),
+            version=VERSION,
+            method=METHOD,
+            tests_passed=score.tests_passed,
+            limits=asdict(limits),
+            deliveries=tuple(each.delivery_id for each in score.confirmation.fitting),
+            overlap=(searched.overlap, searched.rows_examined) if searched and searched.overlap else None,
+        )
+        found.append((match, observation.to_bytes()))
     return found
 
 
@@ -86,35 +87,16 @@ def extent(keyring: Keyring, verdict: Verdict) -> Extent | None:
     if verdict.overlap is None:
         return None
     found = verdict.overlap
-    return Extent(
-        keyring.judge.datasets[found.dataset_id].name, keyring.edition_of(found.stock), found.rows, found.examined
-    )
+    return Extent.of(keyring.judge.datasets[found.dataset_id].name, found.editions, found.rows, found.examined)
 
 
-def receivers(books: Books, keyring: Keyring, verdict: Verdict) -> tuple[str, ...]:
-    """The keys of the copies that held a lead's rows."""
-    if verdict.lead is None or verdict.lead_rows is None:
-        return ()
-    rows, keys = verdict.lead_rows, dict[str, None]()
-    sent = {d.id: d for d in keyring.deliveries if d.stock in verdict.lead.stocks and not d.void}
-    cuts = {listed.delivery_id: listed.rows for listed in books.edit_lists.among("delivery_id", sent)}
-
-    @cache
-    def holds(sha256: str, cut: str) -> bool:
-        stock = keyring.stocks.load(sha256)
-        return bool(np.isin(rows, stock.identities[edits.unpacked_rows(cut, stock.rows)]).mean() >= _ENOUGH_SHARED)
-
-    for delivery in sent.values():
-        if delivery.key_id not in keys and (not (cut := cuts.get(delivery.id)) or holds(delivery.stock, cut)):
-            keys[delivery.key_id] = None
-    return tuple(keys)
-
-
-def record_lead(books: Books, table: Sighted, verdict: Verdict, keys: tuple[str, ...]) -> tuple[Lead, bool]:
+def record_lead(books: Books, table: Sighted, verdict: Verdict) -> tuple[Lead, bool]:
     """Also says whether it is new. The same bytes raise one lead."""
     assert verdict.lead and verdict.reason
     if known := books.leads.first(lookup=table.lookup):
         return known, False
     about = verdict.lead
-    lead = Lead(**fields_of(table), dataset_id=about.dataset_id, why=about.why, reason=verdict.reason, receivers=keys)
+    lead = Lead(
+        **fields_of(table), dataset_id=about.dataset_id, why=about.why, reason=verdict.reason, receivers=about.receivers
+    )
     return books.leads.add(lead, lookup=table.lookup), True

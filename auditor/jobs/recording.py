@@ -111,13 +111,10 @@ class Recorder:
             self.note(survey, examined.path, results)
             return Scanned(survey.path, results, is_pooled=bool(cover))
 
-        worked_out = [
-            (intake.matches(self._judge, v, self._options.limits), intake.receivers(books, self.keyring, v))
-            for _, v in judged
-        ]
+        worked_out = [intake.matches(self._judge, verdict, self._options.limits) for _, verdict in judged]
         results, new_findings, new_leads = [], list[str](), list[str]()
         with books.transaction():
-            for (table, verdict), (found, receivers) in zip(judged, worked_out, strict=True):
+            for (table, verdict), found in zip(judged, worked_out, strict=True):
                 sighted, finding = (
                     intake.sighted(survey, table, examined.custody, intake.extent(self.keyring, verdict)),
                     None,
@@ -127,7 +124,7 @@ class Recorder:
                     new_findings += [finding.id] * is_new
                 results.append(self.result(survey, table, verdict, finding))
                 if verdict.lead:
-                    lead, is_new = intake.record_lead(books, sighted, verdict, receivers)
+                    lead, is_new = intake.record_lead(books, sighted, verdict)
                     results[-1] = replace(results[-1], lead=lead.id)
                     new_leads += [lead.id] * is_new
             self.alert(new_findings, new_leads)
@@ -213,7 +210,9 @@ class Recorder:
     def _named(self, score: Score, finding: Finding) -> Named:
         key = self._books.keys.first(id=score.key.id)
         after_disclosure = key is not None and key.was_disclosed_before(finding.at)
-        return Named(**fields_of(self._score(score)), after_disclosure=after_disclosure)
+        searched = score.confirmation and score.confirmation.observation.searched
+        held = (searched.overlap or None) if searched else None
+        return Named(**fields_of(self._score(score)), after_disclosure=after_disclosure, rows_received=held)
 
     def note(self, survey: FileSurvey, path: str, results: Sequence[TableResult]) -> None:
         options = self._options

@@ -16,6 +16,7 @@ from auditor.tables.source import reading
 from auditor.tables.survey import Surveyor
 from auditor.watermark.cost import Cost
 from auditor.watermark.power import linked_reach, planned_level
+from auditor.watermark.stock import Stock
 
 Advance = Callable[[int, int], None]  # done, of how many
 _TESTED_IN_MEMORY_ROWS = 500_000
@@ -74,6 +75,7 @@ class Seller:
     def _write(self, key: KeyEntry, order: Order, out: Destination, advance: Advance | None) -> Delivery:
         offer, books, deal = self.offer, self._books, self._deal(key, order)
         extract, listed = offer.extract(order.cut, deal), edits.EditList()
+        held = offer.stock.extract(extract.selection.rows, extract.selection.columns)
         with offer.table() as table:
             cost = Cost(offer.dataset.reference, len(extract.columns or table.names))
             changes = offer.marker.changes(
@@ -91,7 +93,7 @@ class Seller:
                     raise AuditorError(f"{offer.source.name}: changed while it was being read")
                 with ThreadPoolExecutor(1) as pool:
                     hashing = pool.submit(copy.sha256)
-                    log10_p, traceable, content = self._test(copy, key, extract)
+                    log10_p, traceable, content = self._test(copy, key, extract, held)
                 delivery = Delivery(
                     **cost.to_json(),
                     key_id=key.id,
@@ -101,6 +103,8 @@ class Seller:
                     source_sha256=offer.sha256,
                     member=offer.member,
                     stock=offer.stock.sha256,
+                    holding=held.sha256,
+                    columns=None if held.columns.keys() == offer.stock.columns.keys() else tuple(held.columns),
                     resold=offer.is_marked,
                     edition=order.edition,
                     cut=order.cut,
@@ -122,7 +126,7 @@ class Seller:
                     )
         return delivery
 
-    def _test(self, copy: TableSource, key: KeyEntry, extract: Extract) -> tuple[float, bool, str | None]:
+    def _test(self, copy: TableSource, key: KeyEntry, extract: Extract, held: Stock) -> tuple[float, bool, str | None]:
         """The first copy in each format is read back as a scan would read it, and so is any that seems weak."""
         dataset, stock, kind = self.offer.dataset, self.offer.stock, copy.name.rpartition(".")[2]
         buyers = self._books.keys.count(dataset_id=dataset.id)
@@ -133,7 +137,7 @@ class Seller:
                 return log10_p, True, None
         with copy.table() as table, reading():
             survey = Surveyor([dataset], copy.limits).survey_table(table)
-        log10_p, traceable = selftest.self_test(dataset, key.secret_bytes, key.p_w, survey, stock, buyers)
+        log10_p, traceable = selftest.self_test(dataset, key.secret_bytes, key.p_w, survey, held, buyers)
         self._read_back |= {kind} if traceable else set()
         return log10_p, traceable, None if traceable else content_sha256(table)
 

@@ -26,6 +26,7 @@ class KeyScore(Stored, frozen=True, kw_only=True):
 
 class Named(KeyScore, frozen=True, kw_only=True):
     after_disclosure: bool
+    rows_received: int | None  # of the table's rows, those that this buyer was sold
 
 
 class TableResult(Stored, frozen=True, kw_only=True):

@@ -4,9 +4,27 @@ from typing import Self
 
 from auditor.errors import AuditorError
 from auditor.records.findings import Finding, Lead, Report, ReportEntry
-from auditor.records.sales import Buyers, DatasetEntry, Delivery, EditList, Keys, Shipment, StockEntry, Subscription
+from auditor.records.sales import (
+    Buyers,
+    DatasetEntry,
+    Delivery,
+    EditList,
+    Keys,
+    ObservationEntry,
+    Shipment,
+    StockEntry,
+    Subscription,
+)
 from auditor.records.scans import Scan
-from auditor.records.settings import AlertTargets, AuthorityChoice, ErasedNames, LastBackup, Setting, Validated
+from auditor.records.settings import (
+    AlertTargets,
+    AuthorityChoice,
+    ErasedHoldings,
+    ErasedNames,
+    LastBackup,
+    Setting,
+    Validated,
+)
 from auditor.records.shelf import Entry, NamedShelf, Shelf
 from auditor.records.watches import Alert, Run, Watch
 from auditor.signing.certificates import Identity
@@ -34,13 +52,14 @@ class Books:
             Shelf(EditList, vault.edit_lists),
             Shelf(Subscription, vault.subscriptions),
         )
-        self.leads = Shelf(Lead, vault.leads)
+        self.leads, self.observations = Shelf(Lead, vault.leads), Shelf(ObservationEntry, vault.observations)
         self.watches, self.runs = Shelf(Watch, vault.watches), Shelf(Run, vault.runs)
         self.alerts, self.stamps = Shelf(Alert, vault.alerts), Shelf(StampedHead, vault.stamps)
         self.signing = Setting(vault, "signing_identity", Identity)
         self.clock = Setting(vault, "timestamp_authority", AuthorityChoice)
         self.alert_targets = Setting(vault, "alerts", AlertTargets)
         self.erased_names = Setting(vault, "erased names", ErasedNames)
+        self.erased_holdings = Setting(vault, "erased holdings", ErasedHoldings)
         self.last_backup = Setting(vault, "backup", LastBackup)
 
     def validation(self, dataset_id: str) -> Setting[Validated]:

@@ -1,6 +1,7 @@
 """Findings: one for each table that names a buyer, however often and under whatever name it is seen."""
 
 import json
+from collections.abc import Iterable
 
 from auditor.records.shelf import Entry, WithBlob
 from auditor.signing.timestamps import Stamp
@@ -57,12 +58,23 @@ class Extent(Stored, frozen=True):
     """Of the `examined` rows of a table, `rows` are rows that we sold, net of what agrees by chance."""
 
     dataset: str
-    edition: str | None  # that fits best
+    edition: str | None  # that fits best, unless several do
     rows: int
     examined: int
+    editions: tuple[str, ...] = ()  # those several
+
+    @classmethod
+    def of(cls, dataset: str, editions: Iterable[str], rows: int, examined: int) -> "Extent":
+        names = tuple(dict.fromkeys(editions))
+        return cls(dataset, names[0] if len(names) == 1 else None, rows, examined, names if len(names) > 1 else ())
+
+    @property
+    def fitting(self) -> str:
+        """The editions, in words."""
+        return self.edition or " or ".join(self.editions[:3]) + ", …" * bool(self.editions[3:])
 
     def __str__(self) -> str:
-        edition = f", edition {self.edition}" if self.edition else ""
+        edition = f", edition {self.fitting}" if self.fitting else ""
         return f"about {self.rows:,} of {self.examined:,} rows examined are rows of {self.dataset}{edition}"
 
 
@@ -126,7 +138,7 @@ class Lead(Sighted, frozen=True, kw_only=True):
     """A table that holds our rows and names nobody. It accuses nobody."""
 
     dataset_id: str
-    why: str  # few_rows, unmarked or removed
+    why: str  # few_rows, unmarked, removed or erased
     reason: str
     receivers: tuple[str, ...]  # the keys whose copies held these rows
 

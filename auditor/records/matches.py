@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from auditor.engine.figures import Chart, Figures
 from auditor.errors import AuditorError
 from auditor.records.books import Books
-from auditor.records.findings import Finding, Sighted
-from auditor.records.sales import Buyer
+from auditor.records.findings import Extent, Finding, Sighted
+from auditor.records.holdings import keep_observation
+from auditor.records.sales import Buyer, Delivery
 from auditor.records.shelf import Shelf
 from auditor.stored import Verbatim, fields_of
+from auditor.watermark.marks.base import LinkedMark
 
 
 class Result(Figures, frozen=True, kw_only=True):
@@ -33,24 +35,30 @@ class Match(Result, frozen=True, kw_only=True):
     p_w: float
     matchings: tuple[Verbatim, ...]
     limits: Verbatim
+    # Since format 3: the deliveries that fit, and of the rows examined, those among this buyer's holdings.
+    deliveries: tuple[str, ...] | None = None
+    overlap: tuple[int, int] | None = None
 
 
 class _WholeFinding(Sighted, frozen=True, kw_only=True):
     matches: tuple[Match, ...]
 
 
-def record(books: Books, table: Sighted, matches: Sequence[Match]) -> tuple[Finding, bool]:
-    """Also says whether the finding, or a key named in it, is new. Figures once recorded never change."""
+def record(books: Books, table: Sighted, found: Sequence[tuple[Match, bytes]]) -> tuple[Finding, bool]:
+    """Each match comes with its observation. Also says whether any is new: figures once recorded never change."""
     shelf, lookup = _shelf(books), table.lookup
     with books.transaction():
         known = shelf.first(lookup=lookup)
+        named = {match.key_id for match in known.matches} if known else set()
+        added = {match.key_id: (match, observation) for match, observation in found if match.key_id not in named}
+        new = tuple(match for match, _ in added.values())
         if known is None:
-            shelf.add(_WholeFinding(**fields_of(table), matches=tuple(matches)), lookup=lookup)
-            return books.findings.get(table.id), True
-        named = {match.key_id for match in known.matches}
-        if added := [match for match in matches if match.key_id not in named]:
-            shelf.change(known.id, "extend", matches=[*known.matches, *added], status="open")
-        return books.findings.get(known.id), bool(added)
+            known = shelf.add(_WholeFinding(**fields_of(table), matches=new), lookup=lookup)
+        elif new:
+            shelf.change(known.id, "extend", matches=[*known.matches, *new], status="open")
+        for key_id, (_, observation) in added.items():
+            keep_observation(books, known.id, key_id, observation)
+        return books.findings.get(known.id), bool(new)
 
 
 def matches_of(books: Books, finding: Finding) -> tuple[Match, ...]:
@@ -59,6 +67,25 @@ def matches_of(books: Books, finding: Finding) -> tuple[Match, ...]:
 
 def match_of(books: Books, finding: Finding, buyer: Buyer) -> Match:
     return min((m for m in matches_of(books, finding) if m.buyer_id == buyer.id), key=lambda match: match.log10_p)
+
+
+def fitting_deliveries(deliveries: Sequence[Delivery], finding: Finding, match: Match) -> list[Delivery]:
+    """Of a key's deliveries, those that the table could have come from. Only its hash or its rows tell them apart."""
+    if same := [delivery for delivery in deliveries if delivery.sha256 == finding.sha256]:
+        return same
+    earlier = [delivery for delivery in deliveries if delivery.at <= match.tested_at] or list(deliveries)
+    if not match.deliveries:  # An older finding names one stock of several that may fit equally.
+        return earlier
+    by_rows = LinkedMark.test_name in match.tests_passed
+    return [d for d in earlier if d.id in match.deliveries or not (d.stock or by_rows)] or earlier
+
+
+def extent_of(match: Match, dataset: str, fitting: Sequence[Delivery]) -> Extent | None:
+    """The table's rows that this buyer received. Before format 3, all rows of their stocks were counted."""
+    counted = match.overlap
+    if match.deliveries is None and match.rows and match.rows.overlap:
+        counted = match.rows.overlap, match.rows.rows_examined
+    return counted and Extent.of(dataset, [delivery.edition for delivery in fitting if delivery.edition], *counted)
 
 
 def named_buyers(books: Books, finding: Finding) -> list[Buyer]:

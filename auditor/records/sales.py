@@ -126,6 +126,10 @@ class Shipment(Entry, frozen=True, kw_only=True):
     edition: str | None = None
     resold: bool = False
     void: Voiding | None = None
+    deal: Deal | None = None
+    cut: Cut = WHOLE
+    holding: str | None = None
+    columns: tuple[str, ...] | None = None
 
 
 class Copy(Entry, frozen=True, kw_only=True):
@@ -162,6 +166,17 @@ class Delivery(Copy, frozen=True, kw_only=True):
     trace_rows: int | None = None
     void: Voiding | None = None  # the copy was never sent
     stamp: Stamp | None = None
+    holding: str | None = None  # the hash of the rows and columns that it gave; before format 3 there is none
+    columns: tuple[str, ...] | None = None  # of the stock, unless it gave all
+
+    @property
+    def is_extract(self) -> bool:
+        return bool(self.deal or self.cut.columns or self.cut.where)
+
+    @property
+    def committed(self) -> str | None:
+        """The hash that its receipt gives as `stock`."""
+        return self.holding or self.stock
 
     @property
     def has_receipt(self) -> bool:
@@ -173,6 +188,13 @@ class EditList(WithBlob, frozen=True, kw_only=True):
 
     delivery_id: str
     rows: str | None  # which of the stock's rows the copy was cut from, unless all
+
+
+class ObservationEntry(WithBlob, frozen=True, kw_only=True):
+    """Its blob is what one key's tests were given of a finding's table, as compressed JSON."""
+
+    finding_id: str
+    key_id: str
 
 
 class Buyers(NamedShelf[Buyer]):
@@ -195,7 +217,8 @@ class Keys(Shelf[KeyEntry]):
     def issue(self, dataset: DatasetEntry, buyers: Sequence[Buyer], p_w: float | None) -> list[KeyEntry]:
         """Give a key to each buyer who has no active one, and return the new keys."""
         strength, names = dataset.plan["p_w"] if p_w is None else p_w, {buyer.id: buyer.name for buyer in buyers}
-        return list(map(self.typed, self._keys.issue(dataset.id, to_json(dataset.fingerprint), names, strength)))
+        issued = self._keys.issue(dataset.id, to_json(dataset.fingerprint), names, strength, inherit=p_w is None)
+        return list(map(self.typed, issued))
 
     def ensure(self, dataset: DatasetEntry, buyer: Buyer, p_w: float | None) -> KeyEntry:
         """The buyer's key, issued now if there is none. It is stored before anything is marked with it."""

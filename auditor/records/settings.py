@@ -66,6 +66,13 @@ class Validated(Stored, frozen=True, kw_only=True):
     prior: PriorRates | None
 
 
+class ErasedHoldings(Stored, frozen=True):
+    """The stocks that erased buyers had received."""
+
+    since: str  # the first erasure that is recorded here
+    stocks: tuple[str, ...]
+
+
 class Setting(Generic[S]):
     def __init__(self, vault: Vault, name: str, kind: type[S]) -> None:
         self._settings, self._name, self._kind = vault.settings, name, kind

@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
@@ -22,7 +21,13 @@ _NEW = -1
 class Stocks:
     def __init__(self, books: Books) -> None:
         self._books, self._files = books, books.vault.stocks
-        self.load = lru_cache(2)(self._load)
+        self._recent: dict[str, Stock] = {}
+
+    def load(self, sha256: str) -> Stock:
+        """The last two are kept. An lru_cache of our own method would keep them in a cycle, long after we are done."""
+        stock = self._recent.pop(sha256, None) or self._load(sha256)
+        self._recent = dict([*list(self._recent.items())[-1:], (sha256, stock)])
+        return stock
 
     def keep(self, dataset_id: str, stock: Stock) -> None:
         if self._books.stocks.count(lookup=stock.sha256):

@@ -9,18 +9,16 @@ import numpy as np
 
 from auditor.study.hostile import LEVELS
 from auditor.study.validation import WrongKeys
-from auditor.watermark.detector import KeyTest
+from auditor.watermark.detector import Detector, KeyTest
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.linking import Sample, link
 from auditor.watermark.linking.shared import row_keys
-from auditor.watermark.marks import MARKS
-from auditor.watermark.marks.rows import Linked
+from auditor.watermark.marks import LINKED
 from auditor.watermark.model import Model
 from auditor.watermark.planning import PlanRequest, make_model
 from auditor.watermark.planning.draws import Measured
 from auditor.watermark.reference import Ints, Reference, Rows, row_count, take_rows
-from auditor.watermark.ring import Ring
 from auditor.watermark.stock import Stock, identities_of, pool, widened
 from auditor.watermark.tolerance import Tolerance
 
@@ -123,11 +121,14 @@ def accuse(
     reference: Reference, model: Model, table: Rows, secrets: Sequence[bytes], random: np.random.Generator
 ) -> Iterator[tuple[str, WrongKeys]]:
     """Each test of linked rows alone: no key is dropped early, and no other test shares in the correction."""
-    ring, vendor = Ring(model, secrets, model.plan.p_w), _Vendor(reference, model, table, random)
+    ring, vendor = Detector(model, secrets, model.plan.p_w), _Vendor(reference, model, table, random)
     for name, stock, suspect in chain(tables(vendor), colluded(vendor) if model.plan.seals else ()):
-        seen = (Linked((), link(model, stock, suspect)),)
-        for mark in (mark for mark in MARKS if mark.is_linked):
-            tested, tally = mark.run(ring, seen), WrongKeys(LEVELS)
+        linkage = link(model, stock, suspect).linkage
+        for mark in LINKED:
+            tested, tally = (
+                ring.linked_test(mark, [(np.arange(ring.size), linkage)] if linkage else []),
+                WrongKeys(LEVELS),
+            )
             if tested.count:
                 unsieved = replace(tested, log10_p={(): -tested.score(()) / math.log(10)})
                 tally.add(KeyTest(ring.size, {mark.kind: unsieved}))

@@ -13,8 +13,7 @@ from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.linking import Sample, link
-from auditor.watermark.marks import MARKS
-from auditor.watermark.marks.rows import Linked
+from auditor.watermark.marks import COUNTED
 from auditor.watermark.model import Model
 from auditor.watermark.power import DEFAULT_ALPHA
 from auditor.watermark.prior import log_gammas
@@ -123,9 +122,9 @@ class Validation:
 
     def _row_test(self, detector: Detector, stock: Stock, sample: Sample) -> KeyTest:
         """Corrected for all of a key's tests. The others would flatter rows of the reference, so they are left out."""
-        summary = Summary.of(self._model, sample.codes).linked(Linked((), link(self._model, stock, sample)))
-        marks = dict(detector.key_test(summary).marks)
-        for kind in (mark.kind for mark in MARKS if not mark.is_linked):
+        summary = Summary.of(self._model, sample.codes)
+        marks = dict(detector.key_test(summary, link(self._model, stock, sample).linkage).marks)
+        for kind in (mark.kind for mark in COUNTED):
             marks[kind] = replace(marks[kind], log10_p=dict.fromkeys(marks[kind].log10_p, np.zeros(detector.size)))
         return KeyTest(detector.size, marks)
 

@@ -1,7 +1,6 @@
 """Reading files on Dask workers that share our file system. They get references and plans, and never a secret."""
 
 import logging
-import multiprocessing
 import os
 import pickle
 import threading
@@ -98,7 +97,6 @@ def _survey(job: bytes, path: str, release: tuple[str, int]) -> FileSurvey:
     if getattr(_guarded, "job", None) != job:
         if hasattr(_guarded, "readers"):
             _guarded.readers.close()
-        multiprocessing.current_process().daemon = False  # Dask's are daemons, which may start no process.
         targets, limits = pickle.loads(job)
         _guarded.job, _guarded.readers = job, Readers(targets, limits, 1)
     survey: FileSurvey = _guarded.readers.start(path)()

@@ -13,7 +13,6 @@ import numpy as np
 
 from auditor.tables.table import in_threads
 from auditor.watermark.keyed import Numbers
-from auditor.watermark.linking.edits import moving
 from auditor.watermark.linking.shared import number_of
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Flags, Floats, Ints
@@ -120,7 +119,7 @@ def _in_full_stretches(caught: Ints, keys: Numbers, least: int) -> Ints:
 
 def _blocks(model: Model, stock: Stock, variety: Mapping[str, float], shown: Shown) -> list[tuple[str, ...]]:
     """The most useful come first, since a large stock gets only a few."""
-    edits = [moving(grid, stock.guard) for grid in model.grids]
+    edits = [grid.moving(stock.guard) for grid in model.grids]
     edits += [{column} for column in model.plan.variants.columns] if model.plan.variants else []
     edited = {column for columns in edits for column in columns}
     ranked = sorted((c for c in stock.columns if variety[c]), key=lambda column: (column in edited, -variety[column]))

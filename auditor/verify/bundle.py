@@ -14,7 +14,7 @@ from auditor.verify.claims import EXHIBIT, Listed, Manifest, Opening, Reading, c
 
 MANIFEST, KEY, COUNTS = "manifest.p7m", "key.json", "counts.json"
 READING, REPORT, README = "reading.json", "report.pdf", "README.txt"
-BIASES = "biases.json"
+BIASES, OBSERVATION = "biases.json", "observation.json"
 _WHAT = {EXHIBIT: "the exhibit", KEY: "the key", COUNTS: "the counts", READING: "the reading", REPORT: "the report"}
 _LARGEST_MANIFEST = 16 << 20
 _ZIP_END = b"PK\x05\x06"

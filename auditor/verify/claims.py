@@ -14,7 +14,7 @@ from auditor.stored import Stored, Verbatim, from_json
 from auditor.tables.limits import Limits
 from auditor.verify.answers import Failed
 
-BUNDLE_FORMAT = 2
+BUNDLE_FORMAT = 3
 EXHIBIT = "exhibit"
 MASK = "[withheld]"  # stands in a document for another buyer's name
 
@@ -161,12 +161,15 @@ class Linked(Stored, frozen=True):
 
 
 class Givens(Stored, frozen=True):
-    """The part of a result that is given to the tests, and does not come from them."""
+    """The part of a result that the correction and the tests are given."""
 
     alpha: Annotated[float, Meta(gt=0)]
     keys_tested: Count
     tests: Count
     tables_tried: Count
+    method: int
+    log10_p_single: float
+    tests_per_key: int
     rows: Linked | None = None
 
 

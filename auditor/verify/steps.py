@@ -75,7 +75,9 @@ def _verify_bundle(bundle: Bundle, trusted: Trust, exhibit: Path | None) -> Veri
         for check in _hold_to_report(bundle, manifest, report, trusted, exhibit):
             result = result.including(check)
     except Failed as failure:
-        return result.including(failure.check)
+        # Without an observation, the one answer rests on the other.
+        rests = failure.check.name == "relinked" and all(check.name != "recomputed" for check in result.checks)
+        return result.including(failure.check, *[replace(failure.check, name="recomputed")] * rests)
     return result
 
 
@@ -83,7 +85,7 @@ def _hold_to_report(
     bundle: Bundle, manifest: Manifest, report: Report, trusted: Trust, exhibit: Path | None
 ) -> Iterator[Check]:
     """The vendor can sign anything, so from here on no step rests on its signature alone."""
-    from auditor.verify import recompute  # other documents need no mathematics
+    from auditor.verify import proof, search  # other documents need no mathematics
 
     # 7. The files are those that this report was made with. A new manifest could list any.
     yield agreement.members(manifest, report)
@@ -106,10 +108,19 @@ def _hold_to_report(
     yield agreement.reading(reading, report)
 
     # 12. What is tested is the file with the report's hash, or tables from it.
-    yield recompute.origin(bundle, manifest, reading, report, exhibit)
+    yield search.origin(bundle, manifest, reading, report, exhibit)
 
-    # 13. The rows, linked again, and the tests, run again, give the report's figures.
-    yield recompute.figures(bundle, opening, reading, report, givens)
+    # 13. The tests, run on the observation, give the report's figures. First it is checked for what the bound rests on.
+    disclosed = proof.Disclosed.of(bundle, opening, report, givens)
+    is_observed = givens.method >= proof.FIRST_OBSERVED_METHOD
+    if is_observed:
+        yield proof.recomputed(bundle, disclosed)
+
+    # 14. Today's search finds the mark too. An observation made with the key in hand would pass the step before.
+    found = search.observed(bundle, reading, disclosed)
+    yield search.relinked(disclosed, found)
+    if not is_observed:
+        yield from proof.recomputed_by_search(disclosed, found)
 
 
 def read_document(path: Path) -> bytes:

@@ -1,20 +1,25 @@
 """Every test, for all keys of one data set that share a strength."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from auditor.watermark import inverse
-from auditor.watermark.marks import MARKS
-from auditor.watermark.marks.base import Parts, Tested
+from auditor.watermark.linkage import Linkage
+from auditor.watermark.marks import COUNTED, LINKED, MARKS
+from auditor.watermark.marks.base import EValue, LinkedMark, Parts, Tested, upward
 from auditor.watermark.marks.layers import Layers
 from auditor.watermark.model import Model
 from auditor.watermark.prior import Sampler
-from auditor.watermark.reference import Floats
+from auditor.watermark.reference import Floats, Ints
 from auditor.watermark.ring import Ring
 from auditor.watermark.summary import Summary
+
+_ROUNDING = 1e-7  # nats, taken off each e
 
 Test = tuple[str, Parts]  # the kind of mark, and which of its parts
 
@@ -45,13 +50,17 @@ class KeyTest:
     def passed(self, key: int, correction: float, log10_alpha: float) -> tuple[str, ...]:
         """The tests that name the key alone, by their public names."""
         kinds = {kind for (kind, _), log10_p in self.tests.items() if log10_p[key] + correction <= log10_alpha}
-        return tuple(dict.fromkeys(mark.test for mark in MARKS if mark.kind in kinds))
+        return tuple(dict.fromkeys(mark.test_name for mark in MARKS if mark.kind in kinds))
 
 
 @dataclass(frozen=True, eq=False)
 class InverseTest:
     distance: Floats
     p_value: Floats
+
+    def of_key(self, key: int, level: float) -> dict[str, Any]:
+        p_value = float(self.p_value[key])
+        return {"distance": round(float(self.distance[key]), 9), "p_value": p_value, "rejects": p_value <= level}
 
 
 class Detector(Ring):
@@ -61,13 +70,38 @@ class Detector(Ring):
         self._layer_nulls: dict[int, Floats] = {}
         self._null: tuple[tuple[int, ...], Floats] | None = None
 
-    def key_test(self, summary: Summary) -> KeyTest:
-        return KeyTest(self.size, {mark.kind: mark.run(self, summary.seen[mark.kind]) for mark in MARKS})
+    def key_test(self, summary: Summary, linkage: Linkage | None = None) -> KeyTest:
+        return self.holders_test(summary, [(np.arange(self.size), linkage)] if linkage else [])
+
+    def holders_test(self, summary: Summary, holders: Sequence[tuple[Ints, Linkage]]) -> KeyTest:
+        """Each linkage comes with the keys that received its stock. No key has two."""
+        tested = {mark.kind: mark.test(self, summary.counts_of(mark), summary.rows) for mark in COUNTED}
+        tested |= {mark.kind: self.linked_test(mark, holders) for mark in LINKED}
+        return KeyTest(self.size, {mark.kind: tested[mark.kind] for mark in MARKS})
+
+    def linked_test(self, mark: LinkedMark[EValue], holders: Sequence[tuple[Ints, Linkage]]) -> Tested:
+        holders = holders if mark.most_tests(self.model, self.p_w) else []
+        tests = [(keys, test) for keys, linkage in holders if (test := mark.test(self, linkage))]
+        log10_p = np.zeros(self.size)
+        for keys, test in tests:
+            if len(promising := test.promising(keys)):
+                log10_p[promising] = np.minimum(_ROUNDING - test.log_e(promising), 0) / math.log(10)
+
+        def score(_: Parts) -> Floats:
+            scores = np.zeros(self.size)
+            for keys, test in tests:
+                scores[keys] = test.log_e(keys)
+            return scores
+
+        def figures() -> object:
+            return mark.figures(self.model, tests[0][1], upward(log10_p[0])) if tests else None
+
+        return Tested({(): log10_p} if tests else {}, sum(len(keys) for keys, _ in tests), score, figures)
 
     def inverse_test(self, summary: Summary) -> InverseTest | None:
         """None if the suspect has the columns of no layer."""
         distances = {}
-        for i, counts in enumerate(summary.seen[Layers.kind]):
+        for i, counts in enumerate(summary.counts_of(Layers())):
             if counts is not None:
                 base, changes = inverse.distance_terms(self.model.grids[i], counts, self.p)
                 distances[i] = base + self.chosen[i] @ changes

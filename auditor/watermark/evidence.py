@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from auditor.watermark import picks
-from auditor.watermark.linking.index import ragged
+from auditor.watermark.arrays import ragged
 from auditor.watermark.outcomes import Outcomes
 from auditor.watermark.reference import Floats, Ints
 from auditor.watermark.ring import Ring
@@ -29,8 +29,8 @@ _CELLS_AT_ONCE = 1 << 17
 
 class Evidence:
     def __init__(self, ring: Ring, outcomes: Outcomes) -> None:
-        self._ring, self._outcomes, self._links = ring, outcomes, outcomes.links
-        self._identities = self._links.stock.identities[self._links.j]
+        self._ring, self._outcomes, self._linkage = ring, outcomes, outcomes.linkage
+        self._identities = self._linkage.sources.identities
 
     def log_e(self, keys: Ints) -> Floats:
         """The mean over SHARES of (the e of the picks, given the targets) times (the e of the targets)."""
@@ -54,11 +54,12 @@ class Evidence:
     def edits_seen(self, key: int) -> int:
         """The tested rows that hold just the edit which this key made to their likeliest stock row."""
         ((_, picked),) = self._picks(np.array([key]), self._identities)
-        seen = np.zeros(len(self._links.j), dtype=bool)
+        seen = np.zeros(len(self._identities), dtype=bool)
         for i, layer in enumerate(self._outcomes.layers):
-            entries = layer.offset + self._ring.targets[i][key, layer.x]
-            seen[layer.claims] |= layer.shown[entries] & (picked[0, layer.claims] == i)
-        return int((seen & self._links.claimed)[self._outcomes.starts].sum())
+            shown = layer.shown_untargeted.copy()
+            shown[layer.links] = layer.shown[layer.offset + self._ring.targets[i][key, layer.x]]
+            seen |= shown & (picked[0] == i)
+        return int((seen & self._linkage.claimed)[self._linkage.starts].sum())
 
     def _picks(self, keys: Ints, identities: np.ndarray) -> Iterator[tuple[Ints, picks.Picks]]:
         blocks, step = picks.blocks_of(identities), max(_CELLS_AT_ONCE // len(identities), 1)
@@ -68,16 +69,16 @@ class Evidence:
 
     def _ratios(self, keys: Ints, picked: picks.Picks) -> Floats:
         """Keys by tested rows: the likelihood under the key's picks, over its mean under all picks."""
-        links, outcomes = self._links, self._outcomes
-        actual = np.tile(links.unedited, (len(keys), 1))
+        linkage, outcomes = self._linkage, self._outcomes
+        actual = np.tile(linkage.unedited, (len(keys), 1))
         mean = actual * (1 - outcomes.p * len(outcomes.layers))
         for i, layer in enumerate(outcomes.layers):
-            edited = np.tile(links.unedited, (len(keys), 1))
-            edited[:, layer.claims] = layer.likelihood[layer.offset + self._ring.targets[i][keys][:, layer.x]]
+            edited = np.tile(layer.untargeted, (len(keys), 1))
+            edited[:, layer.links] = layer.likelihood[layer.offset + self._ring.targets[i][keys][:, layer.x]]
             np.copyto(actual, edited, where=picked == i)
             mean += outcomes.p * edited
-        ratios: Floats = links.otherwise + _by_row(np.where(links.claimed, actual, mean), outcomes.starts)
-        return ratios / (links.otherwise + _by_row(mean, outcomes.starts))
+        ratios: Floats = linkage.stranger + _by_row(np.where(linkage.claimed, actual, mean), self._linkage.starts)
+        return ratios / (linkage.stranger + _by_row(mean, self._linkage.starts))
 
     def _target_logs(self, keys: Ints) -> Floats:
         """Keys by SHARES: the log e of the targets."""
@@ -88,9 +89,8 @@ class Evidence:
     @cached_property
     def _shares(self) -> Floats:
         """SHARES by tested rows."""
-        likeliest = self._links.j[self._outcomes.starts]
-        shares = np.outer(SHARES, np.ones(len(likeliest)))
-        shares[-1] *= np.any([column.theirs != column.ours[likeliest] for column in self._links.columns], axis=0)
+        shares = np.outer(SHARES, np.ones(len(self._linkage.differs)))
+        shares[-1] *= self._linkage.differs
         return shares
 
     @cached_property
@@ -98,8 +98,8 @@ class Evidence:
         """For each layer, candidates by SHARES. At each x, the mean of exp(weight) under q is 1."""
         outcomes, shares, weights = self._outcomes, np.array(SHARES), []
         for i, (grid, layer) in enumerate(zip(outcomes.grids, outcomes.layers, strict=True)):
-            lift = layer.likelihood - outcomes.averaged[layer.claim, i]
-            rows = self._links.t[layer.claim]
+            lift = layer.likelihood - outcomes.averaged[layer.link, i]
+            rows = self._linkage.row[layer.link]
             lift *= outcomes.p / outcomes.expected[rows]
             logs = np.column_stack(
                 [np.bincount(layer.candidate, np.log1p(s[rows] * lift), len(grid.q)) for s in self._shares]
@@ -111,10 +111,10 @@ class Evidence:
 
     @cached_property
     def _lifts(self) -> Floats:
-        """Claims by picks: what each pick adds to its row's ratio, with the targets averaged out."""
+        """Links by picks: what each pick adds to its row's ratio, with the targets averaged out."""
         outcomes = self._outcomes
-        lifts: Floats = (outcomes.averaged - outcomes.averaged[:, -1:]) * self._links.claimed[:, None]
-        return lifts / outcomes.expected[self._links.t, None]
+        lifts: Floats = (outcomes.averaged - outcomes.averaged[:, -1:]) * self._linkage.claimed[:, None]
+        return lifts / outcomes.expected[self._linkage.row, None]
 
     @cached_property
     def _telling(self) -> tuple[Ints, Ints]:
@@ -122,18 +122,18 @@ class Evidence:
 
         The orders are coarse, or they would favour one colluder's targets over another's.
         """
-        starts = self._outcomes.starts
+        starts = self._linkage.starts
         edited = np.maximum.reduceat(self._lifts.max(axis=1), starts)
         intact = np.minimum.reduceat(self._lifts.sum(axis=1), starts)
         return np.argsort(-np.floor(np.log1p(edited)), kind="stable"), np.argsort(np.floor(2 * intact), kind="stable")
 
     def _sieve(self, keys: Ints, rows: Ints) -> Floats:
         """The best log e of the picks alone, on some rows. Only the few claims that a key picks are visited."""
-        outcomes, links = self._outcomes, self._links
-        run, place = ragged(np.diff(outcomes.starts, append=len(links.t))[rows])
-        claims = outcomes.starts[rows][run] + place
+        outcomes, linkage = self._outcomes, self._linkage
+        run, place = ragged(np.diff(self._linkage.starts, append=len(linkage.row))[rows])
+        claims = self._linkage.starts[rows][run] + place
         # The first claims of a row are its likeliest.
-        kept = links.claimed[claims] & (place < _SIEVE_DEPTH)
+        kept = linkage.claimed[claims] & (place < _SIEVE_DEPTH)
         run, claims = run[kept], claims[kept]
         if not len(claims):
             return np.zeros(len(keys))

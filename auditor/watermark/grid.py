@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from auditor.watermark import keyed
+from auditor.watermark.guard import Rules
 from auditor.watermark.plan import Layer
 from auditor.watermark.reference import Codes, Floats, Ints, Rows
 from auditor.watermark.tuples import Lookup
@@ -109,6 +110,10 @@ class Grid:
             return self.starts + remainders
         running = np.cumsum(self.weight)
         return np.searchsorted(running, (running - self.weight)[self.starts] + remainders, side="right")
+
+    def moving(self, guard: Rules) -> set[str]:
+        """The columns that an edit of this layer can change."""
+        return guard.moving(self.layer.y) if self.layer.scheme == "plausible" else set(self.layer.y)
 
     def route(self, rows: Rows) -> Iterator[tuple[int, Ints | slice]]:
         """Each branch that `rows` has the columns for, with the rows that belong to it."""

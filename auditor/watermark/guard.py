@@ -24,11 +24,13 @@ class Rules:
     def __init__(self) -> None:
         self._impossible: dict[str, dict[str, Flags]] = {}
         self._followers: dict[str, dict[str, Codes]] = {}
+        self._recorded: Sequence[Rule] = ()
 
     @staticmethod
     def of(rules: Sequence[Rule], labels: Mapping[str, Sequence[str]]) -> "Rules":
         """Those that concern the columns in `labels`."""
         known = Rules()
+        known._recorded = rules
         for rule in (rule for rule in rules if rule.edited in labels and rule.other in labels):
             if rule.impossible:
                 pairs = np.zeros((len(labels[rule.other]) + 1, len(labels[rule.edited])), dtype=bool)
@@ -57,7 +59,9 @@ class Rules:
         return {**moved, **values}
 
     def moving(self, y: Sequence[str]) -> set[str]:
-        return {*y, *(follower for column in y for follower in self.followers(column))}
+        """These columns and their followers, even if an extract lacks the column that is followed."""
+        recorded = (rule.other for rule in self._recorded if rule.follows and rule.edited in y)
+        return {*y, *recorded, *(follower for column in y for follower in self.followers(column))}
 
     def allows(self, rows: Rows, values: Mapping[str, Codes]) -> Flags:
         """Whether each row may take its `values`. Those occur together in the reference."""

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from auditor.watermark.marks import MARKS
+from auditor.watermark.marks import COUNTED, LINKED, MARKS
 from auditor.watermark.model import Model
 from auditor.watermark.reach import rounded_up
 from auditor.watermark.reference import Reference, take_rows
@@ -23,7 +23,7 @@ def would_find(model: Model, summary: Summary, p_w: float, log10_needed: float, 
     `share` is the part of the rows that are no repeats.
     """
     # The last marks are the quickest to judge.
-    return any(mark.would_find(model, summary.seen[mark.kind], p_w, log10_needed, share) for mark in MARKS[::-1])
+    return any(mark.would_find(model, summary.counts_of(mark), p_w, log10_needed, share) for mark in COUNTED[::-1])
 
 
 def linked_reach(
@@ -36,7 +36,7 @@ def linked_reach(
 ) -> int | None:
     """The fewest rows of the stock, with these `columns`, that some mark traces once they are linked."""
     asked = model, stock, p_w, log10_needed, stock.columns if columns is None else columns, selection
-    return min(filter(None, (mark.reach(*asked) for mark in MARKS)), default=None)
+    return min(filter(None, (mark.reach(*asked) for mark in LINKED)), default=None)
 
 
 def tests_per_key(model: Model, p_w: float) -> int:

@@ -50,9 +50,9 @@ def row_reach(
         picks[selection.forbids(stock, targets.edit(codes, picks))] = len(model.grids)
         copy = targets.edit(codes, picks).apply(codes)
         values = {column: widened(stock.columns[column][which]) for column in shown if column not in copy}
-        links = link(model, stock, Sample({column: copy[column] for column in shown if column in copy}, values))
-        if len(links.t):
-            nats += float(Evidence(ring, Outcomes(model, links, ring.p)).log_e(np.zeros(1, dtype=np.int64))[0])
+        sample = Sample({column: copy[column] for column in shown if column in copy}, values)
+        if linkage := link(model, stock.with_columns(selection.columns or stock.columns), sample).linkage:
+            nats += float(Evidence(ring, Outcomes(model, linkage, ring.p)).log_e(np.zeros(1, dtype=np.int64))[0])
         edits += int(np.any([copy[c] != codes[c] for c in shown if c in copy] or [False], axis=0).sum())
     nats += _KEYS * math.log(len(SHARES))
     if nats <= 0 or not edits:

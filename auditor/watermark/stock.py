@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from auditor.errors import AuditorError
 from auditor.stored import Stored, from_json, to_json
+from auditor.watermark.arrays import places_in
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.grid import Labels
 from auditor.watermark.guard import Guard, Rule, Rules
@@ -23,6 +24,8 @@ STOCK_FORMAT = 1
 _ALIGNMENT = 8
 _PIECE_BYTES = 4 << 20
 _NO_WHOLE_NUMBER = -(2**31)
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_ABSENT = np.uint64(2**64 - 1)  # no cell has this value
 
 Column = NDArray[Any]
 
@@ -76,9 +79,35 @@ class Stock:
         codes = self.columns[column] if which is None else self.columns[column][which]
         return np.bincount(codes + 1, minlength=len(self.labels[column]) + 1)[1:]
 
-    def take(self, which: Ints) -> "Stock":
+    def take(self, which: Ints | Flags) -> "Stock":
         columns = {column: cells[which] for column, cells in self.columns.items()}
         return Stock(self.identities[which], columns, self.labels, self.rules)
+
+    def with_columns(self, names: Collection[str]) -> "Stock":
+        columns = {column: cells for column, cells in self.columns.items() if column in names}
+        return Stock(self.identities, columns, {c: self.labels[c] for c in columns if c in self.labels}, self.rules)
+
+    def extract(self, rows: Flags | None, columns: Collection[str] | None) -> "Stock":
+        """None stands for all."""
+        part = self if columns is None or self.columns.keys() <= set(columns) else self.with_columns(columns)
+        return part if rows is None or rows.all() else part.take(rows)
+
+    def is_blank(self, column: str) -> Flags:
+        """Where a cell has no label of the reference's, or was in none of the stocks pooled."""
+        is_blank: Flags = self.columns[column] == (-1 if column in self.labels else _ABSENT)
+        return is_blank
+
+    def is_among(self, other: "Stock", columns: Collection[str]) -> Flags:
+        """For each row, whether `other` has one that equals it in these columns."""
+        ours, theirs = (np.zeros(stock.rows, dtype=np.uint64) for stock in (self, other))
+        for column in columns:
+            for keys, stock in ((ours, self), (theirs, other)):
+                cells = widened(stock.columns[column])
+                keys += cells ^ cells >> np.uint64(32)
+                keys *= _MIXER
+        theirs.sort()
+        is_among: Flags = theirs[np.searchsorted(theirs, ours).clip(max=other.rows - 1)] == ours
+        return is_among
 
     def pieces(self) -> Iterator[bytes | memoryview]:
         """A line of JSON, the identities, then each column. Each is padded to a multiple of 8 bytes."""
@@ -135,16 +164,23 @@ class Stock:
 
 
 def pool(stocks: Sequence[Stock]) -> Stock:
-    """Stocks with the same columns, as one. An identity is taken from the first that holds it."""
-    first = stocks[0]
+    """Stocks of one data set, as one. Each cell is taken from the first that has its row and its column."""
     if len(stocks) == 1:
-        return first
-    if any(stock.columns.keys() != first.columns.keys() or stock.labels != first.labels for stock in stocks):
-        raise WatermarkError("stocks with different columns cannot be tested together")
-    identities = np.concatenate([stock.identities for stock in stocks])
-    kept = np.sort(np.unique(identities, return_index=True)[1])
-    columns = {name: joined([stock.columns[name] for stock in stocks])[kept] for name in first.columns}
-    return Stock(identities[kept], columns, first.labels, first.rules)
+        return stocks[0]
+    labels = {column: names for stock in stocks for column, names in stock.labels.items()}
+    if any(labels[column] != names for stock in stocks for column, names in stock.labels.items()):
+        raise WatermarkError("stocks of different data sets cannot be tested together")
+    every = np.concatenate([stock.identities for stock in stocks])
+    first = np.sort(np.unique(every, return_index=True)[1])
+    columns = {}
+    for column in dict.fromkeys(column for stock in stocks for column in stock.columns):
+        having = [stock for stock in stocks if column in stock.columns]
+        cells, places = joined([stock.columns[column] for stock in having]), first
+        if len(having) < len(stocks):
+            places = places_in(every[first], np.concatenate([stock.identities for stock in having]))
+            cells = np.append(cells, cells.dtype.type(-1)) if column in labels else np.append(widened(cells), _ABSENT)
+        columns[column] = cells[places]
+    return Stock(every[first], columns, labels, stocks[0].rules)
 
 
 def identities_of(contents: Numbers) -> Numbers:

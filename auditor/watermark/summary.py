@@ -1,11 +1,11 @@
-"""All that the tests need of a suspect. It takes no key to make, and summaries of parts merge."""
+"""The counts of a suspect's labels that the tests need. They take no key to make, and those of parts merge."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
-from auditor.watermark.marks import MARKS
-from auditor.watermark.marks.rows import Linked
+from auditor.watermark.marks import COUNTED
+from auditor.watermark.marks.base import CountedMark, Counts
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Rows, row_count
 
@@ -13,19 +13,19 @@ from auditor.watermark.reference import Rows, row_count
 @dataclass(frozen=True, eq=False)
 class Summary:
     rows: int
-    seen: Mapping[str, Any]  # by kind of mark, each in that mark's own type
+    counts: Mapping[str, object]  # by kind of mark, each in that mark's own type
 
     @classmethod
     def of(cls, model: Model, rows: Rows, size: int = 0) -> "Summary":
         """`size` counts the rows of a table that has no categorical column."""
-        return cls(row_count(rows) or size, {mark.kind: mark.see(model, rows) for mark in MARKS})
+        return cls(row_count(rows) or size, {mark.kind: mark.count(model, rows) for mark in COUNTED})
+
+    def counts_of(self, mark: CountedMark[Counts]) -> Counts:
+        return cast(Counts, self.counts[mark.kind])
 
     def merge(self, other: "Summary") -> "Summary":
-        seen = {mark.kind: mark.merge(self.seen[mark.kind], other.seen[mark.kind]) for mark in MARKS}
-        return Summary(self.rows + other.rows, seen)
-
-    def linked(self, *linked: Linked) -> "Summary":
-        return Summary(self.rows, {**self.seen, **{mark.kind: linked for mark in MARKS if mark.is_linked}})
+        counts = {mark.kind: mark.merge(self.counts_of(mark), other.counts_of(mark)) for mark in COUNTED}
+        return Summary(self.rows + other.rows, counts)
 
     def is_readable(self, p_w: float) -> bool:
-        return any(mark.is_readable(self.seen[mark.kind], p_w) for mark in MARKS)
+        return any(mark.is_readable(self.counts_of(mark), p_w) for mark in COUNTED)

@@ -7,7 +7,7 @@ import numpy as np
 
 from auditor.watermark import biases
 from auditor.watermark.keyed import Numbers
-from auditor.watermark.reference import Floats, Ints
+from auditor.watermark.reference import Flags, Floats, Ints
 
 MOST_STEPS = 4  # to each side
 LEAST_WEIGHT = 256
@@ -62,6 +62,13 @@ class Tolerance:
             grain = 10 ** np.maximum(digits - self.figures, 0)
         count = np.minimum(room // grain, MOST_STEPS)
         return Ladder(room // grain // np.maximum(count, 1) * grain, count)
+
+    def is_step(self, values: Numbers, moved: Numbers) -> Flags:
+        """Whether some key could move each of the `values` to its `moved`, or leave it there."""
+        ladder, distance = self.ladder(values), np.abs(self.in_units(moved) - self.in_units(values))
+        with np.errstate(invalid="ignore"):
+            is_step: Flags = (distance <= ladder.size * ladder.count) & (distance % np.maximum(ladder.size, 1) == 0)
+        return is_step
 
     def window(self, values: Numbers) -> Floats:
         """For each value that was seen, how far from it the true one may lie."""

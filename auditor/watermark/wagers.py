@@ -15,13 +15,12 @@ from scipy.special import logsumexp
 from auditor.watermark import biases
 from auditor.watermark.evidence import FEW_KEYS
 from auditor.watermark.keyed import Numbers
-from auditor.watermark.linking import Links
+from auditor.watermark.linkage import Linkage, likelihood
 from auditor.watermark.picks import blocks_of
 from auditor.watermark.reference import Floats, Ints
 from auditor.watermark.ring import Ring
 
 LEAST_BELIEF = 1 / 16
-_ROUNDING = 1e-7  # nats, taken off each e
 _SIEVED_FROM, _SIEVE_STRIDE = 2048, 4
 _CELLS_AT_ONCE = 1 << 18
 
@@ -68,25 +67,31 @@ class Wagers:
         return int(np.count_nonzero(biases.drawn(numbers, self.bars)[0] == self.shown))
 
 
-def believed(links: Links) -> tuple[Ints, Floats]:
-    """The claims worth a wager, and for each the chance that it is its row's source. Their identities differ."""
-    belief = links.likely / (links.otherwise + np.bincount(links.t, links.likely))[links.t]
-    claims = np.flatnonzero(links.claimed & (belief >= LEAST_BELIEF))
-    return claims, belief[claims]
+def believed(linkage: Linkage) -> tuple[Ints, Floats]:
+    """The links worth a wager, and for each the chance that it gives its row's source. Their identities differ."""
+    likely = likelihood(linkage.best_score)
+    belief = likely / (linkage.stranger + np.bincount(linkage.row, likely))[linkage.row]
+    links = np.flatnonzero(linkage.claimed & (belief >= LEAST_BELIEF))
+    return links, belief[links]
 
 
-def log_e(ring: Ring, keys: Ints, parts: Sequence[Wagers], rows: slice = slice(None)) -> Floats:
+@dataclass(frozen=True, eq=False)
+class DrawTest:
     """The parts multiply, since each has a subkey of its own. The decoders are averaged."""
-    scores = np.sum([part.scores(ring, keys, rows) for part in parts], axis=0)
-    logs: Floats = logsumexp(scores, axis=1) - math.log(scores.shape[1])
-    return logs
 
+    ring: Ring
+    parts: Sequence[Wagers]
 
-def log10_p(ring: Ring, keys: Ints, parts: Sequence[Wagers]) -> Floats:
-    """Of many keys, those that show nothing on a quarter of the rows are dropped. That can only name fewer."""
-    result, kept = np.zeros(len(keys)), np.arange(len(keys))
-    if len(keys) > FEW_KEYS and sum(len(part.bars) for part in parts) > _SIEVED_FROM:
-        kept = np.flatnonzero(log_e(ring, keys, parts, slice(None, None, _SIEVE_STRIDE)) >= -1)
-    if len(kept):
-        result[kept] = np.minimum(_ROUNDING - log_e(ring, keys[kept], parts), 0) / math.log(10)
-    return result
+    def log_e(self, keys: Ints, rows: slice = slice(None)) -> Floats:
+        scores = np.sum([part.scores(self.ring, keys, rows) for part in self.parts], axis=0)
+        logs: Floats = logsumexp(scores, axis=1) - math.log(scores.shape[1])
+        return logs
+
+    def promising(self, keys: Ints) -> Ints:
+        """Of many keys, those that show nothing on a quarter of the rows are dropped."""
+        if len(keys) <= FEW_KEYS or sum(len(part.bars) for part in self.parts) <= _SIEVED_FROM:
+            return keys
+        return keys[self.log_e(keys, slice(None, None, _SIEVE_STRIDE)) >= -1]
+
+    def edits_seen(self, key: int) -> int:
+        return sum(part.matched(self.ring, key) for part in self.parts)

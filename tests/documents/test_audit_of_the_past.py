@@ -92,8 +92,10 @@ def test_an_audit_counts_the_records_that_were_erased(case, clock):
     assert "No record of the period has been erased" in audit(case, last).text
     case.json("erase", "buyer", ALDER, "--yes")
     page = audit(case, last)
-    assert page.facts["erased"] == dict.fromkeys(("buyer", "key", "delivery", "edit_list", "report", "stock"), 1)
-    assert "6 records that existed in the period can no longer be shown" in page.text
+    assert page.facts["erased"] == dict.fromkeys(
+        ("buyer", "key", "delivery", "edit_list", "report", "stock", "observation"), 1
+    )
+    assert "7 records that existed in the period can no longer be shown" in page.text
     clock.shift(timedelta(days=1))
     assert audit(case, today(), first=today()).facts["erased"] == {}
 

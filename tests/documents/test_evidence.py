@@ -106,7 +106,8 @@ def test_a_new_report_cites_the_old_one_and_the_review(case):
     assert "already exists" in case.fails("report", case.finding, "--out", "report.pdf")
     assert case.json("report", case.finding, "--out", "new.pdf", "--declaration", "draft.txt")["replaces"] == first
     text = pdf_text(case / "new.pdf")
-    assert all(part in text for part in (first, "checked by hand", "their counsel"))
+    assert all(part in text for part in (first, "Reviewed and confirmed", "their counsel"))
+    assert "checked by hand" not in text
     assert "unreviewed" not in text
     assert case.entry["sha256"] in (case / "draft.txt").read_text()
     assert all(case.json("verify", name, "--trust", "root.pem")["ok"] for name in ("report.pdf", "new.pdf"))

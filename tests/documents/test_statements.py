@@ -94,7 +94,7 @@ def test_page_one_names_the_file_the_buyer_and_the_review(case):
     assert_says(
         case.report.first,
         f"Evidence report {case.made['id']} · {case.on['report']} · Case K-9",
-        f"Reviewed and confirmed by Bo on {case.on['review']}. Reason: checked",
+        f"Reviewed and confirmed by Bo on {case.on['review']}.",
         f"replaces report {case.earlier['id']} of {case.on['earlier']}. Reason: a review",
         f"A table of {OURS + FOREIGN} rows in the file not [withheld].csv, taken in on {case.on['scan']} from a market",
         f"hash is {sha256(case.leak)}",
@@ -114,7 +114,7 @@ def test_page_one_gives_the_extent_and_the_delivery(case):
     )
     assert ours == pytest.approx(OURS, abs=8)
     assert 0.8 * case.edits <= edits <= case.edits
-    assert_says(case.report.first, "fits edition June best", "2 deliveries it fits 1 best (edition June)")
+    assert_says(case.report.first, "2 deliveries it fits one best (edition June)")
     assert "The delivery that this table fits is void" in Page(case / "voided.pdf").first
 
 
@@ -151,10 +151,10 @@ def test_each_event_stands_at_its_own_date_and_in_order(case):
         f"outside time-stamp. The exhibit fits this delivery best. File {sha256(case / 'june.csv')} "
         f"Stock {case.stock}",
         f"{on['acknowledge']} The vendor recorded that their counsel acknowledged receipt {case.june['id']}",
-        f"{on['void']} Account op-void recorded that the copy of {on['may']} was never sent. Reason: sent to nobody",
+        f"{on['void']} Account op-void recorded that the copy of {on['may']} was never sent.",
         f"{on['scan']} The exhibit was hashed",
-        f"{on['doubt']} Ann set the finding to dismissed: unsure",
-        f"{on['review']} Bo set the finding to confirmed: checked",
+        f"{on['doubt']} Ann set the finding to dismissed.",
+        f"{on['review']} Bo set the finding to confirmed.",
         f"{on['report']} This report was made",
         "The key is older than the exhibit's intake. Only the vendor's own clock",
         f"{on['scan']} {case.folder}/not [withheld].csv 3 1.0 × 10^−7 attributed {on['again']}",
@@ -237,6 +237,9 @@ def test_an_audit_covers_both_of_its_days_and_no_others(case):
 
 
 def test_a_disclosure_warns_of_the_stock_and_a_copy_is_the_latest_report(case):
-    assert "the stock: all 3,000 rows" in case.run("disclose", case.entry["finding"], "--out", "bundle.zip").err
+    assert (
+        "the 3,000 rows that this buyer was sold"
+        in case.run("disclose", case.entry["finding"], "--out", "bundle.zip").err
+    )
     case.json("report", case.entry["finding"], "--copy", "--out", "copy.pdf")
     assert sha256(case / "copy.pdf") == sha256(case / "report.pdf")

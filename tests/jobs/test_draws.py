@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from auditor.tables import workers
+from auditor.isolation import Child
 from tests.documents.bundles import Forgery, members
 from tests.documents.pages import report_on, skip_typesetting
 from tests.engine.test_draws import accounts
@@ -123,7 +123,7 @@ def test_a_block_of_another_buyers_numbers_is_not_sold_on(shop, spread):
 
 def test_a_bundle_opens_only_the_biases_that_it_needs_and_nothing_else_shows_any(shop, sold, monkeypatch):
     secrets, given = secrets_of(shop), []
-    monkeypatch.setattr("pebble.ProcessPool.__init__", _noting(given))
+    monkeypatch.setattr("auditor.isolation.Child._call", _noting(given))
     shop.save("leak.csv", shop.read("alder.csv")[:300].drop(columns="miles"))
     with skip_typesetting():
         page, entry = report_on(shop, "leak.csv")
@@ -153,16 +153,13 @@ def test_a_bundle_opens_only_the_biases_that_it_needs_and_nothing_else_shows_any
 
 
 def _noting(given):
-    from pebble import ProcessPool
+    true = Child._call
 
-    true = ProcessPool.__init__
+    def call(child, work, seconds):
+        given.append(pickle.dumps(work))
+        return true(child, work, seconds)
 
-    def start(pool, count, tasks, initializer, arguments, context):
-        assert initializer is workers._start
-        given.append(pickle.dumps(arguments))
-        true(pool, count, tasks, initializer, arguments, context)
-
-    return start
+    return call
 
 
 def test_a_table_of_numbers_alone_is_sold_traced_and_verified(shop):

@@ -303,3 +303,9 @@ def test_a_url_that_may_hold_a_secret_is_refused_unquoted(url):
 @pytest.mark.parametrize("url", ["sftp://me@example.org:22/a@b", "s3://bucket/t=10:30/a@b", "http://[::1]:80/a"])
 def test_a_url_without_one_is_kept_as_it_is(url):
     assert locate(url) == url
+
+
+def test_a_long_tmpdir_does_not_break_the_readers(shop):
+    (scratch := shop / ("t" * 150)).mkdir()
+    out, err = shop.start("scan", "alder.csv", TMPDIR=str(scratch)).communicate()
+    assert ALDER in out, err

@@ -10,11 +10,12 @@ from contextlib import contextmanager
 
 import pytest
 from aiosmtpd.controller import Controller
+from werkzeug.wrappers import Response
 
 from auditor.jobs.console.tasks import Task, Tasks
 from auditor.records.stocks import Stocks
 from tests.documents.pages import skip_typesetting
-from tests.servers import http_server
+from tests.servers import http_server, s3_server
 from tests.support import ALDER, named, pdf_text, wait_for
 from tests.tables import savers
 
@@ -182,7 +183,7 @@ def test_a_password_is_refused_as_an_argument(shop):
 
 @pytest.fixture
 def loaded_stocks(monkeypatch):
-    """Weak references to each stock that is loaded, while Python looks for no cycles of its own accord."""
+    """Weak references to each stock that is loaded, while nothing looks for cycles."""
     references, load = [], Stocks._load
 
     def noting(self, sha256):
@@ -191,6 +192,7 @@ def loaded_stocks(monkeypatch):
         return stock
 
     monkeypatch.setattr(Stocks, "_load", noting)
+    monkeypatch.setattr(gc, "collect", lambda *_: 0)
     gc.disable()
     yield references
     gc.enable()
@@ -201,6 +203,26 @@ def test_a_run_leaves_no_stock_in_memory(shop, loaded_stocks):
     watch(shop)
     shutil.copy(shop / "alder.csv", shop / "inbox")
     assert named(once(shop)["tables"][0]) == [ALDER]
+    assert {reference() is None for reference in loaded_stocks} == {True}
+
+
+@skip_typesetting()
+def test_nor_does_a_run_that_meets_an_outage(shop, loaded_stocks):
+    with s3_server() as s3:
+        s3.client.create_bucket(Bucket="crawl")
+        for name in ("a", "b"):
+            s3.client.put_object(Bucket="crawl", Key=name, Body=(shop / "alder.csv").read_bytes())
+        s3.before = lambda method, path, query: path.endswith("/b") and Response(status=500)
+        shop.json("watch", "add", "s3://crawl", "--every", "1h")
+        assert once(shop, code=1)["runs"][0]["verdicts"] == {"attributed": 1, "unreadable": 1}
+    assert {reference() is None for reference in loaded_stocks} == {True}
+
+
+def test_nor_does_a_run_whose_renderer_fails(shop, loaded_stocks, monkeypatch):
+    monkeypatch.setattr("auditor.pdf.render.TIMEOUT_SECONDS", 0)
+    watch(shop)
+    shutil.copy(shop / "alder.csv", shop / "inbox")
+    assert "the renderer took over" in once(shop, code=1)["runs"][0]["error"]
     assert {reference() is None for reference in loaded_stocks} == {True}
 
 

@@ -155,7 +155,7 @@ def test_the_manifest_must_be_this_reports(either, field):
         ("result.rows.overlap", lambda rows: rows + 1, "rows"),
         ("result.rows.edits_seen", lambda edits: edits + 1, "rows"),
         ("result.rows.stocks", [ZEROS], "no receipt commits"),
-        ("result.rows", None, "figures"),
+        ("result.rows", None, "no receipt commits"),
         ("result.tests_passed", ["withholding"], "tests_passed"),
         ("result.alpha", 1e-300, "threshold"),
         ("result.test.kind", "groups", "test"),

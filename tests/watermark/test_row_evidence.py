@@ -19,13 +19,16 @@ from auditor.watermark.evidence import Evidence
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.linking import link
 from auditor.watermark.model import Model
+from auditor.watermark.observation import Observation
 from auditor.watermark.outcomes import Outcomes
 from auditor.watermark.picks import bar_of
 from auditor.watermark.plan import Layer, Plan
 from auditor.watermark.ring import Ring
+from auditor.watermark.summary import Summary
 from benchmarks import leakers
-from tests import oracle, oracle_links, oracle_rows
+from tests import oracle, oracle_rows
 
+FEW = ["region", "occupation", "education_code", "channel", "age_band", "vehicle", "housing"]
 SECRETS = throwaway_secrets("rows", 300)
 
 
@@ -36,21 +39,17 @@ def with_rules(rows, seed):
     return table
 
 
-def linked(watermark, table, leak):
+def linked(watermark, table, leak, held=None):
     target = Target("", watermark.reference, watermark.model)
     (reading,) = Surveyor([target], Limits()).survey_table(frames.as_table(leak)).readings
-    return link(watermark.model, Marker(target).stock_of(frames.as_table(table)), reading.sample)
+    return link(watermark.model, Marker(target).stock_of(frames.as_table(table)).extract(None, held), reading.sample)
 
 
-def by_the_oracle(watermark, stock, leak, secrets):
-    counts, labels = json.loads(json.dumps(watermark.model.to_json())), watermark.reference.labels
-    suspect = [
-        {c: labels[c].index(text) if c in labels else oracle_rows.value(text) for c, text in row.items()}
-        for row in leak.to_dict("records")
-    ]
-    linker = oracle_links.Linker(counts, stock, suspect)
-    links, p_w = linker.links(), watermark.model.plan.p_w
-    return [oracle_rows.log_e(counts, stock, links, linker.noise, secret, p_w) for secret in secrets]
+def by_the_oracle(watermark, linkage, secrets):
+    """From the JSON that a bundle holds."""
+    counts = json.loads(json.dumps(watermark.model.to_json()))
+    observed = json.loads(Observation(Summary.of(watermark.model, {}), None, linkage).to_bytes())["linkage"]
+    return [oracle_rows.log_e(counts, observed, secret, watermark.model.plan.p_w) for secret in secrets]
 
 
 @pytest.fixture(scope="module")
@@ -70,17 +69,18 @@ def test_identities_and_picks_are_as_documented(watermark):
 
 
 @pytest.mark.parametrize(
-    "columns", [None, ["region", "occupation", "education_code", "channel", "age_band", "vehicle", "housing"]]
+    ("columns", "held"), [(None, None), (FEW, None), (None, [*FEW[1:], "cover", "household", "amount"])]
 )
-def test_the_fast_path_agrees_with_the_oracle(watermark, columns):
+def test_the_fast_path_agrees_with_the_oracle(watermark, columns, held):
     table = with_rules(250, 2)
     leak = leakers.noisy(watermark.mark(table, SECRETS[0]), 0.03, np.random.default_rng(0))[:100]
     leak = pd.concat([leak, leak[:20], with_rules(120, 3)])[columns or leak.columns]
-    links = linked(watermark, table, leak)
-    assert columns is None or not links.claimed.all()
+    linkage = linked(watermark, table, leak, held).linkage
+    linkage = linkage.inheriting({"channel": np.arange(len(linkage.starts)) % 17 == 0})
+    assert columns is None or not linkage.claimed.all()
     ring = Ring(watermark.model, SECRETS[:2], 0.2)
-    ours = Evidence(ring, Outcomes(watermark.model, links, ring.p)).log_e(np.arange(2))
-    expected = by_the_oracle(watermark, links.stock.to_bytes(), leak, SECRETS[:2])
+    ours = Evidence(ring, Outcomes(watermark.model, linkage, ring.p)).log_e(np.arange(2))
+    expected = by_the_oracle(watermark, linkage, SECRETS[:2])
     assert ours.tolist() == pytest.approx(expected, abs=1e-8)
     assert ours[0] > 3 > ours[1]
 
@@ -108,7 +108,7 @@ def test_the_vectors_are_what_the_product_and_the_oracle_give():
     assert stated["SHA-256 of the stock"] == stock.sha256
     log10_p = float(stated["The row test's log10 p"])
     assert watermark.key_test(leak, key, stock=table).keys[0].log10_p_single == log10_p
-    assert by_the_oracle(watermark, stock.to_bytes(), leak, [key])[0] == pytest.approx(
+    assert by_the_oracle(watermark, linked(watermark, table, leak).linkage, [key])[0] == pytest.approx(
         -log10_p * math.log(10), abs=1e-5
     )
 
@@ -127,18 +127,20 @@ class EveryKey(Ring):
         return self._picks[keys][:, places].astype(np.uint64) << np.uint64(63)
 
 
+@pytest.mark.parametrize("held", [None, "yzw"])
 @pytest.mark.parametrize("seed", range(8))
-def test_the_mean_of_e_over_all_keys_is_exactly_one(seed):
+def test_the_mean_of_e_over_all_keys_is_exactly_one(seed, held):
     def table(rows, seed):
         random = np.random.default_rng(seed)
         sizes = {"x": 2, "y": 3, "z": 2, "w": 3}
         return pd.DataFrame({c: [f"{c}-label {n}" for n in random.integers(k, size=rows)] for c, k in sizes.items()})
 
     watermark, stock = auditor.plan(table(300, 99), x="x", y="y", p_w=0.5), table(8, seed)
-    links = linked(watermark, stock, pd.concat([stock[:3], table(12, seed + 50)]))
+    links = linked(watermark, stock, pd.concat([stock[:3], table(12, seed + 50)]), held)
+    linkage = links.linkage.inheriting({"y": np.arange(len(links.tested)) < seed % 3})
     ring = EveryKey(watermark.model, links.stock.identities.tolist())
-    e = np.exp(Evidence(ring, Outcomes(watermark.model, links, 0.5)).log_e(np.arange(ring.size)))
-    assert len(set(links.j)) < len(links.j)
+    e = np.exp(Evidence(ring, Outcomes(watermark.model, linkage, 0.5)).log_e(np.arange(ring.size)))
+    assert len(set(linkage.sources.identities)) < len(linkage.row)
     assert e.std() > 0.1
     assert e.mean() == pytest.approx(1, abs=1e-9)
 
@@ -147,7 +149,7 @@ def test_thinning_many_keys_keeps_the_guilty_and_drops_most_others(watermark):
     table, ring = with_rules(3000, 2), Ring(watermark.model, SECRETS, 0.2)
     copies = [watermark.mark(table, secret) for secret in SECRETS[:4]]
     for leak in (leakers.mixed(copies, np.random.default_rng(0)), leakers.compared(*copies)):
-        evidence = Evidence(ring, Outcomes(watermark.model, linked(watermark, table, leak), ring.p))
+        evidence = Evidence(ring, Outcomes(watermark.model, linked(watermark, table, leak).linkage, ring.p))
         kept = evidence.promising(np.arange(ring.size)).tolist()
         assert kept[:4] == [0, 1, 2, 3]
         assert len(kept) < 30

@@ -7,7 +7,7 @@ import pytest
 
 from auditor.jobs.buyers import add_buyers
 from tests.web.visitor import TOKEN, Visitor, words
-from vault import VaultError
+from vault.errors import VaultError
 
 HARMLESS = {"/verify", "/leave", "/jobs/x/discard"}
 

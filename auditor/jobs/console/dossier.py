@@ -11,6 +11,7 @@ from auditor.jobs.findings import FindingView, NamingView, show_finding
 from auditor.jobs.leads import LeadView, show_lead
 from auditor.pdf import chart
 from auditor.records.books import Books
+from auditor.records.findings import Extent
 from auditor.records.matches import Match
 from auditor.records.sales import Delivery, KeyEntry
 from auditor.stored import Verbatim
@@ -33,7 +34,8 @@ class Named:
     is_erased: bool
     chart: Verbatim
     cautions: tuple[str, ...]
-    fitting: list[DeliveryFacts]  # the deliveries that the table fits best
+    fitting: list[DeliveryFacts]  # the deliveries that the table could have come from
+    overlap: Extent | None = None  # with this buyer's holdings
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,15 @@ def _named(books: Books, finding_id: str, naming: NamingView, match: Match) -> N
     if buyer is None:
         return Named(naming, match, True, drawn, (), [])
     facts = observe(books, books.findings.get(finding_id), buyer, None)
-    return Named(naming, match, False, drawn, tuple(cautions(facts)), [d for d in facts.deliveries if d.fits])
+    return Named(
+        naming,
+        match,
+        False,
+        drawn,
+        tuple(cautions(facts)),
+        [d for d in facts.deliveries if d.fits],
+        facts.exhibit.overlap,
+    )
 
 
 def _of_the_file(finding: FindingView) -> Iterator[Event]:

@@ -1,7 +1,6 @@
 """Long jobs, each in a thread of its own, with progress to show and a result that is kept for a while."""
 
 import contextvars
-import gc
 import os
 import secrets
 import threading
@@ -76,7 +75,6 @@ class Tasks:
                 if os.environ.get("TABWITNESS_TRACEBACK"):
                     traceback.print_exc()
                 task.error, ending = explain(error), "failed"
-            gc.collect()  # a job's stocks lie in cycles, which Python may not look for until many jobs later
             task.state = ending
         timer = threading.Timer(KEPT_SECONDS, self.forget, [task.id])
         timer.daemon = True

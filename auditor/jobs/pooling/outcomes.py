@@ -1,6 +1,6 @@
 """A tested pool's record. A pool has one finding for a buyer and one open lead, however many pages follow."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -34,6 +34,9 @@ class Trial:
     def hashes(self) -> set[str]:
         return {file.sha256 for file in self.files}
 
+    def naming(self, keys: Collection[str]) -> "Trial":
+        return Trial(self.files, self.pooling, self.table, self.verdict.naming(keys))
+
 
 class Outcomes:
     def __init__(self, books: Books, options: ScanOptions, recorder: Recorder) -> None:
@@ -44,13 +47,12 @@ class Outcomes:
         books, recorder, verdict = self._books, self._recorder, trial.verdict
         survey, sighted = self._sighted(trial)
         found = intake.matches(recorder.keyring.judge, verdict, self._options.limits)
-        receivers = intake.receivers(books, recorder.keyring, verdict)
         finding, lead, is_new = None, None, False
         with books.transaction():
             if found:
                 finding, is_new = self._finding(trial, sighted, found)
             elif verdict.lead and not trial.hashes <= self._in_findings():
-                lead, is_new = self._lead(trial, sighted, receivers)
+                lead, is_new = self._lead(trial, sighted)
             result = replace(recorder.result(survey, trial.table, verdict, finding), lead=lead.id if lead else None)
             new_findings, new_leads = ([kept.id] if kept and is_new else [] for kept in (finding, lead))
             recorder.alert(new_findings, new_leads)
@@ -70,8 +72,8 @@ class Outcomes:
         sighted = intake.sighted(survey, trial.table, custody, intake.extent(self._recorder.keyring, trial.verdict))
         return survey, replace(sighted, pooling=trial.pooling, files=trial.files)
 
-    def _finding(self, trial: Trial, sighted: Sighted, found: Sequence[Match]) -> tuple[Finding, bool]:
-        books = self._books
+    def _finding(self, trial: Trial, sighted: Sighted, observed: Sequence[tuple[Match, bytes]]) -> tuple[Finding, bool]:
+        books, found = self._books, [match for match, _ in observed]
         of_pools = (finding for name in trial.pools for finding in pools.load(books, name).findings)
         known = self._known(books.findings, trial, of_pools)
         naming = {match.buyer_id: finding for finding in reversed(known) for match in finding.matches}
@@ -79,7 +81,7 @@ class Outcomes:
             finding, is_new = naming[found[0].buyer_id], False
             self._extend(books.findings, finding, trial, known)
         else:
-            finding, is_new = matches.record(books, sighted, found)
+            finding, is_new = matches.record(books, sighted, observed)
         used = [finding.id, *(naming[match.buyer_id].id for match in found if match.buyer_id in naming)]
         for name in trial.pools:
             pool = pools.load(books, name)
@@ -91,17 +93,17 @@ class Outcomes:
             pools.store(books, name, replace(pool, findings=tuple(dict.fromkeys([*pool.findings, *used]))))
         return finding, is_new
 
-    def _lead(self, trial: Trial, sighted: Sighted, receivers: tuple[str, ...]) -> tuple[Lead, bool]:
+    def _lead(self, trial: Trial, sighted: Sighted) -> tuple[Lead, bool]:
         books, verdict, is_new = self._books, trial.verdict, False
         assert verdict.lead
         known = self._known(books.leads, trial, (pools.load(books, name).lead for name in trial.pools))
         # A lead that someone has closed takes no more pages, or nobody would hear of them.
         lead = next((lead for lead in known if lead.status == "open" or trial.hashes <= lead.every_exhibit), None)
         if lead is None:
-            lead, is_new = intake.record_lead(books, sighted, verdict, receivers)
+            lead, is_new = intake.record_lead(books, sighted, verdict)
         elif self._extend(books.leads, lead, trial, known):
             reason = f"in a pool of {len(trial.hashes):,} files, {verdict.reason}"
-            keys = list(dict.fromkeys(lead.receivers + receivers))
+            keys = list(dict.fromkeys(lead.receivers + verdict.lead.receivers))
             books.leads.change(lead.id, "extend", why=verdict.lead.why, reason=reason, receivers=keys)
         for name in trial.pools:
             pools.store(books, name, replace(pools.load(books, name), lead=lead.id))

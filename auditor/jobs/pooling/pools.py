@@ -2,10 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 from msgspec.structs import replace
 
-from auditor.engine.pooling import MOST_TABLES, comparable, together, weight
+from auditor.engine.pooling import MOST_TABLES, comparable, parts_held, together, weight
 from auditor.files import sha256_of_list
 from auditor.jobs.pooling.outcomes import Outcomes, Trial
 from auditor.jobs.pooling.pages import Page, Which, pages_of, read_again, which
@@ -29,14 +30,15 @@ class Pools:
         arrived: dict[PoolName, dict[Which, Page]] = defaultdict(dict)
         for name, page in (pair for examined in files for pair in pages_of(self._books, examined)):
             arrived[name].setdefault(which(page.file), page)
-        trials: dict[tuple[str, frozenset[Which]], Trial] = {}
+        trials: dict[tuple[str, frozenset[Which]], list[Trial]] = {}
         for name in sorted(arrived, key=lambda name: name.by != "seller"):
             for pages in self._batches(name, arrived[name]):
                 # A seller's pages are often all that a folder holds.
                 same = name.dataset_id, frozenset(which(page.file) for page in pages)
-                trials[same] = trials.get(same) or self._test(name, pages)
-                trials[same].pools.append(name)
-        findings_first = sorted(trials.values(), key=lambda trial: not trial.verdict.matches)
+                trials[same] = trials.get(same) or self._by_buyer(name, pages)
+                for trial in trials[same]:
+                    trial.pools.append(name)
+        findings_first = sorted(chain.from_iterable(trials.values()), key=lambda trial: not trial.verdict.matches)
         scanned = [self._outcomes.record(trial) for trial in findings_first]
         alone = [self._recorder.record(file, self._outcomes.covers.get(file.survey.sha256)) for file in files]
         if self._options.run and files:
@@ -73,6 +75,27 @@ class Pools:
             if self._options.run:
                 pools.store(self._books, name, replace(pool, watched=self._earlier[name]))
         return files
+
+    def _by_buyer(self, name: PoolName, pages: Sequence[Page]) -> list[Trial]:
+        """A buyer's finding leaves out the pages of rows that they never got. Each smaller pool is one more look."""
+        trial, every = self._test(name, pages), tuple(range(len(pages)))
+        readings = [reading for page in pages if (reading := page.reading(name.dataset_id))]
+        keys_by_pages: dict[tuple[int, ...], set[str]] = defaultdict(set)
+        for score in trial.verdict.matches:
+            assert score.confirmation
+            keys_by_pages[parts_held(readings, score.confirmation.of_others) or every].add(score.key.id)
+        in_whole, trials, rest = keys_by_pages.pop(every, set()), [], set(every)
+        if not keys_by_pages:
+            return [trial]
+        for places, keys in keys_by_pages.items():
+            own = self._test(name, [pages[i] for i in places])
+            if named := keys & {score.key.id for score in own.verdict.matches}:
+                trials.append(own.naming(named))
+                rest -= set(places)
+            in_whole |= keys - named
+        if in_whole:
+            return [*trials, trial.naming(in_whole)]
+        return trials + (self._by_buyer(name, [pages[i] for i in sorted(rest)]) if len(rest) > 1 else [])
 
     def _test(self, name: PoolName, pages: Sequence[Page]) -> Trial:
         files, reference = tuple(page.file for page in pages), self._judge.datasets[name.dataset_id].reference

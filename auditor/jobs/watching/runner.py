@@ -1,6 +1,5 @@
 """The long-lived runner. APScheduler wakes it; the vault's record of runs decides what is due."""
 
-import gc
 import threading
 import time
 from collections.abc import Callable
@@ -87,8 +86,6 @@ class Runner:
         for watch in due:
             if not self.stopping:
                 run = run_watch(self._books, watch, by_hand=by_hand, sink=self._sink, should_stop=lambda: self.stopping)
-                if run.files.get("read") or run.error:
-                    gc.collect()  # a scan's stocks lie in cycles, which Python may not look for until many runs later
                 self._on_run(run)
         if self.stopping:
             return

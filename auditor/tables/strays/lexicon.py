@@ -7,11 +7,12 @@ coming again and again in about the reference's proportions.
 import json
 import re
 import threading
+import weakref
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import groupby
 
 import hyperscan
@@ -124,7 +125,7 @@ class Lexicon:
         self._names = [name for name in reference.header if len(name) >= _SHORTEST_NAME]
         if not self.is_worded and len(self._names) < _SHORTEST_RUN:
             self._names = list(reference.header)
-        self._anywhere = lru_cache(maxsize=16)(self._search_without)
+        self._anywhere = lru_cache(16)(partial(Lexicon._search_without, weakref.proxy(self)))  # weak, or a cycle
         self._terms: list[tuple[_Column | None, int]] = [(None, i) for i in range(len(self._names))]
         self._terms += [(column, i) for column in self._columns for i in range(len(column.labels))]
 

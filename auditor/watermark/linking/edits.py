@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from auditor.watermark.grid import Grid
-from auditor.watermark.guard import Rules
 from auditor.watermark.linking.index import Pairs
 from auditor.watermark.linking.shared import Shared, row_keys, units
 from auditor.watermark.reference import Ints
@@ -15,14 +14,10 @@ PICKED = 1 / 32  # the chance of a pick that linking assumes, whatever a key's s
 IMPOSSIBLE = 2**30
 
 
-def moving(grid: Grid, guard: Rules) -> set[str]:
-    return guard.moving(grid.layer.y) if grid.layer.scheme == "plausible" else set(grid.layer.y)
-
-
 def edit_costs(grid: Grid, stock: Stock, columns: Sequence[Shared], pairs: Pairs) -> Ints:
     """For each pair: how unlikely it is that this layer gave the stock's row the suspect's labels."""
     costs, differs = np.full(len(pairs[0]), IMPOSSIBLE), np.zeros(len(pairs[0]), dtype=bool)
-    shown = {column.name: column for column in columns if column.name in moving(grid, stock.guard)}
+    shown = {column.name: column for column in columns if column.name in grid.moving(stock.guard)}
     for column in shown.values():
         differs |= column.theirs[pairs[0]] != column.ours[pairs[1]]
     asked = np.flatnonzero(differs)

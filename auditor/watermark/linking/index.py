@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from auditor.watermark.arrays import is_first, ragged
 from auditor.watermark.linking.shared import Shared, number_of, row_keys, spread
 from auditor.watermark.reference import Flags, Ints
 
@@ -50,18 +51,6 @@ def find_pairs(
         unsettled = np.flatnonzero(~(settled if len(own) > FEW_ROWS or turn >= len(edited) else common))
     pairs = np.sort(np.concatenate(found))
     return np.divmod(pairs[is_first(pairs)], size), common
-
-
-def is_first(ordered: Ints) -> Flags:
-    first = np.ones(len(ordered), dtype=bool)
-    first[1:] = ordered[1:] != ordered[:-1]
-    return first
-
-
-def ragged(sizes: Ints) -> tuple[Ints, Ints]:
-    """For runs of these sizes laid end to end: each entry's run, and its place in the run."""
-    run = np.repeat(np.arange(len(sizes)), sizes)
-    return run, np.arange(len(run)) - (np.cumsum(sizes) - sizes)[run]
 
 
 class _Blocks:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auditor.watermark.linking.index import Pairs, is_first
+from auditor.watermark.arrays import is_first
+from auditor.watermark.linking.index import Pairs
 from auditor.watermark.linking.shared import Shared, units
 from auditor.watermark.reference import Flags, Floats, Ints
 

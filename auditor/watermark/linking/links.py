@@ -1,20 +1,22 @@
 """Giving each suspect row its few likeliest stock rows, and each identity to one suspect row at most."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from auditor.watermark.arrays import is_first
 from auditor.watermark.keyed import Numbers
-from auditor.watermark.linking.edits import edit_costs, moving
-from auditor.watermark.linking.index import MOST_BLOCKS, find_pairs, is_first
+from auditor.watermark.linkage import MOST_SCORE, Linkage
+from auditor.watermark.linking.edits import edit_costs
+from auditor.watermark.linking.index import MOST_BLOCKS, find_pairs
 from auditor.watermark.linking.likeness import NO_LINK, Extent, Likeness, noise_level
 from auditor.watermark.linking.sample import Sample
-from auditor.watermark.linking.shared import Paired, Shared, row_keys, shared_columns, spread, units
+from auditor.watermark.linking.shared import Paired, row_keys, shared_columns, spread, units
 from auditor.watermark.linking.variants import Varied
 from auditor.watermark.model import Model
-from auditor.watermark.reference import Flags, Floats, Ints
-from auditor.watermark.stock import Stock
+from auditor.watermark.reference import Flags, Ints
+from auditor.watermark.stock import Column, Stock
 
 FIRST_NOISE = 1 / 16
 DECOY_RANGE = (512, 8192)
@@ -26,28 +28,29 @@ MOST_CLAIMS, MOST_OUTCOMES = 65_536, 3_000_000
 STRANGERS = 0.5  # rows of others that may pass for ours, for each row of ours
 TOO_FEW_TO_TELL = 256
 _QUICK_BLOCKS = 4
+_BEYOND_CHANCE = 256  # a link is certain if chance would give one as good in so many stocks
 
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Claim i says that tested row `t[i]` may be stock row `j[i]`. `t` never falls, and skips no number.
-
-    Likelihoods are relative: each tested row has a scale of its own.
-    """
+    """What the search found in one stock. The arrays have an entry for each of the suspect's rows."""
 
     stock: Stock
-    examined: int  # rows of the suspect
-    overlap: int  # how many of them are the stock's, net of chance
+    overlap: int  # how many of the rows are the stock's, net of chance
     is_clear: bool  # whether chance explains few of the rows that seem so
     differing: int  # distinct rows of the stock's that differ from it in a column that the mark edits
-    columns: Sequence[Shared]  # with one cell of the suspect for each tested row
-    noise: Sequence[float]
-    t: Ints
-    j: Ints
-    claimed: Flags  # only these may depend on picks
-    unedited: Floats  # for each claim, K(t | j as it is)
-    otherwise: Floats  # for each tested row, b: that it is none of its claims
-    likely: Floats  # for each claim, K(t | j as it is, or as one edit could make it)
+    cells: Mapping[str, Column]  # the suspect's, by the stock's columns and in their types; values if they move
+    source: Ints  # the likeliest stock row, or -1 if a stranger is likelier
+    differences: Ints  # the cells in which it differs from that row
+    is_close: Flags  # it is closer to the stock than decoys are
+    is_certain: Flags  # chance would hardly give any row so good a source
+    is_common: Flags  # it equals too many stock rows to be given any
+    tested: Ints  # the suspect's row for each of the linkage's
+    linkage: Linkage | None  # None if no row is worth testing
+
+    @property
+    def examined(self) -> int:
+        return len(self.source)
 
     @property
     def is_plain(self) -> bool:
@@ -64,10 +67,12 @@ class _Comparison:
         starts = np.flatnonzero(is_first(keys[order].view(np.int64)))
         self.repeats = np.diff(starts, append=len(keys))[:most_rows]
         self.rows, self.places = len(self.repeats), order[starts[:most_rows]]
+        self.distinct = np.empty(len(keys), dtype=np.int64)  # each of the suspect's rows, among the distinct ones
+        self.distinct[order] = np.cumsum(is_first(keys[order])) - 1
         decoys = spread(stock.rows, int(np.clip(self.rows // 4, *DECOY_RANGE)))
         self.columns = [column.counted(self.places, decoys) for column in columns]
         self.varied = Varied(model, stock, self.columns)
-        self.edited = [*(moving(grid, stock.guard) for grid in model.grids), *self.varied.edited]
+        self.edited = [*(grid.moving(stock.guard) for grid in model.grids), *self.varied.edited]
         pairs, self.common = find_pairs(self.columns, self.edited, np.append(np.full(self.rows, -1), decoys), blocks)
         costs = [edit_costs(grid, stock, self.columns, pairs) for grid in model.grids] + self.varied.costs(pairs)
         self.costs = np.array(costs, dtype=np.int64).reshape(len(costs), len(pairs[0]))
@@ -144,34 +149,65 @@ def origins(model: Model, stock: Stock, sample: Sample) -> tuple[Ints, Numbers, 
 
 
 def link(model: Model, stock: Stock, sample: Sample) -> Links:
-    columns, none = shared_columns(stock, sample, model.plan.tolerances), np.zeros(0, dtype=np.int64)
+    columns = shared_columns(stock, sample, model.plan.tolerances)
     if not columns or not sample.rows:
-        return Links(stock, sample.rows, 0, False, 0, (), (), none, none, none > 0, *np.zeros((3, 0)))
+        none, no = np.full(sample.rows, -1), np.zeros(sample.rows, dtype=bool)
+        return Links(stock, 0, False, 0, {}, none, none, no, no, no, none[:0], None)
     found = _Comparison(model, stock, columns, sample.rows, MOST_BLOCKS)
     if len(found.close_pairs()[0]):
         found.learn_noise()
     likeness, stranger = found.likeness, _stranger(found, stock.rows)
+    best = found.best[likeness.score[found.best] >= stranger[likeness.t[found.best]] - 16]
     outcomes = sum(int(np.bincount(grid.owner).max()) for grid in model.grids)
-    pairs = _candidates(found, stranger, min(MOST_CLAIMS, MOST_OUTCOMES // max(outcomes, 1)))
-    t, j = likeness.t[pairs], likeness.j[pairs]
-    top = np.zeros(found.rows, dtype=np.int64)
-    top[t[is_first(t)]] = likeness.score[pairs[is_first(t)]]
-    otherwise = np.exp((stranger - top).clip(max=600) / 16)
-    tested = t[is_first(t)]
+    pairs = _candidates(found, best, min(MOST_CLAIMS, MOST_OUTCOMES // max(outcomes, 1)))
+
+    # Two of the suspect's columns may pair with one of ours. A cell must count once, so the less noisy stands.
+    by_noise = sorted(range(len(columns)), key=lambda i: (found.noise[i], i))
+    chosen = sorted({columns[i].name: i for i in reversed(by_noise)}.values())
+    t, j = likeness.t[best], likeness.j[best]
+    source, differences, score = np.full(found.rows, -1), np.full(found.rows, -1), np.full(found.rows, NO_LINK)
+    source[t], score[t] = j, likeness.score[best]
+    differences[t] = np.sum([found.columns[i].differs(t, j) for i in chosen], axis=0)
     return Links(
         stock=stock,
-        examined=sample.rows,
         overlap=found.overlap(),
         is_clear=found.extent.is_clear,
         differing=found.changed(),
-        columns=[column.take(tested) for column in found.columns],
-        noise=found.noise,
-        t=np.cumsum(is_first(t)) - 1,
-        j=j,
-        claimed=_claimed(stock.identities[j], likeness.score[pairs] - top[t], t),
-        unedited=np.exp((likeness.plain[pairs] - top[t]) / 16),
-        otherwise=otherwise[tested],
-        likely=np.exp((likeness.score[pairs] - top[t]) / 16),
+        cells={columns[i].name: columns[i].theirs for i in chosen},
+        source=source[found.distinct],
+        differences=differences[found.distinct],
+        is_close=found.extent.close[found.distinct],
+        is_certain=score[found.distinct] >= units(_BEYOND_CHANCE * stock.rows),
+        is_common=found.common[found.distinct],
+        tested=found.places[np.unique(likeness.t[pairs])],
+        linkage=_linkage(found, stock, pairs, stranger, chosen) if len(pairs) else None,
+    )
+
+
+def _linkage(found: _Comparison, stock: Stock, pairs: Ints, stranger: Ints, chosen: Sequence[int]) -> Linkage:
+    likeness = found.likeness
+    t, j = likeness.t[pairs], likeness.j[pairs]
+    first = is_first(t)
+    tested, row = t[first], np.cumsum(first) - 1
+    top = likeness.score[pairs[first]]
+    best_score = likeness.score[pairs] - top[row]
+    cells, weights = {}, {}
+    for column, noise in ((found.columns[i], found.noise[i]) for i in chosen):
+        if column.near:
+            cells[column.name] = column.near.theirs[tested]
+        elif column.name in stock.labels:
+            cells[column.name] = column.theirs[tested]
+            weights[column.name] = column.agreeing(noise)[tested] - units(noise)
+    return Linkage(
+        sources=stock.with_columns({*stock.labels, *cells}).take(j),
+        row=row,
+        claimed=_claimed(stock.identities[j], best_score, t),
+        unedited_score=likeness.plain[pairs] - top[row],
+        best_score=best_score,
+        stranger_score=(stranger[tested] - top).clip(-10 * MOST_SCORE, MOST_SCORE),
+        cells=cells,
+        weights=weights,
+        differs=np.any([column.theirs[tested] != column.ours[j[first]] for column in found.columns], axis=0),
     )
 
 
@@ -188,10 +224,9 @@ def _stranger(found: _Comparison, size: int) -> Ints:
     return np.maximum((bar + found.likeness.perfect[: found.rows]) // 2, least)
 
 
-def _candidates(found: _Comparison, stranger: Ints, most: int) -> Ints:
+def _candidates(found: _Comparison, best: Ints, most: int) -> Ints:
     """The pairs of the rows that are tested, ranked. Rows that look edited are chosen first."""
-    likeness, best = found.likeness, found.best
-    best = best[likeness.score[best] >= stranger[likeness.t[best]] - 16]
+    likeness = found.likeness
     differs = found.differ(likeness.t[best], likeness.j[best]) | found.varied.has_variant(likeness.j[best])
     others = best[~differs]
     steps = [c.near.tolerance.ladder(c.near.ours[likeness.j[others]]).count for c in found.columns if c.near]

@@ -4,11 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar, Generic, Protocol, TypeVar
 
 from auditor.watermark.agreement import Agreement
 from auditor.watermark.edit import Edit
 from auditor.watermark.guard import Guard
+from auditor.watermark.linkage import Linkage
 from auditor.watermark.model import Model
 from auditor.watermark.picks import Picks
 from auditor.watermark.plan import Plan
@@ -17,6 +18,8 @@ from auditor.watermark.ring import Ring
 from auditor.watermark.selection import Selection
 from auditor.watermark.stock import Stock
 
+Counts = TypeVar("Counts")
+Test = TypeVar("Test", bound="EValue")
 Parts = tuple[int, ...]  # the layers, groups or the like that one test takes together
 Editor = Callable[[Rows, Picks, Edit], Edit]  # adds one key's mark to what earlier marks did to these rows
 Varier = Callable[[Ints, Edit], Edit]  # the same, for a mark that must know which of the stock's rows they are
@@ -29,23 +32,27 @@ class Tested:
     log10_p: Mapping[Parts, Floats]
     count: int  # of tests made, over all the keys
     score: Callable[[Parts], Floats]  # how well each key agrees with the table, for the chart
-    figures: Callable[[int], Any]  # the first key's result in full, given the table's rows
+    figures: Callable[[], object]  # the first key's result in full
+
+
+class EValue(Protocol):
+    """A test of linked rows. The mean of e over keys is at most 1, for any suspect that was made without them."""
+
+    def log_e(self, keys: Ints) -> Floats: ...
+
+    def promising(self, keys: Ints) -> Ints:
+        """The keys worth the whole test. Dropping a key can only name fewer."""
+
+    def edits_seen(self, key: int) -> int: ...
 
 
 class Mark(ABC):
-    """`seen` is what the mark's tests need of a suspect. It is made without any key, and None if there is none."""
-
     kind: ClassVar[str]  # its field in a finding's figures, and its template in a report
-    test: ClassVar[str]  # its name in `tests_passed`
-    is_linked: ClassVar[bool] = False  # whether it sees the suspect's links to the stock
+    test_name: ClassVar[str]  # in `tests_passed`
 
     @abstractmethod
     def most_tests(self, model: Model, p_w: float) -> int:
         """For one key, on a table that has every column."""
-
-    @abstractmethod
-    def run(self, ring: Ring, seen: Any) -> Tested:
-        """Each p must hold for any suspect that was made without the key."""
 
     def carriers(self, model: Model, p_w: float) -> list[tuple[str, ...]]:
         """Sets of columns, any one of which can carry some of the mark."""
@@ -69,6 +76,50 @@ class Mark(ABC):
     def varier(self, model: Model, key: tuple[bytes, float], stock: Stock, selection: Selection) -> Varier:
         return lambda which, edit: edit
 
+    def parts(self, plan: Plan) -> dict[str, tuple[str, ...]]:
+        """The names of its secret biases, each with the columns whose linking and testing need it."""
+        return {}
+
+
+class CountedMark(Mark, Generic[Counts]):
+    """Its test needs only counts of the suspect's labels. They are made without any key, and can be stored as JSON."""
+
+    @abstractmethod
+    def count(self, model: Model, rows: Rows) -> Counts: ...
+
+    @abstractmethod
+    def merge(self, first: Counts, second: Counts) -> Counts:
+        """What `count` would give for two parts of a table together."""
+
+    @abstractmethod
+    def restore(self, model: Model, document: object) -> Counts:
+        """From their JSON. Counts that the bound would not hold for are refused."""
+
+    @abstractmethod
+    def test(self, ring: Ring, counts: Counts, rows: int) -> Tested:
+        """Each p must hold for any suspect that was made without the key."""
+
+    @abstractmethod
+    def is_readable(self, counts: Counts, p_w: float) -> bool: ...
+
+    @abstractmethod
+    def would_find(self, model: Model, counts: Counts, p_w: float, log10_needed: float, share: float) -> bool:
+        """Whether an intact mark would pass 95 times in 100. `share` is the part of the rows that are no repeats."""
+
+
+class LinkedMark(Mark, Generic[Test]):
+    """Its test needs the suspect's rows, linked to those that were sold."""
+
+    test_name = "rows"
+
+    @abstractmethod
+    def test(self, ring: Ring, linkage: Linkage) -> Test | None:
+        """None if the linkage has nothing that this mark could show in."""
+
+    @abstractmethod
+    def figures(self, model: Model, test: Test, log10_p: float) -> object:
+        """For the ring's first key."""
+
     def reach(
         self,
         model: Model,
@@ -80,24 +131,6 @@ class Mark(ABC):
     ) -> int | None:
         """The fewest linked rows, with these `columns`, that pass 95 times in 100. None if the stock has too few."""
         return None
-
-    def parts(self, plan: Plan) -> dict[str, tuple[str, ...]]:
-        """The names of its secret biases, each with the columns whose linking and testing need it."""
-        return {}
-
-    def see(self, model: Model, rows: Rows) -> Any:
-        return None
-
-    def merge(self, first: Any, second: Any) -> Any:
-        """What `see` would give for two parts of a table together."""
-        return None
-
-    def is_readable(self, seen: Any, p_w: float) -> bool:
-        return False
-
-    def would_find(self, model: Model, seen: Any, p_w: float, log10_needed: float, share: float) -> bool:
-        """Whether an intact mark would pass 95 times in 100. `share` is the part of the rows that are no repeats."""
-        return False
 
 
 def upward(log10_p: float) -> float:

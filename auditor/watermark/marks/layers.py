@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from auditor.stored import Stored
+from auditor.stored import Natural, Stored, from_json
 from auditor.watermark.agreement import Agreement, with_layer
 from auditor.watermark.bound import Bound, layer_subsets
+from auditor.watermark.errors import WatermarkError
 from auditor.watermark.grid import Grid, LayerCounts
 from auditor.watermark.guard import Guard
-from auditor.watermark.marks.base import Editor, Mark, Parts, Tested, upward
+from auditor.watermark.marks.base import CountedMark, Editor, Parts, Tested, upward
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Floats, Rows
 from auditor.watermark.ring import Ring
@@ -23,7 +24,7 @@ _QUICK_TRIALS = 10
 _CLEAR_MARGIN = 4.0
 _MOST_GAINED_BY_EXACT = 2.0
 
-Seen = tuple[LayerCounts | None, ...]  # None for a layer that the suspect lacks columns for
+Counts = tuple[LayerCounts | None, ...]  # None for a layer that the suspect lacks columns for
 
 
 class LayerFigures(Stored, frozen=True):
@@ -38,8 +39,8 @@ class LayerFigures(Stored, frozen=True):
     log10_p: float | None
 
 
-class Layers(Mark):
-    kind, test = "layers", "distribution"
+class Layers(CountedMark[Counts]):
+    kind, test_name = "layers", "distribution"
 
     def most_tests(self, model: Model, p_w: float) -> int:
         return len(layer_subsets(range(len(model.grids)))) if p_w else 0
@@ -64,18 +65,28 @@ class Layers(Mark):
         targets = Targets(model, guard, secret)
         return lambda rows, picks, _: targets.edit(rows, picks)
 
-    def see(self, model: Model, rows: Rows) -> Seen:
+    def count(self, model: Model, rows: Rows) -> Counts:
         return tuple(grid.count(rows) for grid in model.grids)
 
-    def merge(self, first: Seen, second: Seen) -> Seen:
+    def merge(self, first: Counts, second: Counts) -> Counts:
         return tuple(a + b if a and b else a or b for a, b in zip(first, second, strict=True))
 
-    def is_readable(self, seen: Seen, p_w: float) -> bool:
-        return p_w > 0 and any(seen)
+    def restore(self, model: Model, document: object) -> Counts:
+        stored = from_json(tuple[dict[str, list[Natural]] | None, ...], document)
+        layers = tuple(
+            LayerCounts(*(np.array(each[n]) for n in ("at_x", "at_cell"))) if each else None for each in stored
+        )
+        for grid, counts in zip(model.grids, layers, strict=True):
+            if counts and (np.bincount(grid.cell_x, counts.at_cell) > counts.at_x).any():
+                raise WatermarkError("a layer's cells hold more rows than their x")
+        return layers
 
-    def run(self, ring: Ring, seen: Seen) -> Tested:
+    def is_readable(self, counted: Counts, p_w: float) -> bool:
+        return p_w > 0 and any(counted)
+
+    def test(self, ring: Ring, counted: Counts, rows: int) -> Tested:
         grids = ring.model.grids
-        layers = {i: (grids[i], weigh(grids[i], c, ring.p)) for i, c in enumerate(seen) if c and ring.p_w}
+        layers = {i: (grids[i], weigh(grids[i], c, ring.p)) for i, c in enumerate(counted) if c and ring.p_w}
         scores = {i: (ring.chosen[i] @ w).astype(np.int64) for i, (_, w) in layers.items()}
         bound, subsets = Bound(layers), layer_subsets(list(layers))
         log10_p = {subset: bound.log10_p(subset, np.sum([scores[i] for i in subset], 0)) for subset in subsets}
@@ -83,11 +94,11 @@ class Layers(Mark):
             log10_p,
             ring.size * len(log10_p),
             lambda subset: np.sum([scores[i] for i in subset], axis=0) / UNITS_PER_NAT,
-            lambda rows: _figures(grids, seen, log10_p, rows) if ring.p_w else (),
+            lambda: _figures(grids, counted, log10_p, rows) if ring.p_w else (),
         )
 
-    def would_find(self, model: Model, seen: Seen, p_w: float, log10_needed: float, share: float) -> bool:
-        at_x = {i: counts.at_x * np.float64(share) for i, counts in enumerate(seen) if counts}
+    def would_find(self, model: Model, counted: Counts, p_w: float, log10_needed: float, share: float) -> bool:
+        at_x = {i: counts.at_x * np.float64(share) for i, counts in enumerate(counted) if counts}
         if p_w == 0 or not at_x:
             return False
         random = np.random.default_rng(model.plan.seed)
@@ -101,7 +112,9 @@ class Layers(Mark):
         return True
 
 
-def _figures(grids: Sequence[Grid], seen: Seen, log10_p: Mapping[Parts, Floats], rows: int) -> tuple[LayerFigures, ...]:
+def _figures(
+    grids: Sequence[Grid], counted: Counts, log10_p: Mapping[Parts, Floats], rows: int
+) -> tuple[LayerFigures, ...]:
     return tuple(
         LayerFigures(
             layer=i + 1,
@@ -114,7 +127,7 @@ def _figures(grids: Sequence[Grid], seen: Seen, log10_p: Mapping[Parts, Floats],
             x_values=int((counts.at_x[grid.marked_x] > 0).sum()) if counts else 0,
             log10_p=upward(log10_p[i,][0]) if counts else None,
         )
-        for i, (grid, counts) in enumerate(zip(grids, seen, strict=True))
+        for i, (grid, counts) in enumerate(zip(grids, counted, strict=True))
     )
 
 

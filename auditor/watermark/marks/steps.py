@@ -1,7 +1,7 @@
 """Each number within its tolerance takes one of up to nine steps, drawn by the key under the row's bias."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +11,9 @@ from auditor.watermark import biases
 from auditor.watermark.edit import Edit
 from auditor.watermark.guard import Guard
 from auditor.watermark.keyed import Numbers, throwaway_secrets
-from auditor.watermark.linking import Links, Sample, link
-from auditor.watermark.marks.base import Varier
-from auditor.watermark.marks.drawn import Drawn
+from auditor.watermark.linkage import Linkage
+from auditor.watermark.linking import Sample, link
+from auditor.watermark.marks.base import LinkedMark, Varier
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
 from auditor.watermark.reach import rounded_up
@@ -22,7 +22,7 @@ from auditor.watermark.ring import Ring
 from auditor.watermark.selection import Selection
 from auditor.watermark.stock import Stock, widened
 from auditor.watermark.tolerance import MOST_STEPS, Ladder, part_of, step_bars
-from auditor.watermark.wagers import Wagers, believed
+from auditor.watermark.wagers import DrawTest, Wagers, believed
 
 SHARES = (0.97, 0.5, 0.2, 0.05)  # of the rows, that hold this buyer's very step
 # If copies were blended or rounded: this buyer's weight in the blend, and how far the blend is drawn from the row's
@@ -42,7 +42,7 @@ class StepFigures(Stored, frozen=True):
     log10_p: float
 
 
-class Steps(Drawn):
+class Steps(LinkedMark[DrawTest]):
     kind = "steps"
 
     def most_tests(self, model: Model, p_w: float) -> int:
@@ -72,22 +72,22 @@ class Steps(Drawn):
 
         return move
 
-    def wagers(self, model: Model, links: Links) -> list[Wagers]:
+    def test(self, ring: Ring, linkage: Linkage) -> DrawTest | None:
+        parts = self.wagers(ring.model, linkage)
+        return DrawTest(ring, parts) if parts else None
+
+    def wagers(self, model: Model, linkage: Linkage) -> list[Wagers]:
         parts = []
         for i, tolerance in enumerate(model.plan.tolerances):
-            # Two of the suspect's columns may pair with one of ours, and a draw must count once.
-            paired = [
-                (noise, place, column.near)
-                for place, (column, noise) in enumerate(zip(links.columns, links.noise, strict=True))
-                if column.name == tolerance.column and column.near
-            ]
-            if not paired:
+            if tolerance.column not in linkage.cells:
                 continue
-            near, (claims, belief) = min(paired)[2], believed(links)
-            ours, theirs = near.ours[links.j[claims]], near.theirs[links.t[claims]]
+            links, belief = believed(linkage)
+            ours = widened(linkage.sources.columns[tolerance.column][links])
+            theirs = linkage.cells[tolerance.column][linkage.row[links]]
+            theirs = np.where(linkage.is_inherited(tolerance.column)[links], ours, theirs)
             ladder = tolerance.ladder(ours)
             kept = (ladder.count > 0) & np.isfinite(theirs.view(np.float64))
-            identities, count = links.stock.identities[links.j[claims[kept]]], ladder.count[kept]
+            identities, count = linkage.sources.identities[links[kept]], ladder.count[kept]
             seen = (tolerance.in_units(theirs) - tolerance.in_units(ours))[kept] / ladder.size[kept] + count
             bars, nearest = step_bars(model.bias(part_of(i)), identities, count), np.rint(seen)
             is_step = (np.abs(seen - nearest) <= ON_A_STEP) & (nearest >= 0) & (nearest <= 2 * count)
@@ -118,7 +118,7 @@ class Steps(Drawn):
         values = moved_values(model.plan, stock, which, edit)
         sample = Sample({c: codes[c] for c in shown if c in codes}, {c: values[c] for c in shown if c in values})
         gains = [np.zeros(0)]
-        for part in self.wagers(model, links) if len((links := link(model, stock, sample)).t) else ():
+        for part in self.wagers(model, linkage) if (linkage := link(model, stock, sample).linkage) else ():
             places = biases.draws(secret, part.part, part.identities, part.bars)
             gains.append(part.logs[np.arange(len(places)), places, 0])
         mean, square = (float((np.concatenate(gains) ** power).sum()) / len(which) for power in (1, 2))
@@ -128,13 +128,14 @@ class Steps(Drawn):
         rows = ((spread + math.sqrt(spread**2 + 4 * mean * needed)) / (2 * mean)) ** 2
         return rounded_up(rows) if rows <= len(among) else None
 
-    def figures(self, ring: Ring, parts: Sequence[Wagers], log10_p: float) -> StepFigures:
-        by_part = {part_of(i): tolerance for i, tolerance in enumerate(ring.model.plan.tolerances)}
+    def figures(self, model: Model, test: DrawTest, log10_p: float) -> StepFigures:
+        parts = test.parts
+        by_part = {part_of(i): tolerance for i, tolerance in enumerate(model.plan.tolerances)}
         return StepFigures(
             columns=tuple(by_part[part.part].column for part in parts),
             tolerances=tuple(str(by_part[part.part]) for part in parts),
             numbers_tested=sum(len(part.bars) for part in parts),
-            edits_seen=sum(part.matched(ring, 0) for part in parts),
+            edits_seen=test.edits_seen(0),
             log10_p=log10_p,
         )
 

@@ -1,7 +1,6 @@
 """Some rows have a variant that most buyers hold, so colluders who compare their copies cannot see it."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +10,8 @@ from auditor.watermark import biases
 from auditor.watermark.clashes import clashing
 from auditor.watermark.edit import Edit
 from auditor.watermark.guard import Guard
-from auditor.watermark.linking import Links
-from auditor.watermark.marks.base import Varier
-from auditor.watermark.marks.drawn import Drawn
+from auditor.watermark.linkage import Linkage
+from auditor.watermark.marks.base import LinkedMark, Varier
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
 from auditor.watermark.reference import Floats, Ints
@@ -21,7 +19,7 @@ from auditor.watermark.ring import Ring
 from auditor.watermark.selection import Selection
 from auditor.watermark.stock import Stock
 from auditor.watermark.variants import LEVELS, PART
-from auditor.watermark.wagers import Wagers, believed
+from auditor.watermark.wagers import DrawTest, Wagers, believed
 
 NOISE = 0.04
 
@@ -33,7 +31,7 @@ class VariantFigures(Stored, frozen=True):
     log10_p: float
 
 
-class LabelVariants(Drawn):
+class LabelVariants(LinkedMark[DrawTest]):
     """A key of strength 0 is for a buyer who accepts no changed label, so it draws none."""
 
     kind = "variants"
@@ -75,28 +73,28 @@ class LabelVariants(Drawn):
 
         return vary
 
-    def wagers(self, model: Model, links: Links) -> list[Wagers]:
-        variants, stock = model.plan.variants, links.stock
-        shown = [column for column in links.columns if variants and column.name in variants.columns]
-        if not variants or not shown:
-            return []
-        claims, belief = believed(links)
-        t, j = links.t[claims], links.j[claims]
-        offered = variants.offered(model.bias(PART), stock.identities, stock.columns, j, stock.guard)
-        held = np.full(len(claims), -1)
-        for column in shown:
-            mine = offered.column == variants.columns.index(column.name)
-            held[mine & (column.theirs[t] == column.ours[j])] = 0
-            held[mine & (column.theirs[t] == offered.label)] = 1
+    def test(self, ring: Ring, linkage: Linkage) -> DrawTest | None:
+        model, variants, sources = ring.model, ring.model.plan.variants, linkage.sources
+        if not variants or not linkage.cells.keys() & set(variants.columns):
+            return None
+        links, belief = believed(linkage)
+        offered = variants.offered(model.bias(PART), sources.identities, sources.columns, links, sources.guard)
+        held = np.full(len(links), -1)
+        for place, column in enumerate(variants.columns):
+            if column in linkage.cells:
+                read, is_offered = linkage.cells[column][linkage.row[links]], offered.column == place
+                held[is_offered & (read == offered.label)] = 1
+                held[is_offered & ((read == sources.columns[column][links]) | linkage.is_inherited(column)[links])] = 0
         rows = np.flatnonzero(held >= 0)
         variant = _chances_of_leaking(offered.level[rows] / LEVELS, model.plan.colluders)
         likely = np.where(held[rows, None, None] == 1, variant, 1 - variant)
         changed = np.where(held[rows] == 1, 1, -1)
-        return [Wagers.of(PART, stock.identities[j[rows]], offered.bars(rows), likely, belief[rows], changed)]
+        identities = sources.identities[links[rows]]
+        return DrawTest(ring, [Wagers.of(PART, identities, offered.bars(rows), likely, belief[rows], changed)])
 
-    def figures(self, ring: Ring, parts: Sequence[Wagers], log10_p: float) -> VariantFigures:
-        assert ring.model.plan.variants
-        return VariantFigures(ring.model.plan.variants.columns, len(parts[0].bars), parts[0].matched(ring, 0), log10_p)
+    def figures(self, model: Model, test: DrawTest, log10_p: float) -> VariantFigures:
+        assert model.plan.variants
+        return VariantFigures(model.plan.variants.columns, len(test.parts[0].bars), test.edits_seen(0), log10_p)
 
     def parts(self, plan: Plan) -> dict[str, tuple[str, ...]]:
         return {PART: plan.variants.columns} if plan.variants else {}

@@ -8,13 +8,14 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from auditor.stored import Stored
+from auditor.stored import Stored, from_json
 from auditor.watermark import keyed
 from auditor.watermark.agreement import Agreement, by_block
 from auditor.watermark.edit import Edit
+from auditor.watermark.errors import WatermarkError
 from auditor.watermark.grid import Labels
 from auditor.watermark.guard import Guard
-from auditor.watermark.marks.base import Editor, Mark, Parts, Tested, upward
+from auditor.watermark.marks.base import CountedMark, Editor, Parts, Tested, upward
 from auditor.watermark.model import Model
 from auditor.watermark.picks import Picks
 from auditor.watermark.reference import Flags, Floats, Ints, Rows
@@ -27,7 +28,7 @@ _MOST_GROUPS_FOR_EVERY_SUBSET = 2
 
 Digests = NDArray[np.void]
 DIGEST = np.dtype((np.void, keyed.DIGEST_BYTES))
-Seen = tuple[Digests | None, ...]  # each group's distinct values; None if the suspect lacks its columns
+Counts = tuple[Digests | None, ...]  # each group's distinct values; None if the suspect lacks its columns
 
 
 class GroupFigures(Stored, frozen=True):
@@ -39,8 +40,8 @@ class GroupFigures(Stored, frozen=True):
     log10_p: float | None
 
 
-class Withholding(Mark):
-    kind, test = "groups", "withholding"
+class Withholding(CountedMark[Counts]):
+    kind, test_name = "groups", "withholding"
 
     def most_tests(self, model: Model, p_w: float) -> int:
         return len(group_subsets(range(len(model.plan.groups))))
@@ -82,7 +83,7 @@ class Withholding(Mark):
 
         return withhold
 
-    def see(self, model: Model, rows: Rows) -> Seen:
+    def count(self, model: Model, rows: Rows) -> Counts:
         groups = model.plan.groups
         return tuple(
             np.sort(group_values(model.labels, group, rows)[0])[: MOST_VALUES // len(groups)]
@@ -91,18 +92,25 @@ class Withholding(Mark):
             for group in groups
         )
 
-    def merge(self, first: Seen, second: Seen) -> Seen:
+    def merge(self, first: Counts, second: Counts) -> Counts:
         return tuple(
             b if a is None else a if b is None else np.union1d(a, b)[: MOST_VALUES // len(first)]
             for a, b in zip(first, second, strict=True)
         )
 
-    def is_readable(self, seen: Seen, p_w: float) -> bool:
-        return any(values is not None for values in seen)
+    def restore(self, model: Model, document: object) -> Counts:
+        stored = zip(model.plan.groups, from_json(tuple[list[bytes] | None, ...], document), strict=True)
+        groups = tuple(None if values is None else np.frombuffer(b"".join(values), DIGEST) for _, values in stored)
+        if any(values is not None and len(np.unique(values)) < len(values) for values in groups):
+            raise WatermarkError("a group's value is counted twice")
+        return groups
 
-    def run(self, ring: Ring, seen: Seen) -> Tested:
+    def is_readable(self, counted: Counts, p_w: float) -> bool:
+        return any(values is not None for values in counted)
+
+    def test(self, ring: Ring, counted: Counts, rows: int) -> Tested:
         plan = ring.model.plan
-        blocks = {j: values.tobytes() for j, values in enumerate(seen) if values is not None}
+        blocks = {j: values.tobytes() for j, values in enumerate(counted) if values is not None}
         counts = {
             j: np.array([np.count_nonzero(barred(key, data, plan.bar)) for key in ring.subkeys(f"group/{j}")])
             for j, data in blocks.items()
@@ -117,7 +125,7 @@ class Withholding(Mark):
         def score(subset: Parts) -> Floats:
             return size(subset) * plan.bar / 2**64 - total(subset).astype(np.float64)
 
-        def figures(_: int) -> tuple[GroupFigures, ...]:
+        def figures() -> tuple[GroupFigures, ...]:
             return tuple(
                 GroupFigures(
                     group=j + 1,
@@ -133,9 +141,9 @@ class Withholding(Mark):
         log10_p = {s: log10_lower_tail(size(s), total(s), plan.bar) for s in group_subsets(list(counts))}
         return Tested(log10_p, ring.size * len(log10_p), score, figures)
 
-    def would_find(self, model: Model, seen: Seen, p_w: float, log10_needed: float, share: float) -> bool:
+    def would_find(self, model: Model, counted: Counts, p_w: float, log10_needed: float, share: float) -> bool:
         """The key of an intact copy bars none of its values."""
-        values = sum(len(group) for group in seen if group is not None)
+        values = sum(len(group) for group in counted if group is not None)
         return values * math.log10(1 - model.plan.bar / 2**64) <= log10_needed
 
 

@@ -5,16 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from auditor.watermark import power
+from auditor.watermark.detector import Detector
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.linking import Sample, link
-from auditor.watermark.marks import MARKS
-from auditor.watermark.marks.rows import Linked
+from auditor.watermark.marks import LINKED
 from auditor.watermark.model import Model
 from auditor.watermark.reach import rounded_up
 from auditor.watermark.reference import Codes
-from auditor.watermark.ring import Ring
 from auditor.watermark.stock import Stock
 
 _MARGIN = 1.6  # from one trial's evidence to that of 95 in 100
@@ -28,11 +27,12 @@ def rows_against_colluders(model: Model, guard: Guard, stock: Stock) -> int | No
     for column in (column for column in plan.moved if column in values):
         middle = np.sort([copy.values[column].view(np.float64) for copy in copies], axis=0)[len(copies) // 2]
         values[column] = np.where(np.isnan(middle), values[column], middle.view(np.uint64))
-    ring, weakest = Ring(model, secrets, plan.p_w), -np.inf
+    ring, weakest = Detector(model, secrets, plan.p_w), -np.inf
     for combine in _WAYS if plan.p_w else _WAYS[:1]:
         codes = {c: combine(np.array([copy.codes[c] for copy in copies]), stock.columns[c]) for c in stock.labels}
-        seen = (Linked((), link(model, stock, Sample(codes, values))),)
-        tests = [log10_p for mark in MARKS if mark.is_linked for log10_p in mark.run(ring, seen).log10_p.values()]
+        linkage = link(model, stock, Sample(codes, values)).linkage
+        holders = [(np.arange(len(secrets)), linkage)] if linkage else []
+        tests = [log10_p for mark in LINKED for log10_p in ring.linked_test(mark, holders).log10_p.values()]
         weakest = max(weakest, float(np.min([np.zeros(len(secrets)), *tests])))
     rows = _MARGIN * stock.rows * power.planned_level(model, plan.p_w) / min(weakest, -1e-9)
     return min(rounded_up(rows), stock.rows) if rows <= stock.rows else None

@@ -1,8 +1,9 @@
 """A quick estimate of what one layer would give and cost, so that thousands can be compared."""
 
 import math
+import weakref
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -52,8 +53,11 @@ class Estimator:
         self._rows = take_rows(reference.codes, order)
         self._sample = take_rows(self._rows, slice(_GUARD_ROWS))
         self.rows = len(order)
-        self._side, self._shares = lru_cache(64)(self._number_x), lru_cache(64)(self._shares_at_x)
-        self._allowed, self._allowed_shares = cache(self._allowed_in_sample), lru_cache(64)(self._allowed_at_x)
+        this = weakref.proxy(self)  # caches of bound methods would keep us, and the rows, in a cycle
+        self._side = lru_cache(64)(partial(Estimator._number_x, this))
+        self._shares = lru_cache(64)(partial(Estimator._shares_at_x, this))
+        self._allowed = cache(partial(Estimator._allowed_in_sample, this))
+        self._allowed_shares = lru_cache(64)(partial(Estimator._allowed_at_x, this))
 
     def estimate(self, layer: Layer, p: float) -> Estimate:
         side, none = self._side(layer.x), np.zeros(len(SIZES))

@@ -1,8 +1,18 @@
-"""Format 3: no table changes, but records gain fields that an earlier release would overlook, such as holds."""
+"""Format 3: findings keep their observations. Other records only gain fields."""
+
+import sqlalchemy as sa
+from alembic import op
 
 revision = "0003"
 down_revision = "0002"
 
 
 def upgrade() -> None:
-    """The new revision alone makes an earlier release refuse the vault."""
+    op.create_table(
+        "observation",
+        sa.Column("id", sa.String, primary_key=True),
+        sa.Column("at", sa.String, nullable=False),
+        sa.Column("sealed", sa.LargeBinary, nullable=False),
+        sa.Column("finding_id", sa.String, sa.ForeignKey("finding.id"), nullable=False, index=True),
+        sa.Column("key_id", sa.String, sa.ForeignKey("key.id"), nullable=False, index=True),
+    )

@@ -1,4 +1,4 @@
-"""Repeating a finding's tests from a bundle's contents. Nothing is inferred: the recorded matching is replayed."""
+"""Searching a bundle's exhibit again, with today's readers and linker. Columns and labels are read as recorded."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,29 +9,23 @@ from pathlib import Path
 
 from msgspec import structs
 
-from auditor.engine import figures as explain
-from auditor.engine.dataset import describe_plan
 from auditor.engine.replay import replayed
 from auditor.files import private_file, sha256_of, sha256_of_list
 from auditor.odds import supported
-from auditor.stored import Verbatim, to_json
 from auditor.tables.formats.encoding import noted_encoding
 from auditor.tables.limits import Limits, TableError
 from auditor.tables.shapes.steps import tables_called
 from auditor.tables.source import Source, reading
 from auditor.tables.table import Table
 from auditor.tables.unpack import cause_of, is_parser_failure
-from auditor.verify.agreement import agree
 from auditor.verify.answers import Check, Failed
-from auditor.verify.bundle import BIASES, COUNTS, Bundle, in_words, stock_name
-from auditor.verify.claims import MASK, Givens, Listed, Manifest, Opening, Origin, Reading, Report, claimed
+from auditor.verify.bundle import Bundle, in_words
+from auditor.verify.claims import MASK, Listed, Manifest, Origin, Reading, Report
 from auditor.verify.extracts import cells_sha256, read_extract
+from auditor.verify.proof import Disclosed
 from auditor.watermark.detector import Detector
 from auditor.watermark.marks.base import upward
-from auditor.watermark.model import Model
-from auditor.watermark.stock import Stock
-
-_CHART_TOLERANCE = 0.011  # its scores have two places
+from auditor.watermark.observation import Observation
 
 
 def limits_for(limits: Limits, origin: Origin) -> Limits:
@@ -84,43 +78,25 @@ def _cells_in(path: Path, origin: Origin, limits: Limits) -> set[str]:
         return set(_hashes(chain(source.tables(is_suspect=True), tables_called(source, reshaped) if reshaped else ())))
 
 
-def figures(bundle: Bundle, opening: Opening, read: Reading, report: Report, givens: Givens) -> Check:
-    shown, names = report.result, givens.rows.stocks if givens.rows else ()
-    with _as_failure("recomputed"):
-        model = Model.from_json(claimed(Verbatim, bundle.json(COUNTS, "recomputed"), "recomputed", COUNTS))
-        if model.plan.seals:  # Biases chosen with the key in hand could match it, so each must open its seal.
-            model = model.opening(claimed(dict[str, str], bundle.json(BIASES, "recomputed"), "recomputed", BIASES))
-        stocks = [Stock.from_bytes(bundle.read(stock_name(name), "stock")) for name in names]
-        summary = replayed(zip(_tables(bundle, read, report), read.matchings, strict=True), model, stocks)
-        inputs = model, summary, bytes.fromhex(opening.secret), opening.p_w
-        ours, chart = explain.figures(*inputs), explain.chart(*inputs)
-        tested = Detector(model, [inputs[2]], opening.p_w).key_test(summary)
-    passed = tested.passed(0, math.log10(givens.tests), math.log10(givens.alpha))
-    log10_p = upward(min(ours.log10_p_single + math.log10(givens.tests), 0))
-    if log10_p > upward(math.log10(givens.alpha)) + 1e-5:
-        raise Failed("recomputed", "the bound does not reach the report's threshold")
-    stated = upward(supported(log10_p, givens.keys_tested))
-    expected = {
-        **dict.fromkeys(explain.Figures.__struct_fields__),
-        **to_json(ours),
-        "log10_p": log10_p,
-        "log10_p_all_tables": upward(min(log10_p + math.log10(givens.tables_tried), 0)),
-    }
-    agreed = {
-        **{name: agree(value, shown.get(name)) for name, value in expected.items()},
-        "log10_p_stated": agree(stated, shown.get("log10_p_stated", stated)),
-        "chart": agree(to_json(chart), shown.get("chart"), _CHART_TOLERANCE),
-        "tests_passed": agree(passed, shown.get("tests_passed", passed)),
-        "the exhibit's rows": summary.rows == report.exhibit.rows,
-        "the plan": agree(describe_plan(model.plan), report.dataset.plan),
-    }
-    if wrong := [name for name, is_same in agreed.items() if not is_same]:
-        raise Failed("recomputed", f"the tests give other figures than the report: {', '.join(wrong)}")
-    if givens.tests < ours.tests_per_key:
-        raise Failed("recomputed", "the report corrects for fewer tests than this key alone had")
-    inverse = f", inverse p {ours.inverse.p_value:.3g}" if ours.inverse else ""
-    detail = f"the tests give the report's figures: log10 p {stated} or less{inverse}"
-    return Check("recomputed", True, f"{detail}. That {givens.tests:,} tests were made in all is the vendor's word")
+def observed(bundle: Bundle, read: Reading, disclosed: Disclosed) -> Observation:
+    with _as_failure("relinked"):
+        tables = zip(_tables(bundle, read, disclosed.report), read.matchings, strict=True)
+        return replayed(tables, disclosed.model, disclosed.holdings)
+
+
+def relinked(disclosed: Disclosed, found: Observation) -> Check:
+    """The square root of alpha leaves room for the search to change, and none for links picked to suit a key."""
+    with _as_failure("relinked"):
+        tested = Detector(disclosed.model, [disclosed.secret], disclosed.opening.p_w).key_test(
+            found.summary, found.linkage
+        )
+    log10_p, needed = disclosed.corrected(float(tested.log10_p[0])), math.log10(disclosed.givens.alpha) / 2
+    figure = f"log10 p {upward(supported(log10_p, disclosed.givens.keys_tested))}, where {needed:.3g} is needed"
+    if log10_p > needed:
+        raise Failed("relinked", f"today's search does not find the mark in the exhibit: {figure}")
+    if found.summary.rows < disclosed.report.exhibit.rows / 2:
+        raise Failed("relinked", f"today's readers find only {found.summary.rows:,} of the exhibit's rows")
+    return Check("relinked", True, f"today's search also finds the mark in the exhibit: {figure}")
 
 
 @contextmanager
