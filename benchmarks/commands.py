@@ -17,7 +17,7 @@ import psutil
 from msgspec.structs import replace
 from pyarrow import csv
 
-from auditor.jobs.vaults import open_vault
+from auditor.jobs.admin.vaults import open_vault
 from benchmarks.common import halves
 from vault.store import new_id
 
@@ -117,12 +117,12 @@ class Vendor:
     def deliver_to_all(self) -> None:
         """One real delivery of table.csv, and a record like it for every other key."""
         self.run("mark", "sold", "table.csv", "--buyer", "b7", "--out", "copy.csv")
-        books = open_vault(self.folder / "vault", "bench")
-        (real,) = books.deliveries.all()
-        with books.transaction():
-            for key in (key for key in books.keys.all() if key.id != real.key_id):
-                books.deliveries.add(replace(real, id=new_id(), key_id=key.id, blob_sha256=None))
-        books.vault.close()
+        records = open_vault(self.folder / "vault", "bench")
+        (real,) = records.deliveries.all()
+        with records.transaction():
+            for key in (key for key in records.keys.all() if key.id != real.key_id):
+                records.deliveries.add(replace(real, id=new_id(), key_id=key.id, blob_sha256=None))
+        records.vault.close()
 
 
 @contextmanager

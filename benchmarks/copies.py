@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from auditor.tables.source import own_file
+from auditor.tables.read.source import own_file
 from auditor.tables.table import Table
 from auditor.tables.write import Change, write_copy
 from benchmarks.commands import scratch

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 import requests
 
-from auditor.jobs.vaults import open_vault
+from auditor.jobs.admin.vaults import open_vault
 from benchmarks.commands import TABWITNESS, Vendor, median, vendor
 from benchmarks.common import Row, run_parts
 from vault import Vault
@@ -39,8 +39,8 @@ def multiply(vault: Vault, count: int) -> None:
         drafts[vault.exhibits].append(vault.exhibits.draft({**exhibit.document, "sha256": sha256}, lookup=sha256))
         drafts[vault.reports].append(vault.reports.draft(report.document, finding_id=new.id, buyer_id=key["buyer_id"]))
     with vault.transaction():
-        for store, records in drafts.items():
-            store.add_all(records)
+        for store, entries in drafts.items():
+            store.add_all(entries)
 
 
 @contextmanager
@@ -48,8 +48,8 @@ def filled(findings: int, buyers: int) -> Iterator[Vendor]:
     with vendor(buyers) as shop:
         shop.run("mark", "sold", "table.csv", "--buyer", "b7", "--out", "leak.csv")
         shop.run("scan", "leak.csv", "--reports", "reports")
-        with open_vault(shop.folder / "vault", shop.environment["TABWITNESS_PASSPHRASE"]) as books:
-            multiply(books.vault, findings)
+        with open_vault(shop.folder / "vault", shop.environment["TABWITNESS_PASSPHRASE"]) as records:
+            multiply(records.vault, findings)
         yield shop
 
 

@@ -13,7 +13,7 @@ from auditor.engine.marking import Marker
 from auditor.jobs.own_keys import mark_frame
 from auditor.tables import frames
 from auditor.tables.limits import Limits
-from auditor.tables.survey import Surveyor, TableSurvey
+from auditor.tables.scan.survey import Surveyor, TableSurvey
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.power import DEFAULT_ALPHA
 

@@ -25,7 +25,7 @@ CHANGES = {
         ("plan_sha256=dataset.fingerprint.plan", "plan_sha256=dataset.fingerprint.counts", CASE),
         ("sha256=delivery.sha256", "sha256=delivery.source_sha256", CASE),
         ("match.log10_p + math.log10(tables)", "match.log10_p - math.log10(tables)", CASE),
-        ("buyer=buyer.name", "buyer=books.buyers.all()[0].name", CASE),
+        ("buyer=buyer.name", "buyer=records.buyers.all()[0].name", CASE),
         ("if delivery.stock in match.rows.stocks", "if delivery.stock not in match.rows.stocks", CASE),
         ("for match in finding.matches}) - 1", "for match in finding.matches}) // 3", CAUTIONS),
         ("key.was_disclosed_before(finding.at)", "key.disclosed_at is not None", CAUTIONS),
@@ -66,12 +66,14 @@ CHANGES = {
     "auditor/verify/steps.py": [
         ("if not inside.ok:", "if not inside.document:", f"{BUNDLES}a_stranger_cannot_sign_the_manifest_or_the_report")
     ],
-    "auditor/jobs/reports.py": [
-        ("books.reports.last(", "books.reports.first(", CASE),
-        ("choose_buyer(books, books.findings.get(finding_id), buyer)", "books.buyers.all()[0]", CAUTIONS),
-        ("match_of(books, finding, named).key_id", "finding.matches[0].key_id", CAUTIONS),
+    "auditor/jobs/cases/reports.py": [
+        ("records.reports.last(", "records.reports.first(", CASE),
+        ("choose_buyer(records, records.findings.get(finding_id), buyer)", "records.buyers.all()[0]", CAUTIONS),
+        ("match_of(records, finding, named).key_id", "finding.matches[0].key_id", CAUTIONS),
     ],
-    "auditor/jobs/erase.py": [("remember_erased(books, buyer.name)", "remember_erased(books, buyer.id)", ERASED)],
+    "auditor/jobs/cases/erase.py": [
+        ("remember_erased(records, buyer.name)", "remember_erased(records, buyer.id)", ERASED)
+    ],
 }
 
 

@@ -13,10 +13,10 @@ from statistics import median
 
 import auditor
 from auditor.engine.pooling import comparable, together, weight
-from auditor.jobs.scan import ScanOptions, scan_paths
-from auditor.jobs.vaults import open_vault
-from auditor.jobs.watching.run import run_watch
-from auditor.jobs.watching.watches import WatchRequest, add_watch
+from auditor.jobs.admin.vaults import open_vault
+from auditor.jobs.scanning.scan import ScanOptions, scan_paths
+from auditor.jobs.scanning.watching.run import run_watch
+from auditor.jobs.scanning.watching.watches import WatchRequest, add_watch
 from auditor.watermark.power import DEFAULT_ALPHA
 from benchmarks.commands import Vendor, scratch
 from benchmarks.common import TABLES, Row, halves, print_table
@@ -49,7 +49,7 @@ def through_a_vault(name: str, runs: int, watched: int) -> Iterator[Row]:
     reference, table = halves(name)
     with scratch() as folder:
         Vendor(folder, BUYERS, tables=(reference, table))
-        with auditor.open_vault(folder / "vault", "bench") as seller, open_vault(folder / "vault", "bench") as books:
+        with auditor.open_vault(folder / "vault", "bench") as seller, open_vault(folder / "vault", "bench") as records:
             hits, wrong, needed = 0, 0, []
             for run in range(runs):
                 copy = seller.mark("sold", table, f"b{run}").drop(columns=list(IDENTIFIERS), errors="ignore")
@@ -58,23 +58,23 @@ def through_a_vault(name: str, runs: int, watched: int) -> Iterator[Row]:
                 (at_once := folder / f"scanned{run}").mkdir()
                 for i, page in enumerate(pages[:PAGES]):
                     (at_once / f"{i}.csv").write_text(page)
-                entries = scan_paths(books, [at_once], ScanOptions()).tables
+                entries = scan_paths(records, [at_once], ScanOptions()).tables
                 hits += any(match.buyer == f"b{run}" for entry in entries if entry.parts for match in entry.matches)
                 wrong += any(match.buyer != f"b{run}" for entry in entries for match in entry.matches)
                 if run < watched:
-                    needed.append(pages_until_named(books, folder / f"watched{run}", pages[PAGES:]))
+                    needed.append(pages_until_named(records, folder / f"watched{run}", pages[PAGES:]))
                 print(f"{name}: {hits} of {run + 1} named, {wrong} wrong; watched: {needed}", file=sys.stderr)
     named = [count for count in needed if count]
     slowly = f"{len(named)}/{len(needed)}" + (f" (median {median(named):g} pages)" if named else "")
     yield name, f"{hits}/{runs}", slowly if needed else "not run", wrong
 
 
-def pages_until_named(books, folder, pages) -> int | None:
+def pages_until_named(records, folder, pages) -> int | None:
     folder.mkdir()
-    watch = add_watch(books, WatchRequest(folder, "1h", settle=0))
+    watch = add_watch(records, WatchRequest(folder, "1h", settle=0))
     for count, page in enumerate(pages, 1):
         (folder / f"{count}.csv").write_text(page)
-        if run_watch(books, watch).new_findings:
+        if run_watch(records, watch).new_findings:
             return count
     return None
 

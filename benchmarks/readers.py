@@ -18,9 +18,9 @@ from pebble import ProcessExpired, ProcessPool
 from auditor.engine.marking import Marker
 from auditor.study.customers import customers
 from auditor.tables.limits import Limits, TableError
+from auditor.tables.read.source import own_file
 from auditor.tables.reference import read_reference
-from auditor.tables.source import own_file
-from auditor.tables.survey import Surveyor
+from auditor.tables.scan.survey import Surveyor
 from auditor.tables.write import write_copy
 from auditor.watermark.cost import Cost
 from benchmarks.commands import median, scratch, vendor

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import dask
 from distributed import LocalCluster
 
-from auditor.tables.cluster import WORKER_SETTINGS
+from auditor.tables.scan.cluster import WORKER_SETTINGS
 from benchmarks.commands import MB, median, vendor
 from benchmarks.common import Row, run_parts
 

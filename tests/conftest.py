@@ -10,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from auditor.signing.cms import is_canonical
-from auditor.watermark.inverse import null_distances
+from auditor.watermark.marks.layers.inverse import null_distances
 from auditor.watermark.planning import search
 from tests.support import Shop
 
@@ -57,7 +57,7 @@ def slow_pure_functions_run_once():
 
     with (
         mock.patch("auditor.watermark.planning.request.find_layers", remembered(search.find_layers, table, 1000)),
-        mock.patch("auditor.watermark.inverse.null_distances", remembered(null_distances, draws, 24)),
+        mock.patch("auditor.watermark.marks.layers.inverse.null_distances", remembered(null_distances, draws, 24)),
         mock.patch("auditor.signing.trust.is_canonical", cache(is_canonical)),
     ):
         yield

@@ -54,7 +54,7 @@ def moved(tolerance, part, secret, key, identity, text):
     return (draw(key, part, identity, step_weights(secret, identity, count)) - count) * size
 
 
-def step_wagers(tolerance, secret, cells):
+def step_factors(tolerance, secret, cells):
     """`cells` are each an identity, the stock's number and the suspect's. Every belief is taken as 1."""
     rows = []
     for identity, ours, theirs in cells:
@@ -107,10 +107,10 @@ def variant_likelihoods(weights, colluders, is_held):
     return found
 
 
-def log10_p(key, wagers):
-    """Each wager is a part, an identity, a belief, the weights and the likelihoods."""
-    logs = [0.0] * len(wagers[0][4])
-    for part, identity, belief, weights, decoders in wagers:
+def log10_p(key, factors):
+    """Each factor is a part, an identity, a belief, the weights and the likelihoods."""
+    logs = [0.0] * len(factors[0][4])
+    for part, identity, belief, weights, decoders in factors:
         place, q = draw(key, part, identity, weights), chances(weights)
         for d, likely in enumerate(decoders):
             mean = sum(chance * each for chance, each in zip(q, likely, strict=True))

@@ -17,8 +17,8 @@ import pandas as pd
 import pytest
 
 from auditor.cli.main import run
-from auditor.jobs.vaults import create_vault
-from auditor.records.books import Books
+from auditor.jobs.admin.vaults import create_vault
+from auditor.records.vault import Records
 from auditor.study.customers import customers
 from auditor.watermark.keyed import throwaway_secrets
 from vault import Vault
@@ -101,8 +101,8 @@ class Shop:
         return self.folder / name
 
     def create(self):
-        books, recovery_key = create_vault(self.vault_folder, PASSPHRASE, "Vendor", CHEAP)
-        books.close()
+        records, recovery_key = create_vault(self.vault_folder, PASSPHRASE, "Vendor", CHEAP)
+        records.close()
         return recovery_key
 
     def stock(self):
@@ -120,8 +120,8 @@ class Shop:
     def open(self):
         return Vault.open(self.vault_folder, PASSPHRASE)
 
-    def books(self):
-        return Books(self.open())
+    def records(self):
+        return Records(self.open())
 
     def run(self, *arguments, **environment):
         out, err = io.StringIO(), io.StringIO()

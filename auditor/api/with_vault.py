@@ -10,15 +10,16 @@ import pandas as pd
 
 from auditor.api.without_vault import KeyResult, Result, Watermark, plan_request
 from auditor.errors import AuditorWarning
-from auditor.jobs import buyers, datasets, sell, vaults
-from auditor.jobs.scan import Scanner, ScanOptions
-from auditor.jobs.verdicts import gravest
+from auditor.jobs.admin import vaults
+from auditor.jobs.scanning.scan import Scanner, ScanOptions
+from auditor.jobs.scanning.verdicts import gravest
+from auditor.jobs.selling import buyers, datasets, sell
 from auditor.tables.frames import FrameDestination, FrameSource
+from auditor.watermark.marks.layers.prior import Sampler
 from auditor.watermark.power import DEFAULT_ALPHA
-from auditor.watermark.prior import Sampler
 
 if TYPE_CHECKING:
-    from auditor.records.books import Books
+    from auditor.records.vault import Records
 
 
 def open_vault(folder: str | os.PathLike[str], passphrase: str) -> "Auditor":
@@ -27,13 +28,13 @@ def open_vault(folder: str | os.PathLike[str], passphrase: str) -> "Auditor":
 
 def create_vault(folder: str | os.PathLike[str], passphrase: str, organisation: str = "") -> tuple["Auditor", str]:
     """The new vault and its recovery key, which is given only now."""
-    books, recovery_key = vaults.create_vault(Path(folder), passphrase, organisation)
-    return Auditor(books), recovery_key
+    records, recovery_key = vaults.create_vault(Path(folder), passphrase, organisation)
+    return Auditor(records), recovery_key
 
 
 class Auditor:
-    def __init__(self, books: "Books") -> None:
-        self._books = books
+    def __init__(self, records: "Records") -> None:
+        self._records = records
 
     def __enter__(self) -> Self:
         return self
@@ -42,16 +43,16 @@ class Auditor:
         self.close()
 
     def close(self) -> None:
-        self._books.close()
+        self._records.close()
 
     def register(self, name: str, reference: pd.DataFrame, **options: Any) -> Watermark:
-        registered, planned = datasets.register(self._books, name, FrameSource(reference), plan_request(options))
+        registered, planned = datasets.register(self._records, name, FrameSource(reference), plan_request(options))
         _warn(registered.outlook.advice)
         return Watermark.of(planned)
 
     def add_buyer(self, name: str) -> None:
         """Does nothing if the buyer is already recorded."""
-        buyers.add_buyers(self._books, [name])
+        buyers.add_buyers(self._records, [name])
 
     def mark(
         self,
@@ -71,14 +72,16 @@ class Auditor:
         `where` gives a column's label, or a list of labels.
         """
         conditions = tuple((column, label) for column, labels in (where or {}).items() for label in _texts(labels))
-        order = sell.Order(dataset, p_w, contract, None, edition, sell.Cut(_texts(columns), conditions, _texts(keep)))
+        order = sell.Order(
+            dataset, p_w, contract, None, edition, sell.Extract(_texts(columns), conditions, _texts(keep))
+        )
         out = FrameDestination(table)
-        _warn(sell.sell(self._books, order, FrameSource(table), buyer, out).warnings)
+        _warn(sell.sell(self._records, order, FrameSource(table), buyer, out).warnings)
         return out.copy
 
     def scan(self, table: pd.DataFrame, *, alpha: float = DEFAULT_ALPHA, sampler: Sampler | None = None) -> Result:
         """Test against every key. A table that names a buyer becomes a finding, with its CSV form as the exhibit."""
-        source, scanner = FrameSource(table), Scanner(self._books, ScanOptions(alpha, all_keys=True, sampler=sampler))
+        source, scanner = FrameSource(table), Scanner(self._records, ScanOptions(alpha, all_keys=True, sampler=sampler))
         with source.as_file() as file:
             result = gravest(scanner.scan_open(source.name, file).tables)
         assert result

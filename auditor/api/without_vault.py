@@ -10,18 +10,19 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from auditor.errors import AuditorError
-from auditor.jobs import own_keys, planning
+from auditor.jobs import own_keys
+from auditor.jobs.selling import planning
 from auditor.stored import to_json
 from auditor.tables.frames import FrameSource
+from auditor.watermark.marks.layers.prior import Prior, Sampler
 from auditor.watermark.model import Model
 from auditor.watermark.planning import Outlook, PlanRequest
 from auditor.watermark.power import DEFAULT_ALPHA
-from auditor.watermark.prior import Prior, Sampler
 from auditor.watermark.reference import Reference
 
 if TYPE_CHECKING:
     from auditor.engine.judge import Score
-    from auditor.jobs.verdicts import KeyScore
+    from auditor.jobs.scanning.verdicts import KeyScore
 
 _SOLE_KEY = "key"
 

@@ -9,7 +9,7 @@ from auditor.cli import options
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
 from auditor.errors import AuditorError
-from auditor.jobs import alerts
+from auditor.jobs.scanning import alerts
 
 
 @click.group()

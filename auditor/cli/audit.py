@@ -9,7 +9,7 @@ from auditor.cli import options
 from auditor.cli.output import emit
 from auditor.cli.unlock import open_vault
 from auditor.files import refuse_existing, write_new
-from auditor.jobs.reports import audit
+from auditor.jobs.cases.reports import audit
 from auditor.stored import to_json
 
 _DAY = click.DateTime(["%Y-%m-%d"])

@@ -9,7 +9,7 @@ from auditor.cli.delivery import delivery_table
 from auditor.cli.key import key_table
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
-from auditor.jobs import buyers
+from auditor.jobs.selling import buyers
 from auditor.tables.limits import Limits
 
 

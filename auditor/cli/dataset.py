@@ -9,13 +9,13 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
-from auditor.jobs import datasets, planning
+from auditor.jobs.selling import datasets, planning
 from auditor.stored import Verbatim, to_json
 from auditor.tables.limits import Limits
 from auditor.tables.origin import from_file
+from auditor.watermark.marks.layers.prior import Prior
 from auditor.watermark.plan import DEFAULT_P_W, SCHEMES, THREATS
 from auditor.watermark.planning import Outlook, PlanRequest
-from auditor.watermark.prior import Prior
 
 
 def _plan_options(function: Callable[..., object]) -> Callable[..., object]:
@@ -71,9 +71,9 @@ def plan(reference: Path, member: str | None, limits: Limits, **asked: Any) -> N
 @_plan_options
 def add(name: str, reference: Path, member: str | None, limits: Limits, **asked: Any) -> None:
     """Register an unmarked table as a data set's reference, with its plan."""
-    books = open_vault()
+    records = open_vault()
     with from_file(reference, member, limits) as source:
-        shown, _ = datasets.register(books, name, source, _request(asked))
+        shown, _ = datasets.register(records, name, source, _request(asked))
     emit(_flat(shown), [f"Registered {name}.", *_lines(shown.rows, shown.plan, shown.outlook)], shown.outlook.advice)
 
 

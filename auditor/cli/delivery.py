@@ -9,7 +9,7 @@ from auditor.cli import options
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
 from auditor.files import write_new
-from auditor.jobs import deliveries
+from auditor.jobs.selling import deliveries
 
 
 @click.group()

@@ -7,7 +7,7 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit
 from auditor.cli.unlock import confirm, open_vault
-from auditor.jobs import reports
+from auditor.jobs.cases import reports
 
 
 @click.command()
@@ -20,8 +20,8 @@ from auditor.jobs import reports
 def command(finding: str, out: Path, buyer: str | None, member_only: bool, yes: bool) -> None:
     """Write a signed bundle from which others can recompute a finding. This reveals and retires a key."""
     options.require_suffix(out, ".zip")
-    books = open_vault()
-    confirm(reports.disclosure_warning(books, finding, buyer, member_only=member_only), yes)
-    done = reports.disclose(books, finding, out, buyer, member_only=member_only)
+    records = open_vault()
+    confirm(reports.disclosure_warning(records, finding, buyer, member_only=member_only), yes)
+    done = reports.disclose(records, finding, out, buyer, member_only=member_only)
     line = f"Wrote {out}. Key {done.key} is disclosed and retired."
     emit({"path": out, "buyer": done.buyer, "key": done.key}, [line], done.warnings)

@@ -4,8 +4,8 @@ import click
 
 from auditor.cli import options, unlock
 from auditor.cli.output import emit, warn
-from auditor.jobs import vaults
-from auditor.jobs.doctor import examine
+from auditor.jobs.admin import vaults
+from auditor.jobs.admin.doctor import examine
 
 
 @click.command()

@@ -5,7 +5,7 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit
 from auditor.cli.unlock import confirm, open_vault
-from auditor.jobs import erase
+from auditor.jobs.cases import erase
 
 
 @click.group()

@@ -8,12 +8,12 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
-from auditor.jobs import findings
+from auditor.jobs.cases import findings
 from auditor.pdf.wording import odds, when
 from auditor.stored import to_json
 
 if TYPE_CHECKING:
-    from auditor.jobs.leads import LeadView
+    from auditor.jobs.cases.leads import LeadView
     from auditor.records.matches import Match
 
 

@@ -4,7 +4,7 @@ import click
 
 from auditor.cli import options, unlock
 from auditor.cli.output import emit
-from auditor.jobs import vaults
+from auditor.jobs.admin import vaults
 
 
 @click.command()
@@ -15,9 +15,9 @@ def command(organisation: str) -> None:
     folder = unlock.vault_folder()
     vaults.refuse_existing(folder)
     passphrase = unlock.ask(unlock.PASSPHRASE, "New passphrase", twice=True)
-    books, recovery_key = vaults.create_vault(folder, passphrase, organisation)
-    with books:
-        fingerprint = vaults.root_sha256(books)
+    records, recovery_key = vaults.create_vault(folder, passphrase, organisation)
+    with records:
+        fingerprint = vaults.root_sha256(records)
     emit(
         {"vault": folder, "recovery_key": recovery_key, "root_sha256": fingerprint},
         [

@@ -7,7 +7,7 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
-from auditor.jobs import keys
+from auditor.jobs.selling import keys
 
 
 @click.group()

@@ -8,8 +8,8 @@ from auditor.cli import options
 from auditor.cli.finding import history_lines, review_options, table_lines
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
-from auditor.jobs import leads
-from auditor.jobs.findings import STATUSES
+from auditor.jobs.cases import leads
+from auditor.jobs.cases.findings import STATUSES
 
 
 @click.group()

@@ -9,7 +9,7 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit, note, progress
 from auditor.cli.unlock import open_vault
-from auditor.jobs.sell import Cut, Order, Sale, sell, sell_to_all, sell_to_subscribers
+from auditor.jobs.selling.sell import Extract, Order, Sale, sell, sell_to_all, sell_to_subscribers
 from auditor.tables.limits import Limits
 from auditor.tables.origin import FileDestination, from_file
 
@@ -48,14 +48,14 @@ def command(
     options.require_one(buyer=buyer, all_buyers=all_buyers, subscribers=subscribers)
     if suffix and buyer is not None:
         raise click.UsageError("--format goes with --all-buyers or --subscribers; one copy's format follows its name")
-    cut = Cut(asked.pop("columns"), asked.pop("where"), asked.pop("keep"))
-    books, order = open_vault(), Order(**asked, cut=cut)
+    cut = Extract(asked.pop("columns"), asked.pop("where"), asked.pop("keep"))
+    records, order = open_vault(), Order(**asked, cut=cut)
     with from_file(table, member, limits) as source, progress("Marking") as advance:
         if buyer is None:
             send, suffix = sell_to_subscribers if subscribers else sell_to_all, suffix and suffix.lstrip(".")
-            sale = send(books, order, source, out, suffix=suffix, overwrite=overwrite, advance=advance)
+            sale = send(records, order, source, out, suffix=suffix, overwrite=overwrite, advance=advance)
         else:
-            sale = sell(books, order, source, buyer, FileDestination(out, overwrite), advance)
+            sale = sell(records, order, source, buyer, FileDestination(out, overwrite), advance)
     emit(sale, _summary(sale, out) if subscribers else _lines(sale), sale.warnings)
     if sale.failed:
         note(f"tabwitness: {len(sale.failed):,} subscriber(s) got no copy; mend the causes and run this again")

@@ -8,7 +8,7 @@ from auditor.cli import options
 from auditor.cli.output import emit
 from auditor.cli.unlock import open_vault
 from auditor.files import write_new
-from auditor.jobs.cases import ADDRESSEES, draft_notice
+from auditor.jobs.cases.case_reports import ADDRESSEES, draft_notice
 
 
 @click.command()

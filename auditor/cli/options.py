@@ -60,7 +60,7 @@ def limits(command: Callable[..., object]) -> Callable[..., object]:
 def _encoding(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
     if name is None:
         return None
-    from auditor.tables.formats.encoding import text_encoding  # it brings pyarrow, which --help can do without
+    from auditor.tables.read.formats.encoding import text_encoding  # it brings pyarrow, which --help can do without
 
     try:
         return text_encoding(name)

@@ -8,7 +8,7 @@ from auditor.cli import options
 from auditor.cli.output import emit
 from auditor.cli.unlock import open_vault
 from auditor.files import refuse_existing, write_new
-from auditor.jobs.reports import report
+from auditor.jobs.cases.reports import report
 
 
 @click.command()

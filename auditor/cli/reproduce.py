@@ -7,7 +7,7 @@ import click
 
 from auditor.cli import options
 from auditor.cli.output import emit, progress, table
-from auditor.jobs.reproduce import EXPERIMENTS, Experiment, Row, reproduce, write_results
+from auditor.jobs.admin.reproduce import EXPERIMENTS, Experiment, Row, reproduce, write_results
 
 
 @click.command()

@@ -8,10 +8,10 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit, progress
 from auditor.cli.unlock import open_vault
-from auditor.jobs.verdicts import TableResult, gravest
+from auditor.jobs.scanning.verdicts import TableResult, gravest
 from auditor.pdf.wording import odds, stated_log
-from auditor.tables.places import locate
-from auditor.tables.workers import warm_up
+from auditor.tables.read.places import locate
+from auditor.tables.scan.workers import warm_up
 
 _EXIT_CODES = {"attributed": 3, "inconclusive": 4, "unreadable": 4}
 
@@ -40,11 +40,11 @@ def command(paths: tuple[str, ...], **chosen: Any) -> int:
     locations = list(map(locate, paths))
     if not chosen["cluster"]:
         warm_up()
-    from auditor.jobs.scan import ScanOptions, scan_paths  # loads while the readers start
+    from auditor.jobs.scanning.scan import ScanOptions, scan_paths  # loads while the readers start
 
-    books = open_vault()
+    records = open_vault()
     with progress("Scanning") as advance:
-        result = scan_paths(books, locations, ScanOptions(**chosen), advance)
+        result = scan_paths(records, locations, ScanOptions(**chosen), advance)
     warnings = [warning for table in result.tables for warning in table.warnings()]
     if chosen["all_keys"]:
         warnings.append("with every key's score, someone could frame a buyer; show this output to no outsider")

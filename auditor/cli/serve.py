@@ -8,7 +8,7 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit, note
 from auditor.cli.unlock import open_vault
-from auditor.tables.workers import warm_up
+from auditor.tables.scan.workers import warm_up
 
 
 @click.command()
@@ -18,13 +18,13 @@ from auditor.tables.workers import warm_up
 def command(port: int, read_only: bool) -> None:
     """Open the console in a browser, on this machine only. Runs until stopped by SIGTERM or Ctrl-C."""
     warm_up()
-    from auditor.jobs.console.desk import Desk  # loads while the readers start
+    from auditor.jobs.console.backend import Backend  # loads while the readers start
     from auditor.web.server import serve
 
     def announce(url: str) -> None:
         emit({"url": url}, [url])
         note(f"This link signs in{', to read only' if read_only else ''}. Keep it as secret as the passphrase.")
 
-    desk = Desk(open_vault(), read_only=read_only)
+    backend = Backend(open_vault(), read_only=read_only)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    serve(desk, port, announce)
+    serve(backend, port, announce)

@@ -7,7 +7,7 @@ import click
 
 from auditor.cli import options, unlock
 from auditor.cli.output import emit, warn
-from auditor.jobs import signing
+from auditor.jobs.admin import signing
 
 _PASSWORD = "TABWITNESS_P12_PASSWORD"
 
@@ -39,10 +39,10 @@ def certificate(file: Path | None, own: bool) -> None:
     """Sign with your firm's PKCS#12 file. Its password comes from a prompt or TABWITNESS_P12_PASSWORD(_FILE)."""
     if (file is not None) == own:
         raise click.UsageError("give a PKCS#12 file, or --own")
-    books, password = unlock.open_vault(), unlock.from_environment(_PASSWORD)
+    records, password = unlock.open_vault(), unlock.from_environment(_PASSWORD)
     if file and password is None and sys.stdin.isatty():
         password = click.prompt("The file's password", default="", show_default=False, hide_input=True, err=True)
-    _show(signing.use_certificate(books, file, (password or "").encode()))
+    _show(signing.use_certificate(records, file, (password or "").encode()))
     if file:
         warn("publish `tabwitness vault certificate` again: it now holds this certificate too")
 

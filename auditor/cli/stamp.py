@@ -8,7 +8,7 @@ from auditor.cli import options
 from auditor.cli.output import emit
 from auditor.cli.unlock import open_vault
 from auditor.files import write_new
-from auditor.jobs import signing
+from auditor.jobs.admin import signing
 
 
 @click.command()

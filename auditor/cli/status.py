@@ -7,7 +7,7 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit
 from auditor.cli.unlock import open_vault
-from auditor.jobs.status import Status, status
+from auditor.jobs.admin.status import Status, status
 from auditor.pdf.wording import when
 
 

@@ -9,7 +9,7 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
-from auditor.jobs import subscriptions
+from auditor.jobs.selling import subscriptions
 from auditor.tables.limits import Limits
 
 

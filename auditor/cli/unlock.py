@@ -14,7 +14,7 @@ from auditor.cli.output import warn
 from auditor.errors import AuditorError
 
 if TYPE_CHECKING:
-    from auditor.records.books import Books
+    from auditor.records.vault import Records
 
 PASSPHRASE, NEW_PASSPHRASE = "TABWITNESS_PASSPHRASE", "TABWITNESS_NEW_PASSPHRASE"
 _LONGEST_SECRET = 4096
@@ -25,14 +25,14 @@ def vault_folder() -> Path:
     return Path(chosen).expanduser() if chosen else user_data_path("tabwitness") / "vault"
 
 
-def open_vault() -> Books:
+def open_vault() -> Records:
     """The vault stays open until the command ends."""
-    from auditor.jobs import vaults  # the database loads only for a command that opens it
+    from auditor.jobs.admin import vaults  # the database loads only for a command that opens it
 
     folder = vault_folder()
     vaults.require_existing(folder)
-    books = vaults.open_vault(folder, ask(PASSPHRASE, "Passphrase or recovery key"))
-    return click.get_current_context().with_resource(books)
+    records = vaults.open_vault(folder, ask(PASSPHRASE, "Passphrase or recovery key"))
+    return click.get_current_context().with_resource(records)
 
 
 def from_environment(variable: str) -> str | None:

@@ -7,7 +7,7 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit, progress, table
 from auditor.cli.unlock import open_vault
-from auditor.jobs.validate import Validated, validate
+from auditor.jobs.admin.validate import Validated, validate
 from auditor.stored import to_json
 from auditor.study.validation import LEVELS
 
@@ -20,9 +20,9 @@ from auditor.study.validation import LEVELS
 @options.common
 def command(dataset: str | None, buyers: int, trials: int, seed: int) -> None:
     """Measure false accusations and power on one data set, or on all. Later reports cite the result."""
-    books = open_vault()
+    records = open_vault()
     with progress("Validating") as advance:
-        results = validate(books, dataset, buyers, trials, seed, advance)
+        results = validate(records, dataset, buyers, trials, seed, advance)
     emit(
         {"validations": [{"dataset": name, **to_json(result)} for name, result in results.items()]},
         (line for name, result in results.items() for line in _lines(name, result)),

@@ -6,7 +6,7 @@ import click
 
 from auditor.cli import options, unlock
 from auditor.cli.output import emit
-from auditor.jobs import vaults
+from auditor.jobs.admin import vaults
 
 
 @click.group()
@@ -33,9 +33,9 @@ def check(head: str | None) -> int:
 @options.common
 def certificate(out: Path) -> None:
     """Write the public certificate with which others verify your reports."""
-    books = unlock.open_vault()
-    vaults.write_certificate(books, out)
-    sha256 = vaults.root_sha256(books)
+    records = unlock.open_vault()
+    vaults.write_certificate(records, out)
+    sha256 = vaults.root_sha256(records)
     emit({"path": out, "sha256": sha256}, [f"Wrote {out}", f"SHA-256 fingerprint: {sha256}"])
 
 

@@ -6,7 +6,7 @@ import click
 
 from auditor.cli import options
 from auditor.cli.output import emit, note
-from auditor.jobs.verifying import verify
+from auditor.jobs.cases.verifying import verify
 
 _ANSWERS = {True: "yes", False: "no", None: "-"}
 

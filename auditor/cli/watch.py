@@ -9,11 +9,11 @@ from auditor.cli import options
 from auditor.cli.output import emit, note, table, wants_json, warn
 from auditor.cli.scan import lines
 from auditor.cli.unlock import open_vault
-from auditor.jobs.verdicts import TableResult
-from auditor.jobs.watching import watches
-from auditor.jobs.watching.runner import Runner
+from auditor.jobs.scanning.verdicts import TableResult
+from auditor.jobs.scanning.watching import watches
+from auditor.jobs.scanning.watching.runner import Runner
 from auditor.stored import Verbatim, to_json
-from auditor.tables.places import locate
+from auditor.tables.read.places import locate
 
 if TYPE_CHECKING:
     from auditor.records.watches import Run

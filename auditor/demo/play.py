@@ -10,18 +10,19 @@ import pandas as pd
 
 from auditor.errors import AuditorError
 from auditor.files import write_new
-from auditor.jobs import buyers, datasets, doctor, planning, sell, vaults
-from auditor.jobs.verdicts import TableResult
-from auditor.jobs.verifying import verify
-from auditor.jobs.watching.runner import Runner
-from auditor.jobs.watching.watches import WatchRequest, add_watch
+from auditor.jobs.admin import doctor, vaults
+from auditor.jobs.cases.verifying import verify
+from auditor.jobs.scanning.verdicts import TableResult
+from auditor.jobs.scanning.watching.runner import Runner
+from auditor.jobs.scanning.watching.watches import WatchRequest, add_watch
+from auditor.jobs.selling import buyers, datasets, planning, sell
 from auditor.study.customers import customers
 from auditor.tables.frames import read_frame
 from auditor.tables.origin import from_file
 from auditor.watermark.planning import PlanRequest
 
 if TYPE_CHECKING:
-    from auditor.records.books import Books
+    from auditor.records.vault import Records
 
 BUYERS = ("Alder Analytics", "Birch Insights", "Cedar Research", "Dogwood Labs")
 _ROWS = 40_000
@@ -67,12 +68,12 @@ def play(folder: Path, table: Path | None, passphrase: str | None, say: Say) -> 
         passphrase = secrets.token_urlsafe(18)
         (folder / "passphrase.txt").touch(0o600)
         (folder / "passphrase.txt").write_text(passphrase + "\n")
-    books, _ = vaults.create_vault(folder / "vault", passphrase, "Demo Vendor")
-    with books:
+    records, _ = vaults.create_vault(folder / "vault", passphrase, "Demo Vendor")
+    with records:
         with from_file(reference) as source:
-            datasets.register(books, "customers", source, planned)
+            datasets.register(records, "customers", source, planned)
         say(f"1. Registered a reference of {half:,} rows, and planned its mark.")
-        copies = _sell(books, sold, folder / "copies")
+        copies = _sell(records, sold, folder / "copies")
         say(f"2. Sold a marked copy to each of {', '.join(BUYERS)}.")
 
         leaker = secrets.choice(BUYERS)
@@ -82,8 +83,8 @@ def play(folder: Path, table: Path | None, passphrase: str | None, say: Say) -> 
         _save(frame[:half].sample(frac=_LEAKED_SHARE), folder / "watched" / "listing-3.csv")
         say(f"3. Put in a watched folder {len(leak):,} rows of {leaker}'s copy, unmarked stock, and rows never sold.")
 
-        tables = _watch(books, folder, say)
-        vaults.write_certificate(books, folder / "ROOT.pem")
+        tables = _watch(records, folder, say)
+        vaults.write_certificate(records, folder / "ROOT.pem")
     for entry in tables:
         named = "".join(f": {match.buyer}" for match in entry.matches)
         say(f"4. Scanned {Path(entry.path).name}: {entry.verdict}{named}{', a lead' if entry.lead else ''}")
@@ -108,18 +109,18 @@ def _plan(reference: Path, origin: Path | None) -> planning.Planned:
     raise AuditorError(f"{origin}: has too few distinct rows for the demo, which sells half and leaks a part of that")
 
 
-def _sell(books: "Books", table: Path, folder: Path) -> dict[str, Path]:
-    buyers.add_buyers(books, BUYERS)
+def _sell(records: "Records", table: Path, folder: Path) -> dict[str, Path]:
+    buyers.add_buyers(records, BUYERS)
     with from_file(table) as source:
-        sale = sell.sell_to_all(books, sell.Order("customers", contract="DEMO-1"), source, folder)
+        sale = sell.sell_to_all(records, sell.Order("customers", contract="DEMO-1"), source, folder)
     return {delivery.buyer: Path(delivery.path) for delivery in sale.deliveries}
 
 
-def _watch(books: "Books", folder: Path, say: Say) -> list[TableResult]:
+def _watch(records: "Records", folder: Path, say: Say) -> list[TableResult]:
     source = "the demo's marketplace"
-    add_watch(books, WatchRequest(folder / "watched", "1h", reports=folder / "reports", settle=0, source=source))
+    add_watch(records, WatchRequest(folder / "watched", "1h", reports=folder / "reports", settle=0, source=source))
     tables: list[TableResult] = []
-    Runner(books, lambda run: say(run.error) if run.error else None, say, tables.extend).run_once()
+    Runner(records, lambda run: say(run.error) if run.error else None, say, tables.extend).run_once()
     return sorted(tables, key=lambda entry: entry.path)
 
 

@@ -9,8 +9,8 @@ from auditor.documents.publish import signed_document
 from auditor.documents.redact import EVERY_BUYER, Redactor
 from auditor.documents.stamping import Stamper
 from auditor.errors import AuditorError
-from auditor.records.books import Books
 from auditor.records.past import Past
+from auditor.records.vault import Records
 from auditor.signing import cms
 from auditor.stored import Stored, fields_of, to_json
 from auditor.version import VERSION
@@ -46,7 +46,7 @@ class Audit(Stored, frozen=True, kw_only=True):
     registers: dict[str, str]
 
 
-def make_audit(books: Books, first: date, last: date, stamper: Stamper) -> tuple[bytes, Audit, dict[str, bytes]]:
+def make_audit(records: Records, first: date, last: date, stamper: Stamper) -> tuple[bytes, Audit, dict[str, bytes]]:
     """The PDF, its figures and its registers. Both days are included, in UTC, as far as they have passed."""
     if last < first:
         raise AuditorError(f"the period ends ({last}) before it starts ({first})")
@@ -55,10 +55,10 @@ def make_audit(books: Books, first: date, last: date, stamper: Stamper) -> tuple
     created_at = now()
     if created_at < start:
         raise AuditorError(f"the period has not begun: it starts on {first}")
-    organisation = books.identity().valid_signer().organisation
-    with books.transaction(writes=False):
-        checked, redactor = check(books.vault), Redactor.of(books)
-        past = Past(books, min(end, created_at))
+    organisation = records.identity().valid_signer().organisation
+    with records.transaction(writes=False):
+        checked, redactor = check(records.vault), Redactor.of(records)
+        past = Past(records, min(end, created_at))
         listed = {
             name: registers.Register(register.columns, redactor.document(register.rows, EVERY_BUYER))
             for name, register in registers.gather(past, start).items()
@@ -81,13 +81,13 @@ def make_audit(books: Books, first: date, last: date, stamper: Stamper) -> tuple
                 name: sum(row[name] for row in listed["watches"].rows)
                 for name in ("due", "served", "missed", "runs", "failed")
             },
-            verdicts=dict(Counter(r.verdict for scan in books.scans.between(start, past.end) for r in scan.results)),
+            verdicts=dict(Counter(r.verdict for scan in records.scans.between(start, past.end) for r in scan.results)),
             exceptions=tuple(CountedException(kind, count, text) for (kind, text), count in exceptions.items()),
             erased=dict(Counter(row["kind"] for row in listed["erased"].rows)),
             registers={name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
         )
     shown = {**fields_of(facts), "rows": {name: register.rows for name, register in listed.items()}}
     attachments = {"audit.json": cms.json_bytes(to_json(facts)), **files}
-    pdf, _ = signed_document(books, "audit.html", shown, attachments, stamper)
-    books.log.append("audit.write", audit=facts.id, sha256=hashlib.sha256(pdf).hexdigest())
+    pdf, _ = signed_document(records, "audit.html", shown, attachments, stamper)
+    records.log.append("audit.write", audit=facts.id, sha256=hashlib.sha256(pdf).hexdigest())
     return pdf, facts, files

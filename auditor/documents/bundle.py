@@ -16,16 +16,16 @@ from auditor.errors import AuditorError
 from auditor.files import new_file, private_file, refuse_existing
 from auditor.isolation import ChildError
 from auditor.records import datasets
-from auditor.records.books import Books
 from auditor.records.findings import Finding
 from auditor.records.holdings import as_committed, committed_holdings, observation_of
 from auditor.records.matches import Match, match_of
 from auditor.records.sales import Buyer
 from auditor.records.stocks import Stocks
+from auditor.records.vault import Records
 from auditor.signing import cms
 from auditor.stored import from_json, to_json
 from auditor.tables.limits import MIB, Limits, TableError
-from auditor.tables.workers import reader
+from auditor.tables.scan.workers import reader
 from auditor.verify.bundle import (
     BIASES,
     COUNTS,
@@ -39,7 +39,7 @@ from auditor.verify.bundle import (
     receipt_name,
     stock_name,
 )
-from auditor.verify.claims import BUNDLE_FORMAT, EXHIBIT, Listed, Manifest, Opening, Origin, Reading
+from auditor.verify.claims import BUNDLE_FORMAT, EXHIBIT, ClaimedReading, Listed, Manifest, Opening, Origin
 from auditor.verify.extracts import write_extracts
 from auditor.verify.search import limits_for
 from auditor.version import VERSION
@@ -71,40 +71,42 @@ _POOL_EXTRACTED = """tables/        the cells that were tested, without the rest
                add --exhibit FOLDER to check that they come from them. The report lists their hashes."""
 
 
-def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path | BinaryIO, *, member_only: bool) -> str | None:
+def disclose(
+    records: Records, finding: Finding, buyer: Buyer, out: Path | BinaryIO, *, member_only: bool
+) -> str | None:
     """Returns why the time-stamp authority failed, if it did."""
     if isinstance(out, Path):
         refuse_existing(out)
-    match, signer, receipts = match_of(books, finding, buyer), books.identity().valid_signer(), Receipts(books)
-    key, dataset = books.keys.get(match.key_id), books.datasets.get(match.dataset_id)
-    reading = _reading(books, origins_of(finding), match, buyer, member_only)
+    match, signer, receipts = match_of(records, finding, buyer), records.identity().valid_signer(), Receipts(records)
+    key, dataset = records.keys.get(match.key_id), records.datasets.get(match.dataset_id)
+    reading = _reading(records, origins_of(finding), match, buyer, member_only)
     with ExitStack() as stack:
         stream = stack.enter_context(new_file(out, private=True)) if isinstance(out, Path) else out
         archive = stack.enter_context(zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1))
-        files = {name: _add(archive, name, pieces) for name, pieces in _examined(books, finding, reading)}
-        stocks = Stocks(books)
-        for sha256, (held, *_) in committed_holdings(books, key.id, match.rows.stocks if match.rows else ()).items():
+        files = {name: _add(archive, name, pieces) for name, pieces in _examined(records, finding, reading)}
+        stocks = Stocks(records)
+        for sha256, (held, *_) in committed_holdings(records, key.id, match.rows.stocks if match.rows else ()).items():
             files[stock_name(sha256)] = _add(archive, stock_name(sha256), as_committed(held, stocks).pieces())
-        if observation := observation_of(books, finding.id, key.id):
+        if observation := observation_of(records, finding.id, key.id):
             files[OBSERVATION] = _add(archive, OBSERVATION, [observation])
         # A sale between the receipts and the report would leave a delivery in one and not in the other.
-        with books.vault.lock("selling"):
+        with records.vault.lock("selling"):
             contents = {
                 KEY: cms.json_bytes(to_json(Opening(key.secret, buyer.name, key.p_w, to_json(dataset.fingerprint)))),
-                COUNTS: datasets.counts_of(books, dataset),
+                COUNTS: datasets.counts_of(records, dataset),
                 READING: cms.json_bytes(to_json(reading)),
                 README: _README.format(examined=_contents(finding, member_only)).encode(),
-                **{receipt_name(d.id): receipts.envelope(d) for d in books.deliveries.all(key_id=key.id)},
+                **{receipt_name(d.id): receipts.envelope(d) for d in records.deliveries.all(key_id=key.id)},
             }
             if dataset.biases:
-                contents[BIASES] = cms.json_bytes({part: dataset.biases[part] for part in opened_parts(books, match)})
+                contents[BIASES] = cms.json_bytes({part: dataset.biases[part] for part in opened_parts(records, match)})
             enclosed = {name: listed.sha256 for name, listed in files.items()}
             enclosed |= {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
             reason = "made anew for a disclosure bundle"
-            report = make_report(books, finding.id, buyer, receipts.stamper, reason, enclosed)
+            report = make_report(records, finding.id, buyer, receipts.stamper, reason, enclosed)
             # The vault learns of the disclosure before the key reaches any file.
-            books.keys.retire(key.id, disclosed=True)
-        contents[REPORT] = books.reports.blob(report)
+            records.keys.retire(key.id, disclosed=True)
+        contents[REPORT] = records.reports.blob(report)
         files |= {name: _add(archive, name, [data]) for name, data in contents.items()}
         manifest = Manifest(
             kind="bundle", format=BUNDLE_FORMAT, id=report.id, created_at=now(), finding_id=finding.id, files=files
@@ -113,26 +115,28 @@ def disclose(books: Books, finding: Finding, buyer: Buyer, out: Path | BinaryIO,
     return receipts.stamper.failure
 
 
-def _reading(books: Books, origins: Sequence[Origin], match: Match, buyer: Buyer, member_only: bool) -> Reading:
+def _reading(
+    records: Records, origins: Sequence[Origin], match: Match, buyer: Buyer, member_only: bool
+) -> ClaimedReading:
     members, limits = tuple(member for one in origins for member in one.members), from_json(Limits, match.limits)
     if not member_only:
-        return Reading(members, match.matchings, limits)
-    withheld = tuple(Redactor.of(books).document(members, buyer.name))
-    return Reading(withheld, match.matchings, limits, tuple(extract_name(i + 1) for i in range(len(members))))
+        return ClaimedReading(members, match.matchings, limits)
+    withheld = tuple(Redactor.of(records).document(members, buyer.name))
+    return ClaimedReading(withheld, match.matchings, limits, tuple(extract_name(i + 1) for i in range(len(members))))
 
 
-def _examined(books: Books, finding: Finding, reading: Reading) -> Iterator[tuple[str, Iterable[bytes]]]:
+def _examined(records: Records, finding: Finding, reading: ClaimedReading) -> Iterator[tuple[str, Iterable[bytes]]]:
     names, origins = iter(reading.extracts), origins_of(finding)
     for origin in origins if reading.extracts else {one.name: one for one in origins}.values():
-        exhibit = books.vault.exhibits.first(lookup=origin.sha256)
+        exhibit = records.vault.exhibits.first(lookup=origin.sha256)
         if exhibit is None:
             raise AuditorError(f"the exhibit of finding {finding.id} has been erased, so nobody could recompute it")
         if not reading.extracts:
-            yield origin.name, books.vault.exhibits.read(exhibit)
+            yield origin.name, records.vault.exhibits.read(exhibit)
             continue
         with private_file() as (_, whole), private_file() as (_, extracts):
             with whole.open("wb") as stream:
-                stream.writelines(books.vault.exhibits.read(exhibit))
+                stream.writelines(records.vault.exhibits.read(exhibit))
             _extract(whole, finding, origin, reading.limits, extracts)
             with zipfile.ZipFile(extracts) as archive:
                 for place in range(len(origin.members)):

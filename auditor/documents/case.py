@@ -11,10 +11,10 @@ from auditor.documents.publish import signed_document
 from auditor.documents.redact import Redactor
 from auditor.documents.stamping import Stamper
 from auditor.pdf.wording import count, when
-from auditor.records.books import Books
 from auditor.records.findings import Finding
 from auditor.records.matches import Match, match_of
 from auditor.records.sales import Buyer
+from auditor.records.vault import Records
 from auditor.signing import cms
 from auditor.signing.timestamps import Stamp
 from auditor.stored import Stored, fields_of, from_json, to_json
@@ -61,22 +61,22 @@ class Case(Stored, frozen=True, kw_only=True):
 
 
 def make_case(
-    books: Books,
+    records: Records,
     buyer: Buyer,
     findings: Sequence[Finding],
     left_out: dict[str, int],
     reference: str | None,
     stamper: Stamper,
 ) -> tuple[bytes, Case, Stamp | None]:
-    identity, redactor = books.identity(), Redactor.of(books)
+    identity, redactor = records.identity(), Redactor.of(records)
     signer, by_dataset = identity.valid_signer(), defaultdict[str, list[tuple[Finding, Match]]](list)
     for finding in findings:
-        match = match_of(books, finding, buyer)
+        match = match_of(records, finding, buyer)
         by_dataset[match.dataset_id].append((finding, match))
-    totals = [to_json(extent.total(books, found)) for found in by_dataset.values()]
-    with books.transaction(writes=False):
-        items = [item(books, finding.id, buyer, redactor, buyer.name) for finding in findings]
-        head, created_at = str(books.log.head()), now()
+    totals = [to_json(extent.total(records, found)) for found in by_dataset.values()]
+    with records.transaction(writes=False):
+        items = [item(records, finding.id, buyer, redactor, buyer.name) for finding in findings]
+        head, created_at = str(records.log.head()), now()
     facts = Case(
         kind="case",
         format=CASE_FORMAT,
@@ -94,15 +94,15 @@ def make_case(
         timeline=tuple(sorted({*_events(items), Event(created_at, "This report was made and signed.")})),
     )
     attachments = {"case.json": cms.json_bytes(to_json(facts))}
-    pdf, stamp = signed_document(books, "case.html", fields_of(facts), attachments, stamper)
+    pdf, stamp = signed_document(records, "case.html", fields_of(facts), attachments, stamper)
     listed = [finding.id for finding in findings]
-    books.log.append("case.write", case=facts.id, findings=listed, sha256=hashlib.sha256(pdf).hexdigest())
+    records.log.append("case.write", case=facts.id, findings=listed, sha256=hashlib.sha256(pdf).hexdigest())
     return pdf, facts, stamp
 
 
-def item(books: Books, finding_id: str, buyer: Buyer, redactor: Redactor, reader: str) -> Item:
+def item(records: Records, finding_id: str, buyer: Buyer, redactor: Redactor, reader: str) -> Item:
     """Without the name of any buyer but `reader`."""
-    facts = observe(books, books.findings.get(finding_id), buyer, None)
+    facts = observe(records, records.findings.get(finding_id), buyer, None)
     redacted = from_json(says.Observed, redactor.document(to_json(facts), reader))
     stated = {name: value for name, value in fields_of(redacted).items() if name in Item.__struct_fields__}
     return Item(**stated, report=redacted.replaces, cautions=tuple(cautions(facts)))

@@ -11,10 +11,10 @@ from auditor.documents.redact import Redactor
 from auditor.engine.dataset import describe_plan
 from auditor.engine.judge import upward
 from auditor.odds import supported
-from auditor.records.books import Books
 from auditor.records.findings import Extent, Finding
 from auditor.records.matches import Match, Result, extent_of, fitting_deliveries, match_of
 from auditor.records.sales import Buyer, DatasetEntry, Delivery, KeyEntry
+from auditor.records.vault import Records
 from auditor.stored import fields_of, from_json, to_json
 from auditor.version import VERSION
 from auditor.watermark.plan import Plan
@@ -24,14 +24,14 @@ from vault.store import new_id
 
 
 def gather(
-    books: Books, finding_id: str, buyer: Buyer, reason: str | None, enclosed: dict[str, str] | None = None
+    records: Records, finding_id: str, buyer: Buyer, reason: str | None, enclosed: dict[str, str] | None = None
 ) -> says.Evidence:
     """`reason` says why an earlier report is replaced."""
-    identity = books.identity()
+    identity = records.identity()
     signer = identity.valid_signer()
-    with books.transaction(writes=False):
-        observed, created_at = observe(books, books.findings.get(finding_id), buyer, reason), now()
-        redacted = from_json(says.Observed, Redactor.of(books).document(to_json(observed), buyer.name))
+    with records.transaction(writes=False):
+        observed, created_at = observe(records, records.findings.get(finding_id), buyer, reason), now()
+        redacted = from_json(says.Observed, Redactor.of(records).document(to_json(observed), buyer.name))
         return says.Evidence(
             kind="evidence",
             format=says.EVIDENCE_FORMAT,
@@ -40,7 +40,7 @@ def gather(
             version=VERSION,
             organisation=signer.organisation,
             signer=says.Signed(**fields_of(signer.describe()), root_sha256=identity.root_sha256),
-            log_head=str(books.log.head()),
+            log_head=str(records.log.head()),
             buyer=buyer.name,
             date_remarks=chronology.remarks(observed, created_at),
             enclosed=enclosed,
@@ -48,25 +48,25 @@ def gather(
         )
 
 
-def observe(books: Books, finding: Finding, buyer: Buyer, reason: str | None) -> says.Observed:
-    match = match_of(books, finding, buyer)
-    key, dataset = books.keys.get(match.key_id), books.datasets.get(match.dataset_id)
-    earlier = books.reports.last(finding_id=finding.id, buyer_id=buyer.id)
-    scans, deliveries = tuple(_scans(books, finding)), books.deliveries.all(key_id=key.id)
+def observe(records: Records, finding: Finding, buyer: Buyer, reason: str | None) -> says.Observed:
+    match = match_of(records, finding, buyer)
+    key, dataset = records.keys.get(match.key_id), records.datasets.get(match.dataset_id)
+    earlier = records.reports.last(finding_id=finding.id, buyer_id=buyer.id)
+    scans, deliveries = tuple(_scans(records, finding)), records.deliveries.all(key_id=key.id)
     first_seen = min([finding.at, *(scan.at for scan in scans), *(file.taken_in_at for file in finding.files)])
     fitting = fitting_deliveries(deliveries, finding, match)
     return says.Observed(
         replaces=says.Replaced(earlier.id, earlier.at, earlier.sha256, reason) if earlier else None,
         finding=_finding(finding),
-        exhibit=_exhibit(books, finding, first_seen, extent_of(match, dataset.name, fitting)),
+        exhibit=_exhibit(records, finding, first_seen, extent_of(match, dataset.name, fitting)),
         dataset=_dataset(dataset),
-        key=_key(books, key, finding, deliveries, first_seen),
+        key=_key(records, key, finding, deliveries, first_seen),
         deliveries=tuple(_delivery(d, d in fitting) for d in deliveries),
-        result=_result(match, max(books.vault.scans.total("tables"), 1)),
+        result=_result(match, max(records.vault.scans.total("tables"), 1)),
         matchings=match.matchings,
         scans=scans,
-        all_keys_scans=sum(1 for _ in books.log.rows('"action": "scan.all_keys"')),
-        validation=books.validation(dataset.id).get(),
+        all_keys_scans=sum(1 for _ in records.log.rows('"action": "scan.all_keys"')),
+        validation=records.validation(dataset.id).get(),
     )
 
 
@@ -83,7 +83,7 @@ def _finding(finding: Finding) -> says.FindingFacts:
     )
 
 
-def _exhibit(books: Books, finding: Finding, first_seen: str, overlap: Extent | None) -> says.ExhibitFacts:
+def _exhibit(records: Records, finding: Finding, first_seen: str, overlap: Extent | None) -> says.ExhibitFacts:
     return says.ExhibitFacts(
         **fields_of(finding.custody),
         sha256=finding.sha256,
@@ -95,7 +95,7 @@ def _exhibit(books: Books, finding: Finding, first_seen: str, overlap: Extent | 
         first_seen_at=first_seen,
         taken_in_at=finding.at,
         overlap=overlap,
-        kept=all(map(books.keeps_exhibit, finding.exhibits)),
+        kept=all(map(records.keeps_exhibit, finding.exhibits)),
         pooling=finding.pooling,
         files=finding.files,
     )
@@ -123,10 +123,10 @@ def _result(match: Match, tables: int) -> says.ResultFacts:
 
 
 def _key(
-    books: Books, key: KeyEntry, finding: Finding, deliveries: Sequence[Delivery], first_seen: str
+    records: Records, key: KeyEntry, finding: Finding, deliveries: Sequence[Delivery], first_seen: str
 ) -> says.KeyFacts:
-    events = [entry for entry in books.log.entries(key.id) if entry.get("record") == key.id]
-    stamps = [s for s in _stamps(books, events[0]["seq"], deliveries) if _moment(s.at) < _moment(first_seen)]
+    events = [entry for entry in records.log.entries(key.id) if entry.get("record") == key.id]
+    stamps = [s for s in _stamps(records, events[0]["seq"], deliveries) if _moment(s.at) < _moment(first_seen)]
     return says.KeyFacts(
         id=key.id,
         issued_at=key.at,
@@ -134,7 +134,7 @@ def _key(
         p_w=key.p_w,
         retired_at=key.retired_at,
         disclosed_at=key.disclosed_at,
-        keys_of_this_buyer=books.keys.count(buyer_id=key.buyer_id, dataset_id=key.dataset_id),
+        keys_of_this_buyer=records.keys.count(buyer_id=key.buyer_id, dataset_id=key.dataset_id),
         older_than_intake=key.at < first_seen,
         vouched=min(stamps, key=lambda stamp: _moment(stamp.at), default=None),
         after_disclosure=key.was_disclosed_before(finding.at),
@@ -142,12 +142,12 @@ def _key(
     )
 
 
-def _stamps(books: Books, issued_seq: int, deliveries: Sequence[Delivery]) -> Iterator[says.Vouching]:
+def _stamps(records: Records, issued_seq: int, deliveries: Sequence[Delivery]) -> Iterator[says.Vouching]:
     """Outside time-stamps that cover the key's commitment."""
     for delivery in deliveries:
         if delivery.stamp:
             yield says.Vouching(delivery.stamp.at, delivery.stamp.authority, "receipt")
-    for head in books.stamps.all():
+    for head in records.stamps.all():
         if head.seq >= issued_seq:
             yield says.Vouching(head.stamp.at, head.stamp.authority, "log")
 
@@ -171,9 +171,9 @@ def _delivery(delivery: Delivery, fits: bool) -> says.DeliveryFacts:
     )
 
 
-def _scans(books: Books, finding: Finding) -> Iterator[says.ScanFacts]:
+def _scans(records: Records, finding: Finding) -> Iterator[says.ScanFacts]:
     """Every scan of these bytes, the negative ones too. Those of a pool's files are among them."""
-    for scan in books.scans.among("lookup", {finding.sha256, *finding.exhibits}):
+    for scan in records.scans.among("lookup", {finding.sha256, *finding.exhibits}):
         result = ([result for result in scan.results if result.member == finding.member] or scan.results)[-1]
         yield says.ScanFacts(
             at=scan.at,

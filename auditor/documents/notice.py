@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from auditor.documents.case import Item, item
 from auditor.documents.redact import Redactor
 from auditor.pdf.wording import count, odds, when
-from auditor.records.books import Books
 from auditor.records.sales import Buyer
+from auditor.records.vault import Records
 
 _BLANK = "_" * 24
 _NO_BUYER = "\0"  # as the reader: no name holds a control character, so every buyer's is withheld
@@ -15,10 +15,10 @@ _MOST_COPIES = 10
 Paragraph = str | tuple[str, ...]  # prose, or lines that stay apart
 
 
-def draft(books: Books, finding_id: str, buyer: Buyer, *, to_buyer: bool) -> tuple[str, list[str]]:
+def draft(records: Records, finding_id: str, buyer: Buyer, *, to_buyer: bool) -> tuple[str, list[str]]:
     """The text, and what its sender should know first. A marketplace is told no buyer's name."""
-    facts = item(books, finding_id, buyer, Redactor.of(books), buyer.name if to_buyer else _NO_BUYER)
-    vendor = books.identity().signer().organisation
+    facts = item(records, finding_id, buyer, Redactor.of(records), buyer.name if to_buyer else _NO_BUYER)
+    vendor = records.identity().signer().organisation
     cautions = [*([] if facts.finding.adopted else ["Nobody has confirmed this finding yet."]), *facts.cautions]
     paragraphs = [
         "DRAFT. Have counsel check it, complete it and remove this note. Nothing is stated until a person signs it. "

@@ -5,14 +5,14 @@ from typing import Any
 
 from auditor.documents.stamping import Stamper
 from auditor.pdf.render import render
-from auditor.records.books import Books
+from auditor.records.vault import Records
 from auditor.signing.pades import sign_pdf
 from auditor.signing.timestamps import Stamp
 
 
 def signed_document(
-    books: Books, template: str, facts: Mapping[str, Any], attachments: Mapping[str, bytes], stamper: Stamper
+    records: Records, template: str, facts: Mapping[str, Any], attachments: Mapping[str, bytes], stamper: Stamper
 ) -> tuple[bytes, Stamp | None]:
     """The PDF, and its time-stamp if one was had."""
-    signed = sign_pdf(books.identity().valid_signer(), render(template, facts, attachments))
+    signed = sign_pdf(records.identity().valid_signer(), render(template, facts, attachments))
     return stamper.signed(signed.with_message(signed.message))

@@ -4,8 +4,8 @@ import json
 
 from auditor.documents.redact import Redactor
 from auditor.documents.stamping import Stamper
-from auditor.records.books import Books
-from auditor.records.sales import Cut, Delivery
+from auditor.records.sales import Delivery, Extract
+from auditor.records.vault import Records
 from auditor.signing import cms
 from auditor.stored import Stored, fields_of, from_json, to_json
 
@@ -31,7 +31,7 @@ class Receipt(Stored, frozen=True, kw_only=True):
     extract: str | None = None
 
 
-def extract_in_words(cut: Cut) -> str | None:
+def extract_in_words(cut: Extract) -> str | None:
     parts = [
         f"{name} {', '.join(items)}"
         for name, items in (("columns", cut.columns), ("rows with", cut.conditions))
@@ -41,22 +41,22 @@ def extract_in_words(cut: Cut) -> str | None:
 
 
 class Receipts:
-    def __init__(self, books: Books) -> None:
-        self._books, self._redactor = books, Redactor.of(books)
-        self.stamper = Stamper(books)
+    def __init__(self, records: Records) -> None:
+        self._records, self._redactor = records, Redactor.of(records)
+        self.stamper = Stamper(records)
 
     def ensure(self, delivery: Delivery) -> Delivery:
         """A delivery has one receipt. One that a crash left without gets it now."""
         if delivery.has_receipt:
             return delivery
-        books, signer = self._books, self._books.identity().valid_signer()
+        records, signer = self._records, self._records.identity().valid_signer()
         data, stamp = self.stamper.signed(cms.sign_json(signer, to_json(self._facts(delivery, signer.organisation))))
-        with books.transaction():
-            now = books.deliveries.get(delivery.id)
-            return now if now.has_receipt else books.deliveries.change(now.id, "receipt", blob=data, stamp=stamp)
+        with records.transaction():
+            now = records.deliveries.get(delivery.id)
+            return now if now.has_receipt else records.deliveries.change(now.id, "receipt", blob=data, stamp=stamp)
 
     def envelope(self, delivery: Delivery) -> bytes:
-        return self._books.deliveries.blob(self.ensure(delivery))
+        return self._records.deliveries.blob(self.ensure(delivery))
 
     def pdf(self, delivery: Delivery) -> bytes:
         """The same receipt as a page to read, with the envelope attached."""
@@ -65,12 +65,12 @@ class Receipts:
         envelope = self.envelope(delivery)
         receipt = from_json(Receipt, json.loads(cms.content(envelope)))
         attachments = {"evidence.json": cms.content(envelope), "receipt.p7m": envelope}
-        return signed_document(self._books, "receipt.html", fields_of(receipt), attachments, self.stamper)[0]
+        return signed_document(self._records, "receipt.html", fields_of(receipt), attachments, self.stamper)[0]
 
     def _facts(self, delivery: Delivery, organisation: str) -> Receipt:
-        key = self._books.keys.get(delivery.key_id)
-        buyer = self._books.buyers.get(key.buyer_id).name
-        typed = self._books.datasets.get(key.dataset_id).name, delivery.contract, delivery.edition
+        key = self._records.keys.get(delivery.key_id)
+        buyer = self._records.buyers.get(key.buyer_id).name
+        typed = self._records.datasets.get(key.dataset_id).name, delivery.contract, delivery.edition
         dataset, contract, edition = self._redactor.document(typed, buyer, about_data=True)
         return Receipt(
             kind="receipt",

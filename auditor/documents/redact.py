@@ -16,8 +16,8 @@ from functools import lru_cache, partial
 from typing import Any
 from urllib.parse import unquote
 
-from auditor.records.books import Books
 from auditor.records.settings import ErasedNames
+from auditor.records.vault import Records
 from auditor.verify.claims import MASK
 
 # A shorter name counts only as a word of its own: `Al` must not hide part of `total`.
@@ -39,17 +39,17 @@ _ID_OR_HASH = re.compile("[0-9a-f]{16}|[0-9a-f]{64}")
 EVERY_BUYER = None  # as the reader: only erased names are withheld
 
 
-def remember_erased(books: Books, name: str) -> None:
+def remember_erased(records: Records, name: str) -> None:
     """Later documents must withhold the name, and the vault must not hold it. So it keeps digests of its forms."""
-    known = books.erased_names.get() or ErasedNames(secrets.token_hex(32), {}, ())
+    known = records.erased_names.get() or ErasedNames(secrets.token_hex(32), {}, ())
     forms = _forms(name) or {name.strip()}
     lengths = known.lengths | {_digest(known.key, form): len(form) for form in forms}
     whole = {*known.whole, _digest(known.key, _skeleton(name)[0])}
-    books.erased_names.set(ErasedNames(known.key, dict(sorted(lengths.items())), tuple(sorted(whole))))
+    records.erased_names.set(ErasedNames(known.key, dict(sorted(lengths.items())), tuple(sorted(whole))))
 
 
-def is_erased(books: Books, name: str) -> bool:
-    known = books.erased_names.get()
+def is_erased(records: Records, name: str) -> bool:
+    known = records.erased_names.get()
     return known is not None and _digest(known.key, _skeleton(name)[0]) in known.whole
 
 
@@ -61,9 +61,9 @@ def _digest(key: str, form: str) -> str:
 class Redactor:
     """Built once for all buyers, so that thousands of receipts share it."""
 
-    def __init__(self, books: Books) -> None:
-        names, erased = list(books.buyers.names().values()), books.erased_names.get()
-        self._books, self._erased = books, erased
+    def __init__(self, records: Records) -> None:
+        names, erased = list(records.buyers.names().values()), records.erased_names.get()
+        self._records, self._erased = records, erased
         self._forms_in_data: dict[str, set[str]] = {}  # by data set
         self._owners: dict[str, set[str]] = {}
         for name in names:
@@ -74,8 +74,8 @@ class Redactor:
         self._symbolic = [name for name in names if name.strip() and not _skeleton(name)[0]]
 
     @classmethod
-    def of(cls, books: Books) -> "Redactor":
-        return cls(books)
+    def of(cls, records: Records) -> "Redactor":
+        return cls(records)
 
     def text(self, text: str, reader: str | None, *, about_data: bool = False) -> str:
         """`text` without the name of any buyer but `reader`."""
@@ -123,15 +123,15 @@ class Redactor:
 
     def _is_in_data_of(self, reader: str | None, form: str) -> bool:
         """Whether a column or a label of one of the reader's data sets holds this form of a name."""
-        buyer = self._books.buyers.named(reader) if reader else None
-        keys = self._books.keys.all(buyer_id=buyer.id) if buyer else ()
+        buyer = self._records.buyers.named(reader) if reader else None
+        keys = self._records.keys.all(buyer_id=buyer.id) if buyer else ()
         return any(form in self._forms_in(key.dataset_id) for key in keys)
 
     def _forms_in(self, dataset_id: str) -> set[str]:
         from auditor.records.datasets import load  # few texts hold a name, and only they need the reference
 
         if dataset_id not in self._forms_in_data:
-            reference = load(self._books, self._books.datasets.get(dataset_id)).reference
+            reference = load(self._records, self._records.datasets.get(dataset_id)).reference
             words = {*reference.header, *(label for labels in reference.labels.values() for label in labels)}
             forms = {form for word in words for *_, form in self._spans(word)}
             self._forms_in_data[dataset_id] = forms.union(*map(self._signs, words))

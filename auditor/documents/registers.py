@@ -6,11 +6,11 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from auditor.files import spreadsheet_csv
-from auditor.records.books import Books
-from auditor.records.findings import ERASED, Finding, Sighted
+from auditor.records.findings import ERASED, Finding, SuspectRecord
 from auditor.records.health import exceptions_then
 from auditor.records.past import Past
 from auditor.records.sales import Delivery, KeyEntry
+from auditor.records.vault import Records
 from auditor.records.watches import Run
 
 
@@ -30,10 +30,10 @@ class Register:
 
 def gather(past: Past, start: str) -> dict[str, Register]:
     """Buyers and keys are those that existed by the end. The other registers cover the period."""
-    books, end = past.books, past.end
-    names, sets = books.buyers.names(), books.datasets.names()
-    keys = {key.id: key for key in books.keys.all()}
-    runs = list(books.runs.between(start, end))
+    records, end = past.records, past.end
+    names, sets = records.buyers.names(), records.datasets.names()
+    keys = {key.id: key for key in records.keys.all()}
+    runs = list(records.runs.between(start, end))
     watches = Register.of("id folder schedule due served missed runs failed", _watches(past, runs, start))
     exceptions = exceptions_then(past, start, [watch["id"] for watch in watches.rows if watch["missed"]])
 
@@ -41,7 +41,7 @@ def gather(past: Past, start: str) -> dict[str, Register]:
         return names[key.buyer_id], sets[key.dataset_id]
 
     return {
-        "buyers": Register.of("id added_at name", ((b.id, b.at, b.name) for b in books.buyers.between("", end))),
+        "buyers": Register.of("id added_at name", ((b.id, b.at, b.name) for b in records.buyers.between("", end))),
         "keys": Register.of(
             "id issued_at buyer dataset commitment retired_at disclosed_at",
             ((k.id, k.at, *owner(k), k.commitment, k.retired_at, k.disclosed_at) for k in past.keys),
@@ -52,7 +52,7 @@ def gather(past: Past, start: str) -> dict[str, Register]:
         ),
         "watches": watches,
         "runs": Register.of("id watch started_at due_at status late missed_before files_read error", map(_run, runs)),
-        "not_examined": Register.of("at path member verdict reason", _not_examined(books, start, end)),
+        "not_examined": Register.of("at path member verdict reason", _not_examined(records, start, end)),
         "findings": Register.of(
             "id at sha256 buyers status reviewer reviewed_at reason on_hold",
             (
@@ -71,7 +71,7 @@ def gather(past: Past, start: str) -> dict[str, Register]:
         ),
         "exceptions": Register.of("kind id text", ((e.kind, i, e.text) for e in exceptions for i in e.ids)),
         "erased": Register.of("kind id added_at erased_at", past.erased(start)),
-        "log": Register.of("seq at action operator record", _notable(books, start, end)),
+        "log": Register.of("seq at action operator record", _notable(records, start, end)),
     }
 
 
@@ -98,7 +98,7 @@ def _run(run: Run) -> tuple[Any, ...]:
 def _watches(past: Past, runs: list[Run], start: str) -> Iterator[tuple[Any, ...]]:
     """Due times come from the timetable and not from the runs, so that a dead scheduler shows as a gap."""
     # A scan that is due in the period's last moments may begin, on time, just after it.
-    on_time = [run for run in past.books.runs.between(past.end, "9") if run.due_at and not run.late]
+    on_time = [run for run in past.records.runs.between(past.end, "9") if run.due_at and not run.late]
     for watch in past.watches:
         stop = watch.removed_at or past.end
         if stop < start:
@@ -125,18 +125,18 @@ def _served(runs: Iterable[Run]) -> set[str]:
     return served
 
 
-def _not_examined(books: Books, start: str, end: str) -> Iterator[tuple[Any, ...]]:
+def _not_examined(records: Records, start: str, end: str) -> Iterator[tuple[Any, ...]]:
     """Each file and cause once, with the last time that it was met."""
     last = {
         (scan.path, result.member, result.verdict, result.reason): scan.at
-        for scan in books.scans.between(start, end)
+        for scan in records.scans.between(start, end)
         for result in scan.results
         if result.verdict in ("unreadable", "inconclusive")
     }
     return ((at, *what) for what, at in last.items())
 
 
-def _concerns(finding: Sighted, start: str) -> bool:
+def _concerns(finding: SuspectRecord, start: str) -> bool:
     return finding.status == "open" or any(at >= start for at in (finding.at, *(r.at for r in finding.reviews)))
 
 
@@ -145,14 +145,14 @@ def _finding(finding: Finding, names: dict[str, str]) -> tuple[Any, ...]:
     return finding.id, finding.at, finding.sha256, buyers, *_standing(finding)
 
 
-def _standing(finding: Sighted) -> tuple[Any, ...]:
+def _standing(finding: SuspectRecord) -> tuple[Any, ...]:
     review = finding.reviews[-1] if finding.reviews else None
     reviewed = (review.reviewer, review.at, review.reason) if review else (None, None, None)
     return finding.status, *reviewed
 
 
-def _notable(books: Books, start: str, end: str) -> Iterator[tuple[Any, ...]]:
+def _notable(records: Records, start: str, end: str) -> Iterator[tuple[Any, ...]]:
     """Routine scans and runs have registers of their own."""
-    for entry in books.log.entries():
+    for entry in records.log.entries():
         if start <= entry["at"] < end and not entry["action"].startswith(("scan.add", "run.", "alert.")):
             yield entry["seq"], entry["at"], entry["action"], entry["by"], entry.get("record")

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from auditor.errors import AuditorError
-from auditor.records.books import Books, StampedHead
 from auditor.records.findings import Report
 from auditor.records.sales import Delivery
-from auditor.records.shelf import Shelf
+from auditor.records.store import RecordStore
+from auditor.records.vault import Records, StampedHead
 from auditor.signing import cms
 from auditor.signing.pades import find_signature
 from auditor.signing.timestamps import AuthorityError, Stamp, Token
@@ -18,8 +18,8 @@ _Signed = TypeVar("_Signed", Delivery, Report)
 class Stamper:
     """After one failure it asks no more, so that a dead authority costs one wait. `failure` says why."""
 
-    def __init__(self, books: Books) -> None:
-        self._books, self._authority = books, books.authority()
+    def __init__(self, records: Records) -> None:
+        self._records, self._authority = records, records.authority()
         self.failure: str | None = None
 
     def require_authority(self) -> None:
@@ -43,7 +43,7 @@ class Stamper:
         from auditor.verify.steps import read_document, verify_signed
 
         data = read_document(path)
-        result = verify_signed(data, Trust(parse_roots(self._books.identity().trust_list)))
+        result = verify_signed(data, Trust(parse_roots(self._records.identity().trust_list)))
         if not result.ok:
             raise AuditorError(f"{path}: {result.problems[0]}")
         if result.stamped_at:
@@ -55,24 +55,24 @@ class Stamper:
 
     def log_head(self) -> str | None:
         """The head's hash covers every earlier entry, the commitments to all keys among them."""
-        head = self._books.log.head()
+        head = self._records.log.head()
         stamp = self._stamp(bytes.fromhex(head.hash))
         if stamp is None:
             return None
-        self._books.stamps.add(StampedHead(seq=head.seq, head=str(head), stamp=stamp))
+        self._records.stamps.add(StampedHead(seq=head.seq, head=str(head), stamp=stamp))
         return str(head)
 
     def catch_up(self) -> tuple[int, int]:
         """Stamp the stored receipts and reports that lack a stamp, and count each kind."""
-        return self._catch_up(self._books.deliveries), self._catch_up(self._books.reports)
+        return self._catch_up(self._records.deliveries), self._catch_up(self._records.reports)
 
-    def _catch_up(self, shelf: Shelf[_Signed]) -> int:
+    def _catch_up(self, store: RecordStore[_Signed]) -> int:
         done = 0
-        for entry in shelf.all() if self._authority else ():
+        for entry in store.all() if self._authority else ():
             if entry.blob_sha256 and not entry.stamp and not self.failure:
-                data, stamp = self.signed(shelf.blob(entry))
+                data, stamp = self.signed(store.blob(entry))
                 if stamp:
-                    shelf.change(entry.id, "stamp", blob=data, stamp=stamp)
+                    store.change(entry.id, "stamp", blob=data, stamp=stamp)
                     done += 1
         return done
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from auditor.tables.target import Target
+from auditor.tables.scan.target import Target
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
 from auditor.watermark.reference import Reference

@@ -5,13 +5,13 @@ from typing import Any
 from auditor.stored import Stored, fields_of
 from auditor.watermark.detector import Detector
 from auditor.watermark.keyed import throwaway_secrets
-from auditor.watermark.marks import LINKED
+from auditor.watermark.marks import linked_marks
 from auditor.watermark.marks.base import upward
-from auditor.watermark.marks.layers import LayerFigures
-from auditor.watermark.marks.rows import PickFigures
-from auditor.watermark.marks.steps import StepFigures
-from auditor.watermark.marks.variants import VariantFigures
-from auditor.watermark.marks.withholding import GroupFigures
+from auditor.watermark.marks.layers.proof import LayerFigures
+from auditor.watermark.marks.rows.mark import PickFigures
+from auditor.watermark.marks.steps.proof import StepFigures
+from auditor.watermark.marks.variants.proof import VariantFigures
+from auditor.watermark.marks.withholding.proof import GroupFigures
 from auditor.watermark.model import Model
 from auditor.watermark.observation import Observation, Searched
 
@@ -65,7 +65,7 @@ def figures(model: Model, observation: Observation, secret: bytes, p_w: float) -
     result, inverse = detector.key_test(observation.summary, linkage), detector.inverse_test(observation.summary)
     kind, subset = result.best_test(0) or ("layers", ())
     by_kind: dict[str, Any] = {kind: tested.figures() for kind, tested in result.marks.items()}
-    if searched and linkage and any(by_kind[mark.kind] for mark in LINKED):
+    if searched and linkage and any(by_kind[mark.kind] for mark in linked_marks()):
         picks = fields_of(by_kind["rows"] or PickFigures())
         by_kind["rows"] = RowFigures(**fields_of(searched), **picks, rows_tested=len(linkage.starts))
     return Figures(

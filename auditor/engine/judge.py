@@ -12,14 +12,14 @@ from auditor.engine.holdings import Provenance, editions_of
 from auditor.engine.observe import Observed, Observer
 from auditor.engine.reasons import Reasons
 from auditor.engine.stocks import Linking, Names, StockCache
-from auditor.engine.verdict import Confirmation, History, Key, Lead, Overlap, RingResult, Score, Verdict
+from auditor.engine.verdict import Confirmation, History, Key, KeySetResult, Lead, Overlap, Score, Verdict
 from auditor.errors import AuditorError
-from auditor.tables.survey import Reading, TableSurvey
+from auditor.tables.scan.survey import MatchedTable, TableSurvey
 from auditor.watermark.detector import Detector, InverseTest
 from auditor.watermark.linkage import Linkage
 from auditor.watermark.marks.base import upward
+from auditor.watermark.marks.layers.prior import Sampler
 from auditor.watermark.model import Model
-from auditor.watermark.prior import Sampler
 from auditor.watermark.reference import Ints
 from auditor.watermark.stock import Stock
 
@@ -37,16 +37,16 @@ def check_alpha(alpha: float) -> None:
         raise AuditorError(f"alpha must be from {STRICTEST_ALPHA:g} to {LOOSEST_ALPHA}, not {alpha}")
 
 
-class _Ring:
+class _KeySetTests:
     def __init__(self, model: Model, keys: Sequence[Key], sampler: Sampler | None) -> None:
         self.keys, self.detector = keys, Detector(model, [key.secret for key in keys], keys[0].p_w, sampler)
         self.by_stocks: dict[Names, list[int]] = defaultdict(list)
         for i, key in enumerate(keys):
             self.by_stocks[key.stocks].append(i)
 
-    def test(self, reading: Reading, linking: Linking | None) -> RingResult:
+    def test(self, reading: MatchedTable, linking: Linking | None) -> KeySetResult:
         key_test = self.detector.holders_test(reading.summary, self._holders(linking) if linking else [])
-        return RingResult(reading, self.keys, key_test, None, self.detector.model.plan.level)
+        return KeySetResult(reading, self.keys, key_test, None, self.detector.model.plan.level)
 
     def _holders(self, linking: Linking) -> list[tuple[Ints, Linkage]]:
         holders: dict[Names, list[int]] = defaultdict(list)
@@ -70,9 +70,9 @@ class Judge:
         alike: dict[tuple[str, float], list[Key]] = defaultdict(list)
         for key in keys:
             alike[key.dataset_id, key.p_w].append(key)
-        self._rings: dict[str, list[_Ring]] = {dataset.id: [] for dataset in datasets}
-        for (dataset_id, _), ring in sorted(alike.items()):
-            self._rings[dataset_id].append(_Ring(self.datasets[dataset_id].model, ring, sampler))
+        self._key_sets: dict[str, list[_KeySetTests]] = {dataset.id: [] for dataset in datasets}
+        for (dataset_id, _), key_set in sorted(alike.items()):
+            self._key_sets[dataset_id].append(_KeySetTests(self.datasets[dataset_id].model, key_set, sampler))
         self._reasons = Reasons(self.datasets, keys, self._stocks)
 
     def names(self, table: TableSurvey, alpha: float) -> list[Score]:
@@ -85,19 +85,21 @@ class Judge:
         if not self.datasets:
             return Verdict("inconclusive", "no data set is registered, so there was nothing to test it against")
         if not table.readings:
-            if table.strays:
-                return Verdict("inconclusive", table.strays)
+            if table.leftover_doubt:
+                return Verdict("inconclusive", table.leftover_doubt)
             return Verdict("unreadable", table.doubt) if table.doubt else Verdict("unrelated", None)
         names = [self.datasets[reading.dataset_id].name for reading in table.readings]
         with ThreadPoolExecutor(1) as beside:  # linking keeps one core busy, and the inverse test does not need it
             inverses = beside.submit(self._inverses, table)
             linkings = self._link(table)
         tested = zip(self._test(table, linkings), inverses.result(), strict=True)
-        rings = [replace(ring, inverse=inverse) for ring, inverse in tested]
-        screened = Verdict("attributed", None, names, alpha, rings, weight=weight)
+        key_sets = [replace(key_set, inverse=inverse) for key_set, inverse in tested]
+        screened = Verdict("attributed", None, names, alpha, key_sets, weight=weight)
 
         passing = {score.key.id for score in screened.matches}
-        result = replace(screened, tested=[self._confirm(ring, passing, linkings.get(ring.reading)) for ring in rings])
+        result = replace(
+            screened, tested=[self._confirm(key_set, passing, linkings.get(key_set.reading)) for key_set in key_sets]
+        )
         if result.matches:
             return replace(result, overlap=_overlap_of_matches(result.matches, linkings))
         needed = result.log10_needed
@@ -106,17 +108,17 @@ class Judge:
             return self._as_lead(result, reading, plain[reading])
         if passing:
             return replace(result, verdict="inconclusive", reason=_ONLY_INHERITED)
-        if reason := table.doubt or self._reasons.not_clean(table.readings, linkings, needed) or table.strays:
+        if reason := table.doubt or self._reasons.not_clean(table.readings, linkings, needed) or table.leftover_doubt:
             return replace(result, verdict="inconclusive", reason=reason)
         return replace(result, verdict="no_mark", reason=self._reasons.clean(linkings, needed))
 
-    def _confirm(self, ring: RingResult, passing: Collection[str], linking: Linking | None) -> RingResult:
+    def _confirm(self, key_set: KeySetResult, passing: Collection[str], linking: Linking | None) -> KeySetResult:
         """A key is named only if it passes on its own holdings too. Passing on the shared links merely saves work."""
-        dataset_id, confirmations = ring.reading.dataset_id, {}
+        dataset_id, confirmations = key_set.reading.dataset_id, {}
         model, sold = self.datasets[dataset_id].model, self._history.stocks.get(dataset_id, ())
-        observer = Observer(model, ring.reading, linking, sold, self._stock)
+        observer = Observer(model, key_set.reading, linking, sold, self._stock)
         seen: dict[object, Observed] = {}  # colluders mostly hold the same rows
-        for i, key in enumerate(ring.keys if passing else ()):
+        for i, key in enumerate(key_set.keys if passing else ()):
             if key.id in passing:
                 held = key.unstocked, *((each.part, each.committed, each.is_resold) for each in key.holdings)
                 cover = linking.chosen.get(key.stocks, ()) if linking else ()
@@ -129,12 +131,12 @@ class Judge:
                     found.provenance.fitting(key.holdings) if found.provenance else (),
                     found.of_others,
                 )
-        return replace(ring, confirmations=confirmations)
+        return replace(key_set, confirmations=confirmations)
 
-    def _as_lead(self, result: Verdict, reading: Reading, linking: Linking) -> Verdict:
+    def _as_lead(self, result: Verdict, reading: MatchedTable, linking: Linking) -> Verdict:
         links, holding = linking.best[1], set(linking.holding)
         provenance = Provenance(links, self._stock)
-        keys = [key for ring in self._rings[reading.dataset_id] for key in ring.keys]
+        keys = [key for key_set in self._key_sets[reading.dataset_id] for key in key_set.keys]
         sent = {key.id: [each for each in key.holdings if each.stock in holding and not each.is_void] for key in keys}
         shares = {key: provenance.share(held) for key, held in sent.items() if held}
         most = max(shares.values(), default=0)
@@ -154,27 +156,29 @@ class Judge:
         assert self._stocks
         return self._stocks.stock(name)
 
-    def _link(self, table: TableSurvey) -> dict[Reading, Linking]:
+    def _link(self, table: TableSurvey) -> dict[MatchedTable, Linking]:
         linkings = {}
         for reading in table.readings:
-            received = dict.fromkeys(stocks for ring in self._rings[reading.dataset_id] for stocks in ring.by_stocks)
+            received = dict.fromkeys(
+                stocks for key_set in self._key_sets[reading.dataset_id] for stocks in key_set.by_stocks
+            )
             received |= dict.fromkeys((name,) for name in self._history.undelivered.get(reading.dataset_id, ()))
             model = self.datasets[reading.dataset_id].model
             if self._stocks and (linking := self._stocks.link(model, reading.sample, received)):
                 linkings[reading] = linking
         return linkings
 
-    def _test(self, table: TableSurvey, linkings: Mapping[Reading, Linking]) -> list[RingResult]:
-        return [ring.test(reading, linkings.get(reading)) for reading, ring in self._pairs(table)]
+    def _test(self, table: TableSurvey, linkings: Mapping[MatchedTable, Linking]) -> list[KeySetResult]:
+        return [key_set.test(reading, linkings.get(reading)) for reading, key_set in self._pairs(table)]
 
     def _inverses(self, table: TableSurvey) -> list[InverseTest | None]:
-        return [ring.detector.inverse_test(reading.summary) for reading, ring in self._pairs(table)]
+        return [key_set.detector.inverse_test(reading.summary) for reading, key_set in self._pairs(table)]
 
-    def _pairs(self, table: TableSurvey) -> list[tuple[Reading, _Ring]]:
-        return [(reading, ring) for reading in table.readings for ring in self._rings[reading.dataset_id]]
+    def _pairs(self, table: TableSurvey) -> list[tuple[MatchedTable, _KeySetTests]]:
+        return [(reading, key_set) for reading in table.readings for key_set in self._key_sets[reading.dataset_id]]
 
 
-def _overlap_of_matches(matches: Sequence[Score], linkings: Mapping[Reading, Linking]) -> Overlap | None:
+def _overlap_of_matches(matches: Sequence[Score], linkings: Mapping[MatchedTable, Linking]) -> Overlap | None:
     """All our rows, whoever received them. Only editions that a named buyer received are given."""
     found = {score.reading: linkings[score.reading].best[1] for score in matches if score.reading in linkings}
     reading = max(found, key=lambda reading: found[reading].overlap, default=None)

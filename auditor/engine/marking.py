@@ -11,20 +11,20 @@ from auditor.engine.edits import EditList, edit_lines
 from auditor.tables.cells import Labels, take, text_array
 from auditor.tables.extract import place_of
 from auditor.tables.limits import TableError
-from auditor.tables.matching import Matcher, Matching
-from auditor.tables.matching.record import ColumnEncoder, Origin
+from auditor.tables.match import Matcher, Matching
+from auditor.tables.match.record import ColumnEncoder, Origin
 from auditor.tables.numbers import Mover, refuse_ambiguous
-from auditor.tables.source import reading
+from auditor.tables.read.source import reading
+from auditor.tables.scan.survey import Target
 from auditor.tables.stock import StockReader, sources_of
-from auditor.tables.survey import Target
 from auditor.tables.table import Chunk, Table, in_threads
 from auditor.tables.write import Change
 from auditor.watermark.cost import Cost
 from auditor.watermark.edit import Edit
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
-from auditor.watermark.marks import MARKS
-from auditor.watermark.picks import Picks
+from auditor.watermark.marks import all_marks
+from auditor.watermark.marks.rows.picks import Picks
 from auditor.watermark.plan import Plan
 from auditor.watermark.reference import Ints, Rows, take_rows
 from auditor.watermark.selection import EVERYTHING, Selection
@@ -84,7 +84,7 @@ class Marker:
             raise TableError("the table has no rows")
         found = set(matching.sources) - set(matching.guessed) if matching else set()
         found |= set(model.plan.moved) & set(self.places(table, matching) if matching else ())
-        carriers = [part for mark in MARKS for part in mark.carriers(model, p_w)]
+        carriers = [part for mark in all_marks() for part in mark.carriers(model, p_w)]
         if not matching or not any(found.issuperset(part) for part in carriers):
             missing = ", ".join(column for column in (*model.plan.columns, *model.plan.moved) if column not in found)
             raise TableError(f"it does not fit the data set: these columns, or their labels, are missing: {missing}")
@@ -165,7 +165,7 @@ class Marker:
 
     def _columns(self, table: Table, matching: Matching, *, with_identifier: bool) -> _Columns:
         model = self._target.model
-        consulted = {column for mark in MARKS for column in mark.consulted(model, self._guard)}
+        consulted = {column for mark in all_marks() for column in mark.columns(model, self._guard).consulted}
         return _Columns(
             {column: i for column, i in matching.sources.items() if column in consulted},
             {column: i for column, i in self.places(table, matching).items() if column in model.plan.moved},

@@ -11,16 +11,16 @@ import numpy as np
 
 from auditor.engine.holdings import Holding, Load, Provenance, in_stocks, union
 from auditor.engine.stocks import Linking, Names
-from auditor.tables.survey import Reading
+from auditor.tables.scan.survey import MatchedTable
 from auditor.watermark.arrays import places_in
 from auditor.watermark.keyed import Numbers
 from auditor.watermark.linking import Links, Sample, link
+from auditor.watermark.marks.steps.tolerance import Tolerance
 from auditor.watermark.model import Model
 from auditor.watermark.observation import Observation, Searched
 from auditor.watermark.reference import Flags, Ints
 from auditor.watermark.stock import Column, Stock, widened
 from auditor.watermark.summary import Summary
-from auditor.watermark.tolerance import Tolerance
 
 _AS_WELL = 0.5  # of the numbers that one stock's steps explain, those that another's must, to be a rival
 
@@ -37,7 +37,7 @@ class Observer:
     """Of one reading. `sold` gives the data set's stocks, oldest first."""
 
     model: Model
-    reading: Reading
+    reading: MatchedTable
     linking: Linking | None
     sold: Names
     load: Load

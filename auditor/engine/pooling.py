@@ -6,7 +6,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from auditor.tables.survey import Reading, TableSurvey
+from auditor.tables.scan.survey import MatchedTable, TableSurvey
 from auditor.watermark.linking import Sample
 from auditor.watermark.reference import Flags, Reference
 from auditor.watermark.repeats import Repeats
@@ -37,7 +37,7 @@ def common_folder(paths: Sequence[str]) -> str:
     return "/".join(step[0] for step in takewhile(lambda step: len(set(step)) == 1, steps)) or "/"
 
 
-def comparable(readings: Sequence[Reading]) -> list[int]:
+def comparable(readings: Sequence[MatchedTable]) -> list[int]:
     """Rows are linked on the columns that all tables have, so those are taken that leave the most cells."""
     columns = [frozenset(reading.sample.codes) | frozenset(reading.sample.values) for reading in readings]
 
@@ -48,7 +48,7 @@ def comparable(readings: Sequence[Reading]) -> list[int]:
     return having(max(choices, key=lambda wanted: len(wanted) * sum(readings[i].sample.rows for i in having(wanted))))
 
 
-def parts_held(readings: Sequence[Reading], of_others: Flags) -> tuple[int, ...]:
+def parts_held(readings: Sequence[MatchedTable], of_others: Flags) -> tuple[int, ...]:
     """The tables that could come from one buyer's copy. `of_others` gives the joined rows that they never got."""
     ends = np.cumsum([reading.sample.as_part(len(readings)).rows for reading in readings])
     parts = enumerate(np.split(of_others, ends[:-1]))
@@ -56,11 +56,11 @@ def parts_held(readings: Sequence[Reading], of_others: Flags) -> tuple[int, ...]
 
 
 def together(
-    tables: Sequence[TableSurvey], readings: Sequence[Reading], names: Sequence[str], reference: Reference
+    tables: Sequence[TableSurvey], readings: Sequence[MatchedTable], names: Sequence[str], reference: Reference
 ) -> TableSurvey:
     """One table of them all, joined as `replayed` joins a bundle's."""
     summary, sample = reduce(Summary.merge, (r.summary for r in readings)), Sample.join([r.sample for r in readings])
-    reading = Reading(
+    reading = MatchedTable(
         dataset_id=readings[0].dataset_id,
         summary=summary,
         matchings=[matching for reading in readings for matching in reading.matchings],
@@ -79,5 +79,5 @@ def together(
         doubt=next((table.doubt for table in tables if table.doubt), None),
         readings=[reading],
         parts=names,
-        strays=next((table.strays for table in tables if table.strays), None),
+        leftover_doubt=next((table.leftover_doubt for table in tables if table.leftover_doubt), None),
     )

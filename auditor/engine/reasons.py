@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from auditor.engine.dataset import Dataset
 from auditor.engine.stocks import Linking, StockCache
 from auditor.engine.verdict import Key, Why
-from auditor.tables.survey import Reading
+from auditor.tables.scan.survey import MatchedTable
 from auditor.watermark import power
 
 # Of the edits that a copy would show. Fewer are taken for none.
@@ -22,7 +22,7 @@ class Reasons:
         self._weakest = {key.dataset_id: key.p_w for key in sorted(keys, key=lambda key: -key.p_w)}
         self._unstocked = {key.dataset_id for key in keys if key.unstocked}
 
-    def lead(self, reading: Reading, linking: Linking, log10_needed: float, was_erased: bool) -> tuple[Why, str]:
+    def lead(self, reading: MatchedTable, linking: Linking, log10_needed: float, was_erased: bool) -> tuple[Why, str]:
         """`was_erased` says whether a buyer who may have received the rows was erased, and their key with them."""
         links, p_w = linking.best[1], self._weakest[reading.dataset_id]
         start = f"about {links.overlap:,} of its rows are rows that we sold, but nobody is named"
@@ -40,7 +40,7 @@ class Reasons:
         return "removed", f"{start}: {why}"
 
     def not_clean(
-        self, readings: Sequence[Reading], linkings: Mapping[Reading, Linking], log10_needed: float
+        self, readings: Sequence[MatchedTable], linkings: Mapping[MatchedTable, Linking], log10_needed: float
     ) -> str | None:
         keyed = [reading for reading in readings if reading.dataset_id in self._weakest]
         # The table belongs to the editions that it fits best. That it misfits the others is no doubt.
@@ -51,7 +51,7 @@ class Reasons:
         reasons = (self._lack(reading, linkings.get(reading), log10_needed) for reading in rivals)
         return next(filter(None, reasons), None)
 
-    def clean(self, linkings: Mapping[Reading, Linking], log10_needed: float) -> str | None:
+    def clean(self, linkings: Mapping[MatchedTable, Linking], log10_needed: float) -> str | None:
         """What the row test adds to a verdict of `no_mark`."""
         if not linkings:
             return None
@@ -63,7 +63,7 @@ class Reasons:
         said = f"an intact mark would have been found, and {rows} cannot be shown to be rows that we sold"
         return f"{said}; about {reach:,} rows of a copy would name its buyer" if reach else said
 
-    def _lack(self, reading: Reading, linking: Linking | None, log10_needed: float) -> str | None:
+    def _lack(self, reading: MatchedTable, linking: Linking | None, log10_needed: float) -> str | None:
         model, summary = self._datasets[reading.dataset_id].model, reading.summary
         if reading.doubt:
             return reading.doubt
@@ -90,10 +90,10 @@ class Reasons:
         need = f"; the row test needs about {reach:,}" if reach and is_stocked else ""
         return f"too few usable rows to find a mark 95 times in 100: {summary.rows:,}{repeats}{lost}{need}"
 
-    def _counts_suffice(self, reading: Reading, log10_needed: float, rows: int) -> bool:
+    def _counts_suffice(self, reading: MatchedTable, log10_needed: float, rows: int) -> bool:
         model, p_w = self._datasets[reading.dataset_id].model, self._weakest[reading.dataset_id]
         return power.would_find(model, reading.summary, p_w, log10_needed, rows / max(reading.summary.rows, 1))
 
-    def _reach(self, reading: Reading, linking: Linking, log10_needed: float) -> int | None:
+    def _reach(self, reading: MatchedTable, linking: Linking, log10_needed: float) -> int | None:
         model, p_w = self._datasets[reading.dataset_id].model, self._weakest[reading.dataset_id]
         return self._stocks.reach(model, linking.best[0], reading.sample, p_w, log10_needed) if self._stocks else None

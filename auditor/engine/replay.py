@@ -6,8 +6,8 @@ from typing import Any
 
 from auditor.engine.sieves import Search
 from auditor.errors import AuditorError
-from auditor.tables.counting import count_rows
-from auditor.tables.matching import replay
+from auditor.tables.match import replay
+from auditor.tables.scan.counting import count_rows
 from auditor.tables.table import Table
 from auditor.watermark.linking import Sample, link
 from auditor.watermark.model import Model

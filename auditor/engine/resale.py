@@ -13,16 +13,16 @@ import numpy as np
 
 from auditor.engine.dataset import Dataset
 from auditor.engine.judge import Judge, Key
-from auditor.tables.survey import Reading, TableSurvey
+from auditor.tables.scan.survey import MatchedTable, TableSurvey
 from auditor.watermark.detector import Detector
 from auditor.watermark.guard import Guard
+from auditor.watermark.key_set import KeySet
 from auditor.watermark.keyed import Numbers
 from auditor.watermark.linking import Sample
 from auditor.watermark.linking.shared import row_keys
-from auditor.watermark.marks import MARKS
+from auditor.watermark.marks import all_marks
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Flags, Floats, Ints, Rows, take_rows
-from auditor.watermark.ring import Ring
 from auditor.watermark.stock import Stock, widened
 from auditor.watermark.summary import Summary
 
@@ -52,7 +52,7 @@ class Screen:
         self._block = max(_SMALLEST_BLOCK, stock.rows // _MOST_BLOCKS)
         self._rows = {c: stock.columns[c] for c in dataset.model.plan.columns if c in stock.labels}
         self._altered = self._find_altered(sold)
-        self._agreements = [mark.agreement(self._model, self._rows, self._block) for mark in MARKS]
+        self._agreements = [mark.agreement(self._model, self._rows, self._block) for mark in all_marks()]
 
     def in_altered_rows(self, judge: Judge) -> Iterator[Carried]:
         """Rows that are rows we sold but for an edit, wherever they lie. They are chosen without any key."""
@@ -60,15 +60,15 @@ class Screen:
             stock, codes = self._stock, self._stock.codes(which)
             values = {c: widened(cells[which]) for c, cells in stock.columns.items() if c not in codes}
             summary, sample = Summary.of(self._model, codes, len(which)), Sample(codes, values)
-            reading = Reading(self._dataset.id, summary, [], len(codes), len(which), None, None, sample)
+            reading = MatchedTable(self._dataset.id, summary, [], len(codes), len(which), None, None, sample)
             for score in judge.names(TableSurvey(None, readings=[reading]), REFUSED_AT):
                 yield Carried(score.key, score.log10_p)
 
     def in_stretches(self, keys: Sequence[Key]) -> Iterator[Carried]:
         """The run of rows that agrees best with each key, by counts alone: this also sees copies without a stock."""
         best: list[tuple[float, slice, Key]] = []
-        for ring_keys, ring in _rings(self._model, keys):
-            best += [(*run, key) for run, key in zip(self._best_runs(self._nats(ring)), ring_keys, strict=True)]
+        for set_keys, key_set in _key_sets(self._model, keys):
+            best += [(*run, key) for run, key in zip(self._best_runs(self._nats(key_set)), set_keys, strict=True)]
         tries = len(keys) * max(self._stock.rows / _ROWS_FOR_EACH_TRY, 1)
         for nats, run, key in sorted(best, key=lambda found: -found[0])[:_MOST_CONFIRMED]:
             if nats >= _PROMISING_NATS:
@@ -80,21 +80,21 @@ class Screen:
 
     def locate(self, key: Key) -> slice:
         """About where the key's mark lies."""
-        ring = Ring(self._model, [key.secret], key.p_w)
-        nats, altered = self._nats(ring), take_rows(self._rows, self._altered)
-        marks = [mark for mark in MARKS if len(self._altered) and mark.edited(self._model, self._guard)]
-        agreeing = sum(mark.agreement(self._model, altered, 1)(ring) for mark in marks)
+        key_set = KeySet(self._model, [key.secret], key.p_w)
+        nats, altered = self._nats(key_set), take_rows(self._rows, self._altered)
+        marks = [mark for mark in all_marks() if len(self._altered) and mark.columns(self._model, self._guard).edited]
+        agreeing = sum(mark.agreement(self._model, altered, 1)(key_set) for mark in marks)
         edits = self._altered[np.flatnonzero(np.greater(agreeing, 0))]
         if self._model.plan.moved:  # nearly every row of a copy is altered, and the others stand against a run
             edits, nats = self._altered, nats - _NATS_FOR_AN_EDIT * self._block / 8
         nats[:, 0] += _NATS_FOR_AN_EDIT * np.bincount(edits // self._block, minlength=len(nats))
         return self._best_runs(nats)[0][1]
 
-    def _nats(self, ring: Ring) -> Floats:
+    def _nats(self, key_set: KeySet) -> Floats:
         blocks = -(-self._stock.rows // self._block)
-        nats = np.zeros((blocks, ring.size))
+        nats = np.zeros((blocks, key_set.size))
         for agreement in self._agreements:
-            nats += agreement(ring)
+            nats += agreement(key_set)
         return nats
 
     def _best_runs(self, nats: Floats) -> list[tuple[float, slice]]:
@@ -108,7 +108,10 @@ class Screen:
         return runs
 
     def _find_altered(self, sold: Callable[[], Iterator[Stock]]) -> Ints:
-        stock, edited = self._stock, {column for mark in MARKS for column in mark.edited(self._model, self._guard)}
+        stock, edited = (
+            self._stock,
+            {column for mark in all_marks() for column in mark.columns(self._model, self._guard).edited},
+        )
         is_same, is_near = np.zeros((2, stock.rows), dtype=bool)
         for earlier in sold():
             shared = [column for column in stock.columns if column in earlier.columns]
@@ -130,14 +133,14 @@ def _keys(stock: Stock, columns: Sequence[str]) -> Numbers:
     return row_keys(columns, [stock.columns[c] if c in stock.labels else widened(stock.columns[c]) for c in columns])
 
 
-def _rings(model: Model, keys: Sequence[Key]) -> Iterator[tuple[list[Key], Ring]]:
+def _key_sets(model: Model, keys: Sequence[Key]) -> Iterator[tuple[list[Key], KeySet]]:
     by_strength = defaultdict(list)
     for key in keys:
         by_strength[key.p_w].append(key)
     for p_w, alike in by_strength.items():
         for start in range(0, len(alike), _KEYS_AT_ONCE):
             some = alike[start : start + _KEYS_AT_ONCE]
-            yield some, Ring(model, [key.secret for key in some], p_w)
+            yield some, KeySet(model, [key.secret for key in some], p_w)
 
 
 def _as_codes(rows: Rows) -> Rows:

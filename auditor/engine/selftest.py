@@ -2,7 +2,7 @@
 
 import math
 
-from auditor.tables.survey import TableSurvey, Target
+from auditor.tables.scan.survey import TableSurvey, Target
 from auditor.watermark import power
 from auditor.watermark.detector import Detector
 from auditor.watermark.linking import link

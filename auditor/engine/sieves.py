@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from auditor.tables.sample import Gatherer, Sifter
-from auditor.tables.sieve import Shown, Sieve
-from auditor.tables.survey import FileSurvey, Wanted
+from auditor.tables.scan.sample import Gatherer, Sifter
+from auditor.tables.scan.sieve import Shown, Sieve
+from auditor.tables.scan.survey import FileSurvey, Wanted
+from auditor.tables.scan.target import Target
 from auditor.tables.table import Table
-from auditor.tables.target import Target
 from auditor.watermark.model import Model
 from auditor.watermark.stock import Stock
 

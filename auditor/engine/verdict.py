@@ -10,7 +10,7 @@ import numpy as np
 
 from auditor.engine.holdings import Holding
 from auditor.stored import Stored
-from auditor.tables.survey import Reading
+from auditor.tables.scan.survey import MatchedTable
 from auditor.watermark.detector import InverseTest, KeyTest
 from auditor.watermark.marks.base import upward
 from auditor.watermark.observation import Observation
@@ -85,7 +85,7 @@ class Score:
     """One key's result on one table. A match has a `confirmation`."""
 
     key: Key
-    reading: Reading
+    reading: MatchedTable
     log10_p_single: float
     log10_p: float
     inverse: dict[str, Any] | None
@@ -94,8 +94,8 @@ class Score:
 
 
 @dataclass(frozen=True, eq=False)
-class RingResult:
-    reading: Reading
+class KeySetResult:
+    reading: MatchedTable
     keys: Sequence[Key]
     key_test: KeyTest
     inverse: InverseTest | None
@@ -109,7 +109,7 @@ class Verdict:
     reason: str | None
     datasets: Sequence[str] = ()
     alpha: float = DEFAULT_ALPHA
-    tested: Sequence[RingResult] = ()
+    tested: Sequence[KeySetResult] = ()
     overlap: Overlap | None = None
     lead: Lead | None = None
     weight: int = 1  # how many times each test counts, in a pool that may be tested again

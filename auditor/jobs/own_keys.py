@@ -15,16 +15,16 @@ from auditor.engine.marking import Marker
 from auditor.engine.sieves import Sieves
 from auditor.errors import AuditorError
 from auditor.files import new_file
-from auditor.jobs.planning import Planned
+from auditor.jobs.selling.planning import Planned
 from auditor.tables import frames
 from auditor.tables.limits import Limits
 from auditor.tables.reference import pack_reference, unpack_reference
-from auditor.tables.survey import Surveyor
+from auditor.tables.scan.survey import Surveyor
 from auditor.watermark.cost import Cost
 from auditor.watermark.keyed import SECRET_BYTES
+from auditor.watermark.marks.layers.prior import Sampler
 from auditor.watermark.model import Model
 from auditor.watermark.power import DEFAULT_ALPHA
-from auditor.watermark.prior import Sampler
 
 _BIASES = "biases.json"
 
@@ -64,13 +64,13 @@ def key_test(
     strength, marker = _strength(planned, p_w), Marker(dataset)
     sold = [] if stock is None else stock if isinstance(stock, Sequence) else [stock]
     stocks = {made.sha256: made for made in (marker.stock_of(frames.as_table(each), strength) for each in sold)}
-    ring = [
+    key_set = [
         Key(name, name, dataset.id, strength, _checked(key), tuple(stocks), unstocked=not stocks)
         for name, key in keys.items()
     ]
     sieves = Sieves([dataset.without_secrets()], lambda _: stocks.values())
     survey = sieves.read(lambda targets: Surveyor(targets, Limits()).survey_table(frames.as_table(frame)))
-    return Judge([dataset], ring, sampler, stocks.__getitem__).judge(survey, alpha)
+    return Judge([dataset], key_set, sampler, stocks.__getitem__).judge(survey, alpha)
 
 
 def save_plan(planned: Planned, path: Path) -> None:

@@ -6,8 +6,8 @@ import zlib
 
 from auditor.engine.dataset import Dataset, canonical
 from auditor.errors import AuditorError
-from auditor.records.books import Books
 from auditor.records.sales import DatasetEntry, Fingerprint
+from auditor.records.vault import Records
 from auditor.stored import to_json
 from auditor.tables.reference import pack_reference, reference_bytes, unpack_reference
 from auditor.watermark.model import Model
@@ -15,12 +15,12 @@ from auditor.watermark.planning import Outlook
 from auditor.watermark.reference import Reference
 
 
-def refuse_taken(books: Books, name: str) -> None:
-    if books.datasets.count(lookup=books.vault.datasets.lookup_for(name)):
+def refuse_taken(records: Records, name: str) -> None:
+    if records.datasets.count(lookup=records.vault.datasets.lookup_for(name)):
         raise AuditorError(f"a data set named {name!r} exists, and a reference is never changed; choose another name")
 
 
-def register(books: Books, name: str, reference: Reference, model: Model, outlook: Outlook) -> DatasetEntry:
+def register(records: Records, name: str, reference: Reference, model: Model, outlook: Outlook) -> DatasetEntry:
     """The layers' counts are stored as laid out today, so that no later release can move a target."""
     counts, packed = canonical(model.to_json()), pack_reference(reference)
     parts = canonical(model.plan.to_json()), reference_bytes(reference), counts
@@ -34,17 +34,17 @@ def register(books: Books, name: str, reference: Reference, model: Model, outloo
         reference_bytes=len(packed),
         biases=model.secrets(),
     )
-    with books.transaction():
-        refuse_taken(books, name)
-        lookup = books.vault.datasets.lookup_for(name)
-        return books.datasets.add(entry, lookup=lookup, blob=packed + zlib.compress(counts))
+    with records.transaction():
+        refuse_taken(records, name)
+        lookup = records.vault.datasets.lookup_for(name)
+        return records.datasets.add(entry, lookup=lookup, blob=packed + zlib.compress(counts))
 
 
-def counts_of(books: Books, entry: DatasetEntry) -> bytes:
-    return zlib.decompress(books.datasets.blob(entry)[entry.reference_bytes :])
+def counts_of(records: Records, entry: DatasetEntry) -> bytes:
+    return zlib.decompress(records.datasets.blob(entry)[entry.reference_bytes :])
 
 
-def load(books: Books, entry: DatasetEntry) -> Dataset:
-    blob, cut = books.datasets.blob(entry), entry.reference_bytes
+def load(records: Records, entry: DatasetEntry) -> Dataset:
+    blob, cut = records.datasets.blob(entry), entry.reference_bytes
     model = Model.from_json(json.loads(zlib.decompress(blob[cut:]))).opening(entry.biases)
     return Dataset(entry.id, unpack_reference(blob[:cut]), model, entry.name)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable
 
-from auditor.records.shelf import Entry, WithBlob
+from auditor.records.store import Entry, WithBlob
 from auditor.signing.timestamps import Stamp
 from auditor.stored import Stored, Verbatim
 
@@ -95,7 +95,7 @@ class Pooling(Stored, frozen=True):
     weight: int  # so each of its tests counted this many times
 
 
-class Sighted(Entry, frozen=True, kw_only=True):
+class SuspectRecord(Entry, frozen=True, kw_only=True):
     """A table that is kept for someone to review."""
 
     sha256: str
@@ -134,7 +134,7 @@ class Sighted(Entry, frozen=True, kw_only=True):
         return json.dumps([self.sha256, self.member, sorted(file.member or "" for file in self.files) or self.parts])
 
 
-class Lead(Sighted, frozen=True, kw_only=True):
+class Lead(SuspectRecord, frozen=True, kw_only=True):
     """A table that holds our rows and names nobody. It accuses nobody."""
 
     dataset_id: str
@@ -143,7 +143,7 @@ class Lead(Sighted, frozen=True, kw_only=True):
     receivers: tuple[str, ...]  # the keys whose copies held these rows
 
 
-class Finding(Sighted, frozen=True, kw_only=True):
+class Finding(SuspectRecord, frozen=True, kw_only=True):
     matches: tuple[Naming, ...]
 
 

@@ -4,11 +4,11 @@ import json
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 
-from auditor.records.books import Books
 from auditor.records.findings import Finding, ReportEntry
 from auditor.records.past import Past
 from auditor.records.sales import Delivery, KeyEntry
 from auditor.records.settings import LastBackup
+from auditor.records.vault import Records
 from auditor.records.watches import Run, Watch
 from auditor.stored import Stored
 
@@ -27,9 +27,9 @@ class Lapse(Stored, frozen=True):
     text: str
 
 
-def overdue_since(books: Books, watch: Watch, *, is_running: bool) -> datetime | None:
+def overdue_since(records: Records, watch: Watch, *, is_running: bool) -> datetime | None:
     """The first due time that no finished run has served, once it is a minute old or the next has come."""
-    last = books.runs.last(watch_id=watch.id)
+    last = records.runs.last(watch_id=watch.id)
     if last and last.status == "running" and is_running:
         return None
     if last and last.was_cut_short:
@@ -47,20 +47,20 @@ def _first_unserved(watch: Watch, last: Run | None, moment: datetime, *, is_runn
     return due[0] if deadlines and min(deadlines) < moment else None
 
 
-def exceptions(books: Books) -> list[Lapse]:
-    return exceptions_among(books, books.deliveries.all(), books.report_entries.all())
+def exceptions(records: Records) -> list[Lapse]:
+    return exceptions_among(records, records.deliveries.all(), records.report_entries.all())
 
 
-def exceptions_among(books: Books, deliveries: Collection[Delivery], reports: Iterable[ReportEntry]) -> list[Lapse]:
+def exceptions_among(records: Records, deliveries: Collection[Delivery], reports: Iterable[ReportEntry]) -> list[Lapse]:
     """For a caller that already holds every delivery and report."""
-    keys, remedy = books.keys.all(), "run `tabwitness stamp`" if books.authority() else "no authority is set"
-    last_runs = [run for watch in books.active_watches() if (run := books.runs.last(watch_id=watch.id))]
+    keys, remedy = records.keys.all(), "run `tabwitness stamp`" if records.authority() else "no authority is set"
+    last_runs = [run for watch in records.active_watches() if (run := records.runs.last(watch_id=watch.id))]
     return _lapses(
         *_of_documents(deliveries, reports, f" ({remedy})"),
-        *_of_keys(keys, books.findings.all() if any(key.disclosed_at for key in keys) else ()),
-        *_of_runs([row["id"] for row in books.alerts.clear_rows()], last_runs),
-        *_of_backups(books, books.last_backup.get(), "9"),
-        *_of_certificate(books, datetime.now(UTC)),
+        *_of_keys(keys, records.findings.all() if any(key.disclosed_at for key in keys) else ()),
+        *_of_runs([row["id"] for row in records.alerts.clear_rows()], last_runs),
+        *_of_backups(records, records.last_backup.get(), "9"),
+        *_of_certificate(records, datetime.now(UTC)),
     )
 
 
@@ -77,8 +77,8 @@ def exceptions_then(past: Past, start: str, missed: list[str]) -> list[Lapse]:
         ("scans_missed", missed, "watches that missed or failed a scan that was due"),
         ("watch_removed", removed, "watches removed in the period"),
         *_of_runs(past.alerts, [last[watch.id] for watch in active if watch.id in last]),
-        *_of_backups(past.books, past.backup, past.end),
-        *(_of_certificate(past.books, moment) if past.has_todays_certificate else ()),
+        *_of_backups(past.records, past.backup, past.end),
+        *(_of_certificate(past.records, moment) if past.has_todays_certificate else ()),
     )
 
 
@@ -113,20 +113,22 @@ def _of_runs(alerts: list[str], last_runs: Sequence[Run]) -> Iterator[Check]:
     yield "not_examined", unread, "watches with files that could not be examined"
 
 
-def _of_backups(books: Books, backup: LastBackup | None, end: str) -> Iterator[Check]:
-    yield "not_backed_up", _since_backup(books, "key", backup, end), "keys issued since the last backup"
-    yield "stock_not_backed_up", _since_backup(books, "stock", backup, end), "stocks kept since the last backup"
+def _of_backups(records: Records, backup: LastBackup | None, end: str) -> Iterator[Check]:
+    yield "not_backed_up", _since_backup(records, "key", backup, end), "keys issued since the last backup"
+    yield "stock_not_backed_up", _since_backup(records, "stock", backup, end), "stocks kept since the last backup"
 
 
-def _of_certificate(books: Books, moment: datetime) -> Iterator[Check]:
-    expiry = books.identity().signer().expiry
+def _of_certificate(records: Records, moment: datetime) -> Iterator[Check]:
+    expiry = records.identity().signer().expiry
     is_near = expiry < moment + CERTIFICATE_NOTICE
     yield "certificate", ["signing"] * is_near, f"signing certificate that ends on {expiry:%Y-%m-%d}"
 
 
-def _since_backup(books: Books, kind: str, backup: LastBackup | None, end: str) -> list[str]:
-    rows = [row for row in (books.keys if kind == "key" else books.stocks).clear_rows() if row["at"] < end]
+def _since_backup(records: Records, kind: str, backup: LastBackup | None, end: str) -> list[str]:
+    rows = [row for row in (records.keys if kind == "key" else records.stocks).clear_rows() if row["at"] < end]
     if backup is None or backup.seq is None:
         return [row["id"] for row in rows if backup is None or row["at"] > backup.at]
-    added = {json.loads(row["entry"])["record"] for row in books.log.rows(f'"action": "{kind}.add"', after=backup.seq)}
+    added = {
+        json.loads(row["entry"])["record"] for row in records.log.rows(f'"action": "{kind}.add"', after=backup.seq)
+    }
     return [row["id"] for row in rows if row["id"] in added]

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from auditor.engine.figures import Chart, Figures
 from auditor.errors import AuditorError
-from auditor.records.books import Books
-from auditor.records.findings import Extent, Finding, Sighted
+from auditor.records.findings import Extent, Finding, SuspectRecord
 from auditor.records.holdings import keep_observation
 from auditor.records.sales import Buyer, Delivery
-from auditor.records.shelf import Shelf
+from auditor.records.store import RecordStore
+from auditor.records.vault import Records
 from auditor.stored import Verbatim, fields_of
 from auditor.watermark.marks.base import LinkedMark
 
@@ -40,33 +40,33 @@ class Match(Result, frozen=True, kw_only=True):
     overlap: tuple[int, int] | None = None
 
 
-class _WholeFinding(Sighted, frozen=True, kw_only=True):
+class _WholeFinding(SuspectRecord, frozen=True, kw_only=True):
     matches: tuple[Match, ...]
 
 
-def record(books: Books, table: Sighted, found: Sequence[tuple[Match, bytes]]) -> tuple[Finding, bool]:
+def record(records: Records, table: SuspectRecord, found: Sequence[tuple[Match, bytes]]) -> tuple[Finding, bool]:
     """Each match comes with its observation. Also says whether any is new: figures once recorded never change."""
-    shelf, lookup = _shelf(books), table.lookup
-    with books.transaction():
-        known = shelf.first(lookup=lookup)
+    store, lookup = _store(records), table.lookup
+    with records.transaction():
+        known = store.first(lookup=lookup)
         named = {match.key_id for match in known.matches} if known else set()
         added = {match.key_id: (match, observation) for match, observation in found if match.key_id not in named}
         new = tuple(match for match, _ in added.values())
         if known is None:
-            known = shelf.add(_WholeFinding(**fields_of(table), matches=new), lookup=lookup)
+            known = store.add(_WholeFinding(**fields_of(table), matches=new), lookup=lookup)
         elif new:
-            shelf.change(known.id, "extend", matches=[*known.matches, *new], status="open")
+            store.change(known.id, "extend", matches=[*known.matches, *new], status="open")
         for key_id, (_, observation) in added.items():
-            keep_observation(books, known.id, key_id, observation)
-        return books.findings.get(known.id), bool(new)
+            keep_observation(records, known.id, key_id, observation)
+        return records.findings.get(known.id), bool(new)
 
 
-def matches_of(books: Books, finding: Finding) -> tuple[Match, ...]:
-    return _shelf(books).get(finding.id).matches
+def matches_of(records: Records, finding: Finding) -> tuple[Match, ...]:
+    return _store(records).get(finding.id).matches
 
 
-def match_of(books: Books, finding: Finding, buyer: Buyer) -> Match:
-    return min((m for m in matches_of(books, finding) if m.buyer_id == buyer.id), key=lambda match: match.log10_p)
+def match_of(records: Records, finding: Finding, buyer: Buyer) -> Match:
+    return min((m for m in matches_of(records, finding) if m.buyer_id == buyer.id), key=lambda match: match.log10_p)
 
 
 def fitting_deliveries(deliveries: Sequence[Delivery], finding: Finding, match: Match) -> list[Delivery]:
@@ -88,15 +88,15 @@ def extent_of(match: Match, dataset: str, fitting: Sequence[Delivery]) -> Extent
     return counted and Extent.of(dataset, [delivery.edition for delivery in fitting if delivery.edition], *counted)
 
 
-def named_buyers(books: Books, finding: Finding) -> list[Buyer]:
+def named_buyers(records: Records, finding: Finding) -> list[Buyer]:
     """Strongest first. Erased buyers are left out."""
-    buyers = (books.buyers.first(id=i) for i in dict.fromkeys(match.buyer_id for match in finding.matches))
+    buyers = (records.buyers.first(id=i) for i in dict.fromkeys(match.buyer_id for match in finding.matches))
     return [buyer for buyer in buyers if buyer]
 
 
-def choose_buyer(books: Books, finding: Finding, name: str | None) -> Buyer:
-    buyers = named_buyers(books, finding)
-    wanted = books.buyers.require(name).id if name else None
+def choose_buyer(records: Records, finding: Finding, name: str | None) -> Buyer:
+    buyers = named_buyers(records, finding)
+    wanted = records.buyers.require(name).id if name else None
     chosen = [buyer for buyer in buyers if wanted in (None, buyer.id)]
     if len(chosen) == 1:
         return chosen[0]
@@ -106,5 +106,5 @@ def choose_buyer(books: Books, finding: Finding, name: str | None) -> Buyer:
     raise AuditorError(f"finding {finding.id} names {listed}; choose one with --buyer")
 
 
-def _shelf(books: Books) -> Shelf[_WholeFinding]:
-    return Shelf(_WholeFinding, books.vault.findings)
+def _store(records: Records) -> RecordStore[_WholeFinding]:
+    return RecordStore(_WholeFinding, records.vault.findings)

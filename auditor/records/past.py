@@ -8,14 +8,14 @@ from typing import Any, NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
-from auditor.records.books import Books
-from auditor.records.findings import Finding, Lead, ReportEntry, Sighted
+from auditor.records.findings import Finding, Lead, ReportEntry, SuspectRecord
 from auditor.records.sales import Delivery, KeyEntry
 from auditor.records.settings import LastBackup
+from auditor.records.vault import Records
 from auditor.records.watches import Run, Watch
 from auditor.signing.timestamps import Stamp
 
-S = TypeVar("S", bound=Sighted)
+S = TypeVar("S", bound=SuspectRecord)
 
 
 class Erased(NamedTuple):
@@ -28,14 +28,14 @@ class Erased(NamedTuple):
 class Past:
     """All that happened before `end`, and nothing later."""
 
-    def __init__(self, books: Books, end: str) -> None:
-        self.books, self.end = books, end
+    def __init__(self, records: Records, end: str) -> None:
+        self.records, self.end = records, end
 
     @cached_property
     def keys(self) -> list[KeyEntry]:
         return [
             replace(key, retired_at=self._time(key.retired_at), disclosed_at=self._time(key.disclosed_at))
-            for key in self.books.keys.between("", self.end)
+            for key in self.records.keys.between("", self.end)
         ]
 
     @cached_property
@@ -49,17 +49,17 @@ class Past:
                 acknowledged=d.acknowledged if d.acknowledged and d.acknowledged.at < self.end else None,
                 void=d.void if d.void and d.void.at < self.end else None,
             )
-            for d in self.books.deliveries.between("", self.end)
+            for d in self.records.deliveries.between("", self.end)
         ]
 
     @cached_property
     def reports(self) -> list[ReportEntry]:
-        return [replace(r, stamp=self._stamp(r.stamp)) for r in self.books.report_entries.between("", self.end)]
+        return [replace(r, stamp=self._stamp(r.stamp)) for r in self.records.report_entries.between("", self.end)]
 
     @cached_property
     def findings(self) -> list[Finding]:
         findings = []
-        for finding in map(self._reviewed, self.books.findings.between("", self.end)):
+        for finding in map(self._reviewed, self.records.findings.between("", self.end)):
             matches = tuple(match for match in finding.matches if match.tested_at < self.end)
             # A buyer who is named after a review opens the finding again.
             is_reopened = finding.reviews and any(match.tested_at > finding.reviews[-1].at for match in matches)
@@ -68,7 +68,7 @@ class Past:
 
     @cached_property
     def leads(self) -> list[Lead]:
-        return list(map(self._reviewed, self.books.leads.between("", self.end)))
+        return list(map(self._reviewed, self.records.leads.between("", self.end)))
 
     @cached_property
     def held(self) -> set[str]:
@@ -79,13 +79,13 @@ class Past:
 
     @cached_property
     def watches(self) -> list[Watch]:
-        return [replace(w, removed_at=self._time(w.removed_at)) for w in self.books.watches.between("", self.end)]
+        return [replace(w, removed_at=self._time(w.removed_at)) for w in self.records.watches.between("", self.end)]
 
     @cached_property
     def last_runs(self) -> dict[str, Run]:
         """By watch. A run belongs, with its outcome, to the moment when it began."""
-        last = {row["watch_id"]: row["id"] for row in self.books.runs.clear_rows() if row["at"] < self.end}
-        return {run.watch_id: run for run in self.books.runs.by_id(last.values()).values()}
+        last = {row["watch_id"]: row["id"] for row in self.records.runs.clear_rows() if row["at"] < self.end}
+        return {run.watch_id: run for run in self.records.runs.by_id(last.values()).values()}
 
     @cached_property
     def alerts(self) -> list[str]:
@@ -95,19 +95,19 @@ class Past:
 
     @cached_property
     def backup(self) -> LastBackup | None:
-        made = self._changes_of(self.books.last_backup.record_id())
+        made = self._changes_of(self.records.last_backup.record_id())
         earlier = [entry for entry in made if entry["at"] < self.end]
         if earlier == made:
-            return self.books.last_backup.get()
+            return self.records.last_backup.get()
         return LastBackup(earlier[-1]["at"], earlier[-1]["seq"]) if earlier else None
 
     @property
     def has_todays_certificate(self) -> bool:
-        return all(entry["at"] < self.end for entry in self._changes_of(self.books.signing.record_id()))
+        return all(entry["at"] < self.end for entry in self._changes_of(self.records.signing.record_id()))
 
     def erased(self, start: str) -> list[Erased]:
         """The records that existed at some time from `start` to the end, and are gone today."""
-        entries = (json.loads(row["entry"]) for row in self.books.log.rows('.erase"'))
+        entries = (json.loads(row["entry"]) for row in self.records.log.rows('.erase"'))
         gone = {(e["action"].partition(".")[0], e["record"]): e["at"] for e in entries if e["at"] >= start}
         return [
             Erased(kind, entry["record"], entry["at"], gone[kind, entry["record"]])
@@ -127,10 +127,10 @@ class Past:
         return stamp if stamp and datetime.fromisoformat(stamp.at) < datetime.fromisoformat(self.end) else None
 
     def _changes_of(self, record_id: str | None) -> list[dict[str, Any]]:
-        return list(self.books.log.entries(f'"record": "{record_id}"'))
+        return list(self.records.log.entries(f'"record": "{record_id}"'))
 
     def _logged(self, action: str) -> Iterator[dict[str, Any]]:
-        return (json.loads(row["entry"]) for row in self.books.log.rows(f'"action": "{action}"'))
+        return (json.loads(row["entry"]) for row in self.records.log.rows(f'"action": "{action}"'))
 
     def _before(self, action: str) -> Iterator[dict[str, Any]]:
         return (entry for entry in self._logged(action) if entry["at"] < self.end)

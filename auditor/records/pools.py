@@ -3,9 +3,9 @@
 import json
 from typing import NamedTuple
 
-from auditor.records.books import Books
 from auditor.records.findings import PooledFile
 from auditor.records.settings import Setting
+from auditor.records.vault import Records
 from auditor.stored import Stored
 
 
@@ -22,14 +22,14 @@ class Pool(Stored, frozen=True):
     lead: str | None = None
 
 
-def load(books: Books, name: PoolName) -> Pool:
-    return _setting(books, name).get() or Pool()
+def load(records: Records, name: PoolName) -> Pool:
+    return _setting(records, name).get() or Pool()
 
 
-def store(books: Books, name: PoolName, pool: Pool) -> None:
-    if pool != load(books, name):
-        _setting(books, name).set(pool)
+def store(records: Records, name: PoolName, pool: Pool) -> None:
+    if pool != load(records, name):
+        _setting(records, name).set(pool)
 
 
-def _setting(books: Books, name: PoolName) -> Setting[Pool]:
-    return Setting(books.vault, f"pool {json.dumps(name)}", Pool)
+def _setting(records: Records, name: PoolName) -> Setting[Pool]:
+    return Setting(records.vault, f"pool {json.dumps(name)}", Pool)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from msgspec import field
 
 from auditor.errors import AuditorError
-from auditor.records.shelf import Entry, NamedShelf, Shelf, WithBlob
+from auditor.records.store import Entry, NamedRecordStore, RecordStore, WithBlob
 from auditor.signing.timestamps import Stamp
 from auditor.stored import Stored, Verbatim, to_json
 from vault import Vault
@@ -80,7 +80,7 @@ class Voiding(Stored, frozen=True):
     at: str
 
 
-class Cut(Stored, frozen=True):
+class Extract(Stored, frozen=True):
     """An extract's columns and rows, and the columns that this sale must not edit. Empty means no restriction."""
 
     columns: tuple[str, ...] = ()
@@ -92,7 +92,7 @@ class Cut(Stored, frozen=True):
         return tuple(f"{column}={label}" for column, label in self.where)
 
 
-WHOLE = Cut()
+WHOLE = Extract()
 
 
 class StockEntry(Entry, frozen=True, kw_only=True):
@@ -108,7 +108,7 @@ class StockEntry(Entry, frozen=True, kw_only=True):
 class Subscription(Entry, frozen=True, kw_only=True):
     dataset_id: str
     buyer_id: str
-    cut: Cut
+    cut: Extract
     format: str | None
     contract: str | None
     ended_at: str | None
@@ -127,7 +127,7 @@ class Shipment(Entry, frozen=True, kw_only=True):
     resold: bool = False
     void: Voiding | None = None
     deal: Deal | None = None
-    cut: Cut = WHOLE
+    cut: Extract = WHOLE
     holding: str | None = None
     columns: tuple[str, ...] | None = None
 
@@ -162,7 +162,7 @@ class Delivery(Copy, frozen=True, kw_only=True):
     stock: str | None = None  # its hash; a delivery of format 1 has none
     resold: bool = False  # the table already carried this buyer's own mark
     edition: str | None = None
-    cut: Cut = WHOLE
+    cut: Extract = WHOLE
     trace_rows: int | None = None
     void: Voiding | None = None  # the copy was never sent
     stamp: Stamp | None = None
@@ -197,7 +197,7 @@ class ObservationEntry(WithBlob, frozen=True, kw_only=True):
     key_id: str
 
 
-class Buyers(NamedShelf[Buyer]):
+class Buyers(NamedRecordStore[Buyer]):
     def __init__(self, vault: Vault) -> None:
         super().__init__(Buyer, vault.buyers)
 
@@ -206,7 +206,7 @@ class Buyers(NamedShelf[Buyer]):
         return list(map(self.typed, self._named.ensure({name: {"details": own} for name, own in details.items()})))
 
 
-class Keys(Shelf[KeyEntry]):
+class Keys(RecordStore[KeyEntry]):
     def __init__(self, vault: Vault) -> None:
         super().__init__(KeyEntry, vault.keys)
         self._keys = vault.keys

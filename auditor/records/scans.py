@@ -1,6 +1,6 @@
 """Scans: each examination of a file, whatever it found."""
 
-from auditor.records.shelf import Entry
+from auditor.records.store import Entry
 from auditor.stored import Stored
 
 

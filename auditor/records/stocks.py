@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from auditor.errors import AuditorError
-from auditor.records.books import Books
 from auditor.records.sales import StockEntry
+from auditor.records.vault import Records
 from auditor.watermark.reference import Ints
 from auditor.watermark.stock import Stock
 from vault.files import Piece
@@ -19,8 +19,8 @@ _NEW = -1
 
 
 class Stocks:
-    def __init__(self, books: Books) -> None:
-        self._books, self._files = books, books.vault.stocks
+    def __init__(self, records: Records) -> None:
+        self._records, self._files = records, records.vault.stocks
         self._recent: dict[str, Stock] = {}
 
     def load(self, sha256: str) -> Stock:
@@ -30,9 +30,9 @@ class Stocks:
         return stock
 
     def keep(self, dataset_id: str, stock: Stock) -> None:
-        if self._books.stocks.count(lookup=stock.sha256):
+        if self._records.stocks.count(lookup=stock.sha256):
             return
-        earlier = [entry for entry in self._books.stocks.all() if entry.dataset_id == dataset_id]
+        earlier = [entry for entry in self._records.stocks.all() if entry.dataset_id == dataset_id]
         base, pieces, most = None, stock.pieces(), _WORTH_SHARING * stock.rows
         for entry in reversed(earlier[-_BASES_TRIED:]):
             if entry.depth < _LONGEST_CHAIN and entry.rows > most:
@@ -48,7 +48,7 @@ class Stocks:
         record = self._files.first(lookup=sha256)
         if record is None:
             raise AuditorError(f"the stock {sha256[:16]} is no longer in the vault")
-        entry: StockEntry = self._books.stocks.typed(record)
+        entry: StockEntry = self._records.stocks.typed(record)
         data = bytearray()
         for piece in self._files.read(record):
             data += piece

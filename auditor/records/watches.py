@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from auditor.records.shelf import Entry
+from auditor.records.store import Entry
 from auditor.records.timetable import Timetable
 from auditor.stored import Verbatim
 

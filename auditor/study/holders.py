@@ -14,13 +14,13 @@ from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.linking import Sample, link
 from auditor.watermark.linking.shared import row_keys
-from auditor.watermark.marks import LINKED
+from auditor.watermark.marks import linked_marks
+from auditor.watermark.marks.steps.tolerance import Tolerance
 from auditor.watermark.model import Model
 from auditor.watermark.planning import PlanRequest, make_model
 from auditor.watermark.planning.draws import Measured
 from auditor.watermark.reference import Ints, Reference, Rows, row_count, take_rows
 from auditor.watermark.stock import Stock, identities_of, pool, widened
-from auditor.watermark.tolerance import Tolerance
 
 _STOCK_ROWS = 3000
 _LEAKED_ROWS = 300
@@ -121,15 +121,15 @@ def accuse(
     reference: Reference, model: Model, table: Rows, secrets: Sequence[bytes], random: np.random.Generator
 ) -> Iterator[tuple[str, WrongKeys]]:
     """Each test of linked rows alone: no key is dropped early, and no other test shares in the correction."""
-    ring, vendor = Detector(model, secrets, model.plan.p_w), _Vendor(reference, model, table, random)
+    key_set, vendor = Detector(model, secrets, model.plan.p_w), _Vendor(reference, model, table, random)
     for name, stock, suspect in chain(tables(vendor), colluded(vendor) if model.plan.seals else ()):
         linkage = link(model, stock, suspect).linkage
-        for mark in LINKED:
+        for mark in linked_marks():
             tested, tally = (
-                ring.linked_test(mark, [(np.arange(ring.size), linkage)] if linkage else []),
+                key_set.linked_test(mark, [(np.arange(key_set.size), linkage)] if linkage else []),
                 WrongKeys(LEVELS),
             )
             if tested.count:
                 unsieved = replace(tested, log10_p={(): -tested.score(()) / math.log(10)})
-                tally.add(KeyTest(ring.size, {mark.kind: unsieved}))
+                tally.add(KeyTest(key_set.size, {mark.kind: unsieved}))
                 yield name, tally

@@ -10,13 +10,14 @@ from scipy.stats import chisquare
 
 from auditor.study import neural, simulations
 from auditor.study.validation import named, per_key, softmax
-from auditor.watermark import inverse, keyed
+from auditor.watermark import keyed
 from auditor.watermark.detector import Detector
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
+from auditor.watermark.marks.layers import inverse
+from auditor.watermark.marks.layers.prior import Prior
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Layer, Plan
-from auditor.watermark.prior import Prior
 from auditor.watermark.reference import UNKNOWN, Reference, Rows, row_count, take_rows
 from auditor.watermark.summary import Summary
 from auditor.watermark.tuples import ranks
@@ -107,9 +108,9 @@ def true_positives(seed: int, repeats: int = 20) -> Iterator[Row]:
     for number, law in LAWS.items():
         small, large = Stage.of(law, 10_000, seed), Stage.of(law, 100_000, seed)
         for p_w, paper in zip(STRENGTHS, PAPER_DISTANCES[number], strict=True):
-            rings = [secrets[i:] + secrets[:i] for i in range(repeats)]
-            few = [small.test(small.mark(ring[0], p_w), ring, p_w) for ring in rings]
-            many = [large.test(large.mark(ring[0], p_w), ring[:1], p_w) for ring in rings]
+            key_sets = [secrets[i:] + secrets[:i] for i in range(repeats)]
+            few = [small.test(small.mark(key_set[0], p_w), key_set, p_w) for key_set in key_sets]
+            many = [large.test(large.mark(key_set[0], p_w), key_set[:1], p_w) for key_set in key_sets]
             distance = float(np.mean([result["distance"] for result in many]))
             yield {
                 "simulation": number,

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from auditor.watermark import inverse
 from auditor.watermark.detector import Detector, KeyTest
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.linking import Sample, link
-from auditor.watermark.marks import COUNTED
+from auditor.watermark.marks import counted_marks
+from auditor.watermark.marks.layers import inverse
+from auditor.watermark.marks.layers.prior import log_gammas
 from auditor.watermark.model import Model
 from auditor.watermark.power import DEFAULT_ALPHA
-from auditor.watermark.prior import log_gammas
 from auditor.watermark.reference import Floats, Reference, Rows, row_count, take_rows
 from auditor.watermark.stock import Stock
 from auditor.watermark.summary import Summary
@@ -73,7 +73,7 @@ class Validation:
         """
         model, p_w, rows = self._model, self._model.plan.p_w, min(self._reference.rows, _MOST_ROWS)
         sizes = [*(size for size in _SIZES if size < rows), rows]
-        rings = [Detector(model, [s for s, own in issued if own == p], p) for p in sorted({p for _, p in issued})]
+        key_sets = [Detector(model, [s for s, own in issued if own == p], p) for p in sorted({p for _, p in issued})]
         stock = (
             sold.take(np.arange(min(sold.rows, rows)))
             if sold
@@ -95,9 +95,9 @@ class Validation:
             clean, marked = Summary.of(model, table), Summary.of(model, copy)
             unmarked.add(detector.key_test(clean))
             others.add(detector.key_test(marked), right=[0])
-            for ring in rings:
-                real.add(ring.key_test(clean))
-                real.add(ring.key_test(marked))
+            for key_set in key_sets:
+                real.add(key_set.key_test(clean))
+                real.add(key_set.key_test(marked))
             # The rows drawn above repeat, which would blunt the row test. It gets the reference's own as its stock.
             inserter = Inserter(model, self._guard, secrets[0], p_w)
             keyed = inserter.sample(stock) if sold else Sample(inserter.copy(stock))
@@ -124,7 +124,7 @@ class Validation:
         """Corrected for all of a key's tests. The others would flatter rows of the reference, so they are left out."""
         summary = Summary.of(self._model, sample.codes)
         marks = dict(detector.key_test(summary, link(self._model, stock, sample).linkage).marks)
-        for kind in (mark.kind for mark in COUNTED):
+        for kind in (mark.kind for mark in counted_marks()):
             marks[kind] = replace(marks[kind], log10_p=dict.fromkeys(marks[kind].log10_p, np.zeros(detector.size)))
         return KeyTest(detector.size, marks)
 

@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 
 from auditor.tables.limits import TableError
-from auditor.tables.matching.profile import split_dictionary
-from auditor.tables.source import reading
+from auditor.tables.match.profile import split_dictionary
+from auditor.tables.read.source import reading
 from auditor.tables.table import Table, in_threads
 from auditor.watermark.reference import Flags
 

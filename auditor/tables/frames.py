@@ -14,7 +14,7 @@ import pyarrow as pa
 from auditor.tables.cells import cell_like, labels_from_array, labels_from_cells
 from auditor.tables.limits import Limits, TableError
 from auditor.tables.origin import TableSource
-from auditor.tables.source import Source, own_file, reading
+from auditor.tables.read.source import Source, own_file, reading
 from auditor.tables.table import ROWS_PER_CHUNK, Chunk, Table
 from auditor.tables.write import Change
 from auditor.tables.write.placing import warnings_if_unmoved

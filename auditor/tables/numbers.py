@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 
 from auditor.tables.cells import Labels, as_flags, as_ints, int_array, joined_texts, take, text_array, with_cells
 from auditor.tables.limits import TableError
-from auditor.tables.matching.profile import split_dictionary
-from auditor.tables.source import reading
+from auditor.tables.match.profile import split_dictionary
+from auditor.tables.read.source import reading
 from auditor.tables.table import Table
 from auditor.tables.values import label_values
 from auditor.watermark.keyed import Numbers

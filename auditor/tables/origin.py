@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from auditor.errors import AuditorError
 from auditor.files import new_file, refuse_existing
 from auditor.tables.limits import Limits
-from auditor.tables.source import Source, own_file, reading
+from auditor.tables.read.source import Source, own_file, reading
 from auditor.tables.table import Table, Unreadable
 from auditor.tables.write import Change, member_in_copy, output_format, write_copy
 

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from auditor.tables.limits import TableError
-from auditor.tables.matching.profile import labels_at, split_dictionary
-from auditor.tables.matching.spelling import Vocabulary
-from auditor.tables.source import reading
+from auditor.tables.match.profile import labels_at, split_dictionary
+from auditor.tables.match.spelling import Vocabulary
+from auditor.tables.read.source import reading
 from auditor.tables.table import Table, in_threads, stand_in_name
 from auditor.watermark.reference import MOST_LABELS, Codes, Reference, is_categorical, sort_labels
 

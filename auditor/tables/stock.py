@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from auditor.tables.cells import text_array
 from auditor.tables.limits import TableError
-from auditor.tables.matching import Matching
-from auditor.tables.matching.forms import name_key
-from auditor.tables.matching.profile import split_dictionary
+from auditor.tables.match import Matching
+from auditor.tables.match.forms import name_key
+from auditor.tables.match.profile import split_dictionary
 from auditor.tables.numbers import plain_numbers
-from auditor.tables.source import reading
+from auditor.tables.read.source import reading
 from auditor.tables.table import Chunk, Table, in_threads
 from auditor.tables.values import content_terms, id_digests, label_values
 from auditor.watermark.guard import Guard

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from auditor.verify.answers import Check, Failed, Verification
 from auditor.verify.bundle import COUNTS, KEY, READING, README, REPORT, in_words, receipt_name, stock_name
-from auditor.verify.claims import EXHIBIT, MASK, Delivery, Manifest, Opening, Reading, Report, is_shown_as
+from auditor.verify.claims import EXHIBIT, MASK, ClaimedReading, Delivery, Manifest, Opening, Report, is_shown_as
 from vault.commitment import commit
 
 # Machines differ in the last digits of a logarithm.
@@ -108,7 +108,7 @@ def stocks(names: Sequence[str], manifest: Manifest, report: Report) -> Check:
     return Check("stock", True, f"the receipts commit to {', '.join(names)}")
 
 
-def reading(read: Reading, report: Report) -> Check:
+def reading(read: ClaimedReading, report: Report) -> Check:
     tables = len(read.members)
     if len(read.matchings) != tables or len(read.extracts) not in (0, tables):
         raise Failed("reading", f"{READING} does not give one matching for each table")

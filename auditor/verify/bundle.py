@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from auditor.verify.answers import Failed
-from auditor.verify.claims import EXHIBIT, Listed, Manifest, Opening, Reading, claimed
+from auditor.verify.claims import EXHIBIT, ClaimedReading, Listed, Manifest, Opening, claimed
 
 MANIFEST, KEY, COUNTS = "manifest.p7m", "key.json", "counts.json"
 READING, REPORT, README = "reading.json", "report.pdf", "README.txt"
@@ -99,8 +99,8 @@ class Bundle:
     def opening(self) -> Opening:
         return claimed(Opening, self.json(KEY, "commitment"), "commitment", KEY)
 
-    def reading(self) -> Reading:
-        return claimed(Reading, self.json(READING, "reading"), "reading", READING)
+    def reading(self) -> ClaimedReading:
+        return claimed(ClaimedReading, self.json(READING, "reading"), "reading", READING)
 
     def _listed(self, name: str, check: str) -> str:
         if name not in self._checked:

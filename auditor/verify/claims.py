@@ -69,7 +69,7 @@ class Opening(Stored, frozen=True, forbid_unknown_fields=True):
         return "Opening(...)"
 
 
-class Reading(Stored, frozen=True, forbid_unknown_fields=True):
+class ClaimedReading(Stored, frozen=True, forbid_unknown_fields=True):
     """One member and one matching for each table tested."""
 
     members: tuple[str | None, ...]

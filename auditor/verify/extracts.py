@@ -10,8 +10,8 @@ from pathlib import Path
 import pyarrow as pa
 
 from auditor.tables.limits import Limits
-from auditor.tables.shapes.steps import tables_called
-from auditor.tables.source import Source, reading
+from auditor.tables.read.source import Source, reading
+from auditor.tables.reshape.steps import tables_called
 from auditor.tables.table import ArrowChunk, Table
 
 _CELLS_PER_CHUNK = 1_000_000

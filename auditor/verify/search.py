@@ -12,15 +12,15 @@ from msgspec import structs
 from auditor.engine.replay import replayed
 from auditor.files import private_file, sha256_of, sha256_of_list
 from auditor.odds import supported
-from auditor.tables.formats.encoding import noted_encoding
 from auditor.tables.limits import Limits, TableError
-from auditor.tables.shapes.steps import tables_called
-from auditor.tables.source import Source, reading
+from auditor.tables.read.formats.encoding import noted_encoding
+from auditor.tables.read.source import Source, reading
+from auditor.tables.read.unpack import cause_of, is_parser_failure
+from auditor.tables.reshape.steps import tables_called
 from auditor.tables.table import Table
-from auditor.tables.unpack import cause_of, is_parser_failure
 from auditor.verify.answers import Check, Failed
 from auditor.verify.bundle import Bundle, in_words
-from auditor.verify.claims import MASK, Listed, Manifest, Origin, Reading, Report
+from auditor.verify.claims import MASK, ClaimedReading, Listed, Manifest, Origin, Report
 from auditor.verify.extracts import cells_sha256, read_extract
 from auditor.verify.proof import Disclosed
 from auditor.watermark.detector import Detector
@@ -33,7 +33,7 @@ def limits_for(limits: Limits, origin: Origin) -> Limits:
     return replace(limits, encoding=(len(origin.members) == 1 and noted_encoding(origin.notes)) or limits.encoding)
 
 
-def origin(bundle: Bundle, manifest: Manifest, read: Reading, report: Report, whole: Path | None) -> Check:
+def origin(bundle: Bundle, manifest: Manifest, read: ClaimedReading, report: Report, whole: Path | None) -> Check:
     exhibit, origins = report.exhibit, _origins(read, report)
     if exhibit.files and exhibit.sha256 != sha256_of_list(file.sha256 for file in exhibit.files):
         raise Failed("exhibit", "the report's hash is not that of its list of files")
@@ -78,7 +78,7 @@ def _cells_in(path: Path, origin: Origin, limits: Limits) -> set[str]:
         return set(_hashes(chain(source.tables(is_suspect=True), tables_called(source, reshaped) if reshaped else ())))
 
 
-def observed(bundle: Bundle, read: Reading, disclosed: Disclosed) -> Observation:
+def observed(bundle: Bundle, read: ClaimedReading, disclosed: Disclosed) -> Observation:
     with _as_failure("relinked"):
         tables = zip(_tables(bundle, read, disclosed.report), read.matchings, strict=True)
         return replayed(tables, disclosed.model, disclosed.holdings)
@@ -111,13 +111,13 @@ def _as_failure(check: str) -> Iterator[None]:
         raise Failed(check, f"the tables cannot be tested again: {cause_of(error)}") from None
 
 
-def _origins(read: Reading, report: Report) -> list[Origin]:
+def _origins(read: ClaimedReading, report: Report) -> list[Origin]:
     """With the members as the reading names them, since the report may withhold a name."""
     members = iter(read.members)
     return [structs.replace(one, members=tuple(islice(members, len(one.members)))) for one in report.exhibit.origins]
 
 
-def _tables(bundle: Bundle, read: Reading, report: Report) -> Iterator[Table]:
+def _tables(bundle: Bundle, read: ClaimedReading, report: Report) -> Iterator[Table]:
     """Each must be read before the next is asked for."""
     with private_file() as (_, scratch):
         for name in read.extracts:

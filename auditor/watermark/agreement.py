@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_array
 
-from auditor.watermark.grid import Grid
+from auditor.watermark.key_set import KeySet
+from auditor.watermark.marks.layers.grid import Grid
 from auditor.watermark.reference import Codes, Floats, Ints, Rows, row_count
-from auditor.watermark.ring import Ring
 
-Agreement = Callable[[Ring], Floats | float]  # blocks by keys
+Agreement = Callable[[KeySet], Floats | float]  # blocks by keys
 _ROWS_AT_ONCE = 1 << 20
 
 
@@ -31,9 +31,9 @@ def with_layer(layer: int, grid: Grid, rows: Rows, block: int) -> Agreement:
     allowed = np.append(np.bincount(grid.candidate_x, grid.q * grid.allowed, len(grid.x_rows)), 0).astype(np.float32)
     exposed = np.add.reduceat(allowed[x], np.arange(0, len(x), block))
 
-    def agreement(ring: Ring) -> Floats:
-        gains = ring.chosen[layer].multiply(np.log1p(ring.p * grid.allowed / usual)).T.toarray()
-        nats: Floats = hits @ gains - ring.p * exposed[:, None]
+    def agreement(key_set: KeySet) -> Floats:
+        gains = key_set.chosen[layer].multiply(np.log1p(key_set.p * grid.allowed / usual)).T.toarray()
+        nats: Floats = hits @ gains - key_set.p * exposed[:, None]
         return nats
 
     return agreement

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from auditor.watermark import inverse
+from auditor.watermark.key_set import KeySet
 from auditor.watermark.linkage import Linkage
-from auditor.watermark.marks import COUNTED, LINKED, MARKS
+from auditor.watermark.marks import all_marks, counted_marks, linked_marks
 from auditor.watermark.marks.base import EValue, LinkedMark, Parts, Tested, upward
-from auditor.watermark.marks.layers import Layers
+from auditor.watermark.marks.layers import inverse
+from auditor.watermark.marks.layers.mark import Layers
+from auditor.watermark.marks.layers.prior import Sampler
 from auditor.watermark.model import Model
-from auditor.watermark.prior import Sampler
 from auditor.watermark.reference import Floats, Ints
-from auditor.watermark.ring import Ring
 from auditor.watermark.summary import Summary
 
 _ROUNDING = 1e-7  # nats, taken off each e
@@ -50,7 +50,7 @@ class KeyTest:
     def passed(self, key: int, correction: float, log10_alpha: float) -> tuple[str, ...]:
         """The tests that name the key alone, by their public names."""
         kinds = {kind for (kind, _), log10_p in self.tests.items() if log10_p[key] + correction <= log10_alpha}
-        return tuple(dict.fromkeys(mark.test_name for mark in MARKS if mark.kind in kinds))
+        return tuple(dict.fromkeys(mark.test_name for mark in all_marks() if mark.kind in kinds))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class InverseTest:
         return {"distance": round(float(self.distance[key]), 9), "p_value": p_value, "rejects": p_value <= level}
 
 
-class Detector(Ring):
+class Detector(KeySet):
     def __init__(self, model: Model, secrets: Sequence[bytes], p_w: float, sampler: Sampler | None = None) -> None:
         super().__init__(model, secrets, p_w)
         self._sampler = sampler
@@ -75,9 +75,9 @@ class Detector(Ring):
 
     def holders_test(self, summary: Summary, holders: Sequence[tuple[Ints, Linkage]]) -> KeyTest:
         """Each linkage comes with the keys that received its stock. No key has two."""
-        tested = {mark.kind: mark.test(self, summary.counts_of(mark), summary.rows) for mark in COUNTED}
-        tested |= {mark.kind: self.linked_test(mark, holders) for mark in LINKED}
-        return KeyTest(self.size, {mark.kind: tested[mark.kind] for mark in MARKS})
+        tested = {mark.kind: mark.test(self, summary.counts_of(mark), summary.rows) for mark in counted_marks()}
+        tested |= {mark.kind: self.linked_test(mark, holders) for mark in linked_marks()}
+        return KeyTest(self.size, {mark.kind: tested[mark.kind] for mark in all_marks()})
 
     def linked_test(self, mark: LinkedMark[EValue], holders: Sequence[tuple[Ints, Linkage]]) -> Tested:
         holders = holders if mark.most_tests(self.model, self.p_w) else []

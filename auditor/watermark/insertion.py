@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from auditor.watermark import growth
-from auditor.watermark.clashes import clashing
 from auditor.watermark.edit import Edit
 from auditor.watermark.guard import Guard
 from auditor.watermark.linking import Sample
-from auditor.watermark.marks import MARKS
-from auditor.watermark.marks.steps import moved_values
+from auditor.watermark.marks import all_marks
+from auditor.watermark.marks.base import Batch, Copy
+from auditor.watermark.marks.layers import growth
+from auditor.watermark.marks.rows.picks import Picks, drawn_picks, pick_numbers, picks_of
+from auditor.watermark.marks.steps.clashes import clashing
+from auditor.watermark.marks.steps.moves import moved_values
 from auditor.watermark.model import Model
-from auditor.watermark.picks import Picks, drawn_picks, pick_numbers, picks_of
 from auditor.watermark.reference import Codes, Ints, Rows, row_count
 from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock
@@ -23,7 +24,8 @@ class Inserter:
     def __init__(self, model: Model, guard: Guard, secret: bytes, p_w: float) -> None:
         model.plan.check_strength(p_w)
         self._model, self._secret, self._p_w = model, secret, p_w
-        self._editors = [mark.editor(model, guard, secret, p_w) for mark in MARKS]
+        self._copy = Copy(model, guard, secret, p_w)
+        self._without_stock = _in_turn(self._copy)
 
     def picks(
         self, stock: Stock, selection: Selection = EVERYTHING, random: np.random.Generator | None = None
@@ -62,24 +64,25 @@ class Inserter:
 
     def editor(self, stock: Stock, selection: Selection = EVERYTHING) -> Callable[[Rows, Picks, Ints], Edit]:
         """Like `edit`, for rows whose places in the stock are given too. That adds the marks which need them."""
-        variers = [mark.varier(self._model, (self._secret, self._p_w), stock, selection) for mark in MARKS]
-
-        def edit(rows: Rows, picks: Picks, which: Ints) -> Edit:
-            result = Edit.none(len(picks))
-            for editor, varier in zip(self._editors, variers, strict=True):
-                result = varier(which, editor(rows, picks, result))
-            return result
-
-        return edit
+        return _in_turn(replace(self._copy, stock=stock, selection=selection))
 
     def drawn(self, rows: int, random: np.random.Generator) -> Picks:
         return drawn_picks(rows, len(self._model.grids), self._p_w, random)
 
     def edit(self, rows: Rows, picks: Picks) -> Edit:
-        edit = Edit.none(len(picks))
-        for editor in self._editors:
-            edit = editor(rows, picks, edit)
-        return edit
+        return self._without_stock(rows, picks, np.zeros(0, np.int64))
 
     def mark(self, rows: Rows, random: np.random.Generator) -> dict[str, Codes]:
         return self.edit(rows, self.drawn(row_count(rows), random)).apply(rows)
+
+
+def _in_turn(copy: Copy) -> Callable[[Rows, Picks, Ints], Edit]:
+    editors = [editor for mark in all_marks() if (editor := mark.editor(copy))]
+
+    def edit(rows: Rows, picks: Picks, in_stock: Ints) -> Edit:
+        batch, result = Batch(rows, picks, in_stock), Edit.none(len(picks))
+        for editor in editors:
+            result = editor(batch, result)
+        return result
+
+    return edit

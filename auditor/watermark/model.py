@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from auditor.watermark.biases import Biases, seal
 from auditor.watermark.errors import WatermarkError
-from auditor.watermark.grid import Branch, Grid, Labels
 from auditor.watermark.guard import Guard
-from auditor.watermark.layout import lay_out
+from auditor.watermark.marks.biases import Biases, seal
+from auditor.watermark.marks.layers.grid import Branch, Grid, Labels
+from auditor.watermark.marks.layers.layout import lay_out
 from auditor.watermark.plan import Plan
 from auditor.watermark.reference import Reference
 

@@ -13,7 +13,7 @@ from auditor.watermark.arrays import places_in
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.guard import Rule
 from auditor.watermark.linkage import Linkage
-from auditor.watermark.marks import COUNTED
+from auditor.watermark.marks import counted_marks
 from auditor.watermark.model import Model
 from auditor.watermark.stock import Column, Stock, widened
 from auditor.watermark.summary import Summary
@@ -47,7 +47,7 @@ class Observation:
         """Refuses what the bounds would not hold for."""
         try:
             stored = parse(_Observation, data)
-            counts = {mark.kind: mark.restore(model, stored.counts[mark.kind]) for mark in COUNTED}
+            counts = {mark.kind: mark.restore(model, stored.counts[mark.kind]) for mark in counted_marks()}
             linkage = _restored(stored.linkage) if stored.linkage else None
         except WatermarkError:
             raise

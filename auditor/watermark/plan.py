@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from auditor.watermark.biases import Seals
 from auditor.watermark.errors import WatermarkError
-from auditor.watermark.prior import Prior
-from auditor.watermark.tolerance import Tolerance
-from auditor.watermark.variants import Variants
+from auditor.watermark.marks.biases import Seals
+from auditor.watermark.marks.layers.prior import Prior
+from auditor.watermark.marks.steps.tolerance import Tolerance
+from auditor.watermark.marks.variants.choice import Variants
 
 SCHEMES = ("plausible", "marginal", "uniform")
 THREATS = ("synthesis",)

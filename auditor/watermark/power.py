@@ -5,9 +5,10 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from auditor.watermark.marks import COUNTED, LINKED, MARKS
+from auditor.watermark.marks import all_marks, counted_marks, linked_marks
+from auditor.watermark.marks.base import Leak
+from auditor.watermark.marks.rows.reach import rounded_up
 from auditor.watermark.model import Model
-from auditor.watermark.reach import rounded_up
 from auditor.watermark.reference import Reference, take_rows
 from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock
@@ -23,7 +24,9 @@ def would_find(model: Model, summary: Summary, p_w: float, log10_needed: float, 
     `share` is the part of the rows that are no repeats.
     """
     # The last marks are the quickest to judge.
-    return any(mark.would_find(model, summary.counts_of(mark), p_w, log10_needed, share) for mark in COUNTED[::-1])
+    return any(
+        mark.would_find(model, summary.counts_of(mark), p_w, log10_needed, share) for mark in counted_marks()[::-1]
+    )
 
 
 def linked_reach(
@@ -35,12 +38,12 @@ def linked_reach(
     selection: Selection = EVERYTHING,
 ) -> int | None:
     """The fewest rows of the stock, with these `columns`, that some mark traces once they are linked."""
-    asked = model, stock, p_w, log10_needed, stock.columns if columns is None else columns, selection
-    return min(filter(None, (mark.reach(*asked) for mark in LINKED)), default=None)
+    leak = Leak(model, stock, p_w, log10_needed, stock.columns if columns is None else columns, selection)
+    return min(filter(None, (mark.reach(leak) for mark in linked_marks())), default=None)
 
 
 def tests_per_key(model: Model, p_w: float) -> int:
-    return sum(mark.most_tests(model, p_w) for mark in MARKS)
+    return sum(mark.most_tests(model, p_w) for mark in all_marks())
 
 
 def planned_level(model: Model, p_w: float) -> float:

@@ -14,9 +14,9 @@ from auditor.errors import AuditorError
 from auditor.stored import Stored, from_json, to_json
 from auditor.watermark.arrays import places_in
 from auditor.watermark.errors import WatermarkError
-from auditor.watermark.grid import Labels
 from auditor.watermark.guard import Guard, Rule, Rules
 from auditor.watermark.keyed import Numbers
+from auditor.watermark.marks.layers.grid import Labels
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Codes, Flags, Ints, Reference, Rows, row_count
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import cast
 
-from auditor.watermark.marks import COUNTED
+from auditor.watermark.marks import counted_marks
 from auditor.watermark.marks.base import CountedMark, Counts
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Rows, row_count
@@ -18,14 +18,14 @@ class Summary:
     @classmethod
     def of(cls, model: Model, rows: Rows, size: int = 0) -> "Summary":
         """`size` counts the rows of a table that has no categorical column."""
-        return cls(row_count(rows) or size, {mark.kind: mark.count(model, rows) for mark in COUNTED})
+        return cls(row_count(rows) or size, {mark.kind: mark.count(model, rows) for mark in counted_marks()})
 
     def counts_of(self, mark: CountedMark[Counts]) -> Counts:
         return cast(Counts, self.counts[mark.kind])
 
     def merge(self, other: "Summary") -> "Summary":
-        counts = {mark.kind: mark.merge(self.counts_of(mark), other.counts_of(mark)) for mark in COUNTED}
+        counts = {mark.kind: mark.merge(self.counts_of(mark), other.counts_of(mark)) for mark in counted_marks()}
         return Summary(self.rows + other.rows, counts)
 
     def is_readable(self, p_w: float) -> bool:
-        return any(mark.is_readable(self.counts_of(mark), p_w) for mark in COUNTED)
+        return any(mark.is_readable(self.counts_of(mark), p_w) for mark in counted_marks())

@@ -11,8 +11,8 @@ from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import CSRFProtect
 from werkzeug import Response
 
-from auditor.jobs.console.desk import acting_as, reviewer_name
-from auditor.web.asking import desk
+from auditor.jobs.console.backend import acting_as, reviewer_name
+from auditor.web.asking import backend
 
 pages = Blueprint("access", __name__)
 View = TypeVar("View", bound=Callable[..., object])
@@ -84,7 +84,7 @@ def _admit() -> ResponseReturnValue | None:
     if request.endpoint != "access.enter" and not session.get("signed_in"):
         return _not_signed_in()
     is_change = request.method == "POST" and current_app.view_functions.get(request.endpoint or "") not in _HARMLESS
-    if is_change and desk().read_only:
+    if is_change and backend().read_only:
         abort(403, "This console is read-only, so nothing was changed.")
     return None
 
@@ -93,7 +93,7 @@ def _name_the_reviewer() -> None:
     if request.method == "POST" and "reviewer" in request.form:
         session["reviewer"] = reviewer_name(request.form["reviewer"])
     g.acting = ExitStack()
-    g.acting.enter_context(acting_as(session.get("reviewer") or desk().operator))
+    g.acting.enter_context(acting_as(session.get("reviewer") or backend().operator))
 
 
 def _not_signed_in() -> ResponseReturnValue:

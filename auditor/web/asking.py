@@ -10,20 +10,20 @@ from flask import abort, current_app, redirect, request, send_file, url_for
 from werkzeug import Response
 
 from auditor.errors import AuditorError
-from auditor.jobs.console.desk import Desk
+from auditor.jobs.console.backend import Backend
 from auditor.jobs.console.held import Held
 from auditor.jobs.console.selling import Uploaded, condition
 from auditor.jobs.console.tasks import Advance, Task
 
 if TYPE_CHECKING:
-    from auditor.records.books import Books
+    from auditor.records.vault import Records
 
 MOST_UPLOADED_BYTES = 1 << 30
 _LONGEST_FILE_NAME, _LONGEST_SEARCH = 255, 200
 
 
-def desk() -> Desk:
-    shared: Desk = current_app.extensions["desk"]
+def backend() -> Backend:
+    shared: Backend = current_app.extensions["backend"]
     return shared
 
 
@@ -104,9 +104,9 @@ def own_table() -> Uploaded:
     return Uploaded(upload(), text("member"), text("encoding"))
 
 
-def start(kind: str, title: str, back: str, job: Callable[["Books", Advance], object]) -> Response:
+def start(kind: str, title: str, back: str, job: Callable[["Records", Advance], object]) -> Response:
     """`kind` names the template that shows the job's result."""
-    task = desk().start(Task(kind, title, back), job)
+    task = backend().start(Task(kind, title, back), job)
     return redirect(url_for("tasks.show", task_id=task.id), 303)
 
 

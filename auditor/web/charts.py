@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from auditor.jobs.verdicts import ORDER
+from auditor.jobs.scanning.verdicts import ORDER
 
 _LEAST_SEEN = 3.0
 

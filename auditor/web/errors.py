@@ -7,7 +7,7 @@ from flask import Flask, render_template
 from flask_wtf.csrf import CSRFError
 from werkzeug.exceptions import HTTPException
 
-from auditor.jobs.console.desk import REFUSALS, NotFound
+from auditor.jobs.console.backend import REFUSALS, NotFound
 from auditor.jobs.failures import explain
 from auditor.web.asking import MOST_UPLOADED_BYTES
 

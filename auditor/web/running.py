@@ -7,7 +7,7 @@ from werkzeug import Response
 
 from auditor.jobs.console import overview as state
 from auditor.jobs.console import papers
-from auditor.web.asking import day, desk, page_number, start
+from auditor.web.asking import backend, day, page_number, start
 
 pages = Blueprint("running", __name__)
 _SUGGESTED_PERIOD = timedelta(days=90)
@@ -15,34 +15,34 @@ _SUGGESTED_PERIOD = timedelta(days=90)
 
 @pages.get("/")
 def overview() -> str:
-    return render_template("overview.html", shown=state.overview(desk()))
+    return render_template("overview.html", shown=state.overview(backend()))
 
 
 @pages.get("/watches")
 def watches() -> str:
-    return render_template("watches.html", watching=state.watching(desk().books))
+    return render_template("watches.html", watching=state.watching(backend().records))
 
 
 @pages.get("/watches/<watch_id>")
 def watch(watch_id: str) -> str:
-    shown, runs = state.history(desk().books, watch_id, page_number())
+    shown, runs = state.history(backend().records, watch_id, page_number())
     return render_template("watch.html", shown=shown, runs=runs)
 
 
 @pages.get("/log")
 def log() -> str:
-    page, head = state.log_page(desk(), page_number())
+    page, head = state.log_page(backend(), page_number())
     return render_template("log.html", page=page, head=head)
 
 
 @pages.get("/audit")
 def audit_form() -> str:
     today = datetime.now(UTC).date()
-    return render_template("audit.html", first=today - _SUGGESTED_PERIOD, last=today, exceptions=desk().exceptions())
+    return render_template("audit.html", first=today - _SUGGESTED_PERIOD, last=today, exceptions=backend().exceptions())
 
 
 @pages.post("/audit")
 def audit() -> Response:
     first, last = day("first", "the first day"), day("last", "the last day")
     title = f"Audit of {first} to {last}"
-    return start("written", title, url_for(".audit_form"), lambda books, _: papers.audit(books, first, last))
+    return start("written", title, url_for(".audit_form"), lambda records, _: papers.audit(records, first, last))

@@ -3,16 +3,16 @@
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from werkzeug import Response
 
-from auditor.jobs.buyers import add_buyers
 from auditor.jobs.console import lists, papers, selling
-from auditor.jobs.console.desk import NotFound
+from auditor.jobs.console.backend import NotFound
 from auditor.jobs.console.selling import PlanRequest
-from auditor.jobs.deliveries import acknowledge, void
-from auditor.jobs.sell import Cut, Order
+from auditor.jobs.selling.buyers import add_buyers
+from auditor.jobs.selling.deliveries import acknowledge, void
+from auditor.jobs.selling.sell import Extract, Order
 from auditor.web import tasks
 from auditor.web.asking import (
+    backend,
     conditions,
-    desk,
     download,
     lines,
     names,
@@ -31,7 +31,7 @@ pages = Blueprint("selling", __name__)
 
 @pages.get("/datasets")
 def datasets() -> str:
-    return render_template("datasets.html", datasets=lists.datasets(desk()))
+    return render_template("datasets.html", datasets=lists.datasets(backend()))
 
 
 @pages.get("/datasets/new")
@@ -55,20 +55,20 @@ def plan_again(task_id: str) -> Response:
 def register(task_id: str) -> Response:
     proposal = _proposal(task_id)
     title, back = f"Register {proposal.name}", url_for(".plan_form")
-    response = start("registered", title, back, lambda books, _: selling.register(books, proposal))
+    response = start("registered", title, back, lambda records, _: selling.register(records, proposal))
     _forget_plans(proposal.table)
     return response
 
 
 @pages.get("/datasets/<dataset_id>")
 def dataset(dataset_id: str) -> str:
-    shown, dealings = lists.dataset(desk(), dataset_id)
+    shown, dealings = lists.dataset(backend(), dataset_id)
     return render_template("dataset.html", dataset=shown, dealings=dealings)
 
 
 @pages.get("/buyers")
 def buyers() -> str:
-    return render_template("buyers.html", page=lists.buyers(desk(), page_number(), search()))
+    return render_template("buyers.html", page=lists.buyers(backend(), page_number(), search()))
 
 
 @pages.get("/buyers/new")
@@ -79,8 +79,8 @@ def buyers_form() -> str:
 @pages.post("/buyers/new")
 def add() -> Response:
     required("names", "at least one name")
-    with desk().changing() as books:
-        added = add_buyers(books, lines("names"))
+    with backend().changing() as records:
+        added = add_buyers(records, lines("names"))
     flash(f"Added: {len(added.added):,}. Already known: {len(added.existing):,}.")
     return redirect(url_for(".buyers"), 303)
 
@@ -89,69 +89,69 @@ def add() -> Response:
 def import_() -> Response:
     table, column = own_table(), text("column")
     title, back = f"Import {table.file.name}", url_for(".buyers_form")
-    return start("imported", title, back, lambda books, _: selling.import_buyers(books, table, column))
+    return start("imported", title, back, lambda records, _: selling.import_buyers(records, table, column))
 
 
 @pages.get("/buyers/<buyer_id>")
 def buyer(buyer_id: str) -> str:
-    shown, keys, dealings = lists.buyer(desk(), buyer_id)
+    shown, keys, dealings = lists.buyer(backend(), buyer_id)
     return render_template("buyer.html", buyer=shown, keys=keys, dealings=dealings)
 
 
 @pages.get("/sell")
 def mark_form() -> str:
     of = request.args.get("of", "")
-    return render_template("sell.html", choices=lists.choices(desk(), of), of=of)
+    return render_template("sell.html", choices=lists.choices(backend(), of), of=of)
 
 
 @pages.post("/sell")
 def mark() -> Response:
     order = Order(
-        lists.dataset_name(desk(), required("dataset", "a data set")),
+        lists.dataset_name(backend(), required("dataset", "a data set")),
         contract=text("contract"),
         rows=whole("rows", "the rows for each buyer"),
         edition=text("edition"),
-        cut=Cut(names("columns"), conditions("where"), names("keep")),
+        cut=Extract(names("columns"), conditions("where"), names("keep")),
     )
     table, suffix, to = own_table(), text("format"), text("to")
     title, back = f"Mark {table.file.name}", url_for(".mark_form")
     if to in ("all", "subscribers"):
         many = order, table, to == "subscribers", suffix
-        return start("sold", title, back, lambda books, advance: selling.mark_for_many(books, *many, advance))
+        return start("sold", title, back, lambda records, advance: selling.mark_for_many(records, *many, advance))
     one = order, table, required("buyer", "a buyer's name"), suffix
-    return start("sold", title, back, lambda books, advance: selling.mark_for_one(books, *one, advance))
+    return start("sold", title, back, lambda records, advance: selling.mark_for_one(records, *one, advance))
 
 
 @pages.get("/deliveries")
 def deliveries() -> str:
-    shown = lists.deliveries(desk(), page_number(), search(), request.args.get("of", ""))
+    shown = lists.deliveries(backend(), page_number(), search(), request.args.get("of", ""))
     return render_template("deliveries.html", shown=shown)
 
 
 @pages.get("/deliveries/<delivery_id>")
 def delivery(delivery_id: str) -> str:
-    return render_template("delivery.html", row=lists.delivery(desk(), delivery_id))
+    return render_template("delivery.html", row=lists.delivery(backend(), delivery_id))
 
 
 @pages.post("/deliveries/<delivery_id>/acknowledge")
 def acknowledged(delivery_id: str) -> Response:
-    with desk().changing() as books:
-        acknowledge(books, delivery_id, text("by") or "", text("note"), None)
+    with backend().changing() as records:
+        acknowledge(records, delivery_id, text("by") or "", text("note"), None)
     flash("The buyer's acknowledgement is recorded.")
     return redirect(url_for(".delivery", delivery_id=delivery_id), 303)
 
 
 @pages.post("/deliveries/<delivery_id>/void")
 def voided(delivery_id: str) -> Response:
-    with desk().changing() as books:
-        void(books, delivery_id, required("reason", "a reason"))
+    with backend().changing() as records:
+        void(records, delivery_id, required("reason", "a reason"))
     flash("The delivery is void. Its key is still tested, and reports will say so.")
     return redirect(url_for(".delivery", delivery_id=delivery_id), 303)
 
 
 @pages.get("/deliveries/<delivery_id>/receipt.<any(pdf, p7m):form>")
 def receipt(delivery_id: str, form: str) -> Response:
-    return download(papers.receipt(desk().books, delivery_id, as_pdf=form == "pdf"))
+    return download(papers.receipt(backend().records, delivery_id, as_pdf=form == "pdf"))
 
 
 def _propose(table: selling.Uploaded) -> Response:
@@ -167,14 +167,16 @@ def _propose(table: selling.Uploaded) -> Response:
         trace_rows=whole("trace_rows", "the smallest leak"),
     )
     title, back = f"Plan for {name}", url_for(".plan_form")
-    return start("proposal", title, back, lambda books, advance: selling.propose(books, name, table, asked, advance))
+    return start(
+        "proposal", title, back, lambda records, advance: selling.propose(records, name, table, asked, advance)
+    )
 
 
 def _forget_plans(table: selling.Uploaded, but: str | None = None) -> None:
     """Each holds the upload, and its rows in memory."""
-    for task in desk().tasks.latest():
+    for task in backend().tasks.latest():
         if isinstance(task.result, selling.Proposal) and task.result.table is table and task.id != but:
-            desk().tasks.forget(task.id)
+            backend().tasks.forget(task.id)
 
 
 def _proposal(task_id: str) -> selling.Proposal:

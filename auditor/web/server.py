@@ -10,7 +10,7 @@ from flask import Flask
 from waitress.server import create_server
 
 from auditor.errors import AuditorError
-from auditor.jobs.console.desk import Desk
+from auditor.jobs.console.backend import Backend
 from auditor.web import access, checking, errors, running, selling, subscribing, tasks, triage, wording
 from auditor.web.asking import MOST_UPLOADED_BYTES
 
@@ -18,7 +18,7 @@ _THREADS = 8
 _FORM_BYTES = 1 << 20  # beside the file
 
 
-def create_app(desk: Desk, token: str, port: int = 0) -> Flask:
+def create_app(backend: Backend, token: str, port: int = 0) -> Flask:
     app = Flask(__name__)
     app.config.update(
         SECRET_KEY=secrets.token_bytes(32),
@@ -34,7 +34,7 @@ def create_app(desk: Desk, token: str, port: int = 0) -> Flask:
         "trim_blocks": True,
         "lstrip_blocks": True,
     }
-    app.extensions["desk"] = desk
+    app.extensions["backend"] = backend
     access.install(app, token)
     errors.install(app)
     wording.install(app)
@@ -43,7 +43,7 @@ def create_app(desk: Desk, token: str, port: int = 0) -> Flask:
     return app
 
 
-def serve(desk: Desk, port: int, announce: Callable[[str], None]) -> None:
+def serve(backend: Backend, port: int, announce: Callable[[str], None]) -> None:
     """Until KeyboardInterrupt or SystemExit. `announce` gets the link that signs in."""
     try:
         listener = socket.create_server(("127.0.0.1", port))
@@ -53,7 +53,7 @@ def serve(desk: Desk, port: int, announce: Callable[[str], None]) -> None:
     port, token = listener.getsockname()[1], secrets.token_urlsafe(32)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     server = create_server(
-        create_app(desk, token, port),
+        create_app(backend, token, port),
         sockets=[listener],
         threads=_THREADS,
         max_request_body_size=MOST_UPLOADED_BYTES + _FORM_BYTES,

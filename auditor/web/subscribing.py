@@ -3,30 +3,30 @@
 from flask import Blueprint, flash, redirect, render_template, request, url_for
 from werkzeug import Response
 
-from auditor.jobs import subscriptions
 from auditor.jobs.console import lists, selling
-from auditor.web.asking import conditions, desk, names, own_table, page_number, required, search, start, text
+from auditor.jobs.selling import subscriptions
+from auditor.web.asking import backend, conditions, names, own_table, page_number, required, search, start, text
 
 pages = Blueprint("subscribing", __name__)
 
 
 @pages.get("/subscriptions")
 def listing() -> str:
-    shown = lists.subscriptions(desk(), page_number(), search(), request.args.get("of", ""))
+    shown = lists.subscriptions(backend(), page_number(), search(), request.args.get("of", ""))
     return render_template("subscriptions.html", shown=shown)
 
 
 @pages.get("/subscriptions/new")
 def form() -> str:
     of = request.args.get("of", "")
-    return render_template("subscribe.html", choices=lists.choices(desk(), of), of=of)
+    return render_template("subscribe.html", choices=lists.choices(backend(), of), of=of)
 
 
 @pages.post("/subscriptions/new")
 def add() -> Response:
     terms = subscriptions.Terms(names("columns"), conditions("where"), text("format"), text("contract"))
-    with desk().changing() as books:
-        added = subscriptions.subscribe(books, _dataset(), required("buyer", "a buyer's name"), terms)
+    with backend().changing() as records:
+        added = subscriptions.subscribe(records, _dataset(), required("buyer", "a buyer's name"), terms)
     flash(f"{added.buyer} gets each edition of {added.dataset} that you mark for its subscribers.")
     return redirect(url_for(".listing"), 303)
 
@@ -36,17 +36,17 @@ def import_() -> Response:
     dataset, table, column = _dataset(), own_table(), text("column")
     title, back = f"Import {table.file.name}", url_for(".form")
     return start(
-        "subscribed", title, back, lambda books, _: selling.import_subscriptions(books, dataset, table, column)
+        "subscribed", title, back, lambda records, _: selling.import_subscriptions(records, dataset, table, column)
     )
 
 
 @pages.post("/subscriptions/<subscription_id>/end")
 def end(subscription_id: str) -> Response:
-    with desk().changing() as books:
-        (ended,) = subscriptions.end_subscriptions(books, subscription_id)
+    with backend().changing() as records:
+        (ended,) = subscriptions.end_subscriptions(records, subscription_id)
     flash(f"The subscription of {ended.buyer} has ended. Their copies are still traced.")
     return redirect(url_for(".listing"), 303)
 
 
 def _dataset() -> str:
-    return lists.dataset_name(desk(), required("dataset", "a data set"))
+    return lists.dataset_name(backend(), required("dataset", "a data set"))

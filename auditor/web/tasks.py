@@ -4,23 +4,23 @@ from flask import Blueprint, redirect, render_template, url_for
 from flask.typing import ResponseReturnValue
 from werkzeug import Response
 
-from auditor.jobs.console.desk import NotFound
+from auditor.jobs.console.backend import NotFound
 from auditor.jobs.console.tasks import Task
 from auditor.web.access import leaves_the_vault_alone
-from auditor.web.asking import desk, download
+from auditor.web.asking import backend, download
 
 pages = Blueprint("tasks", __name__)
 
 
 def find(task_id: str) -> Task:
-    if (task := desk().tasks.get(task_id)) is None:
+    if (task := backend().tasks.get(task_id)) is None:
         raise NotFound("this result is no longer kept; whatever the job recorded is in the vault")
     return task
 
 
 @pages.get("/jobs")
 def listing() -> str:
-    return render_template("tasks/list.html", tasks=desk().tasks.latest())
+    return render_template("tasks/list.html", tasks=backend().tasks.latest())
 
 
 @pages.get("/jobs/<task_id>")
@@ -52,5 +52,5 @@ def file(task_id: str, place: int) -> Response:
 def discard(task_id: str) -> Response:
     task = find(task_id)
     if task.is_finished:
-        desk().tasks.forget(task_id)
+        backend().tasks.forget(task_id)
     return redirect(task.back, 303)

@@ -4,10 +4,11 @@ from flask import Blueprint, flash, redirect, render_template, request, url_for
 from werkzeug import Response
 
 from auditor.errors import AuditorError
-from auditor.jobs import cases, findings, leads, reports
+from auditor.jobs.cases import case_reports as cases
+from auditor.jobs.cases import findings, leads, reports
 from auditor.jobs.console import dossier, lists, papers
 from auditor.jobs.console.held import Held
-from auditor.web.asking import desk, download, page_number, required, search, start, text
+from auditor.web.asking import backend, download, page_number, required, search, start, text
 
 pages = Blueprint("triage", __name__)
 _DECIDED = {"confirmed": "confirmed", "dismissed": "dismissed", "open": "open again"}
@@ -17,63 +18,63 @@ _DECIDED = {"confirmed": "confirmed", "dismissed": "dismissed", "open": "open ag
 @pages.get("/leads", defaults={"kind": "leads"})
 def listing(kind: str) -> str:
     status, of = request.args.get("status", ""), request.args.get("of", "")
-    shown = lists.sighted(desk(), kind, page_number(), search(), status, of)
+    shown = lists.sighted(backend(), kind, page_number(), search(), status, of)
     return render_template("sighted.html", kind=kind, shown=shown, status=status)
 
 
 @pages.get("/findings/<finding_id>")
 def finding(finding_id: str) -> str:
-    return render_template("finding.html", dossier=dossier.dossier(desk().books, finding_id))
+    return render_template("finding.html", dossier=dossier.dossier(backend().records, finding_id))
 
 
 @pages.post("/findings/<finding_id>/review")
 def review(finding_id: str) -> Response:
     status, reason = required("status", "a decision"), required("reason", "a reason for the decision")
-    with desk().changing() as books:
-        findings.review(books, finding_id, status, reason)
+    with backend().changing() as records:
+        findings.review(records, finding_id, status, reason)
     return _back_to(finding_id, f"The finding is {_DECIDED[status]}. New reports will say so.")
 
 
 @pages.post("/findings/<finding_id>/hold")
 def hold(finding_id: str) -> Response:
     reason = required("reason", "a reason for the hold")
-    with desk().changing() as books:
-        findings.hold(books, finding_id, reason)
+    with backend().changing() as records:
+        findings.hold(records, finding_id, reason)
     return _back_to(finding_id, "The finding is on legal hold.")
 
 
 @pages.post("/findings/<finding_id>/release")
 def release(finding_id: str) -> Response:
     number = request.form.get("hold", type=int)
-    with desk().changing() as books:
-        shown = findings.release(books, finding_id, number)
+    with backend().changing() as records:
+        shown = findings.release(records, finding_id, number)
     return _back_to(finding_id, "The legal hold is lifted." + " Another is still in force." * bool(shown.hold))
 
 
 @pages.post("/findings/<finding_id>/report")
 def report(finding_id: str) -> Response:
     asked, back = (finding_id, text("buyer"), text("reason")), url_for(".finding", finding_id=finding_id)
-    return start("written", "Evidence report", back, lambda books, _: papers.new_report(books, *asked))
+    return start("written", "Evidence report", back, lambda records, _: papers.new_report(records, *asked))
 
 
 @pages.get("/reports/<report_id>.pdf")
 def stored_report(report_id: str) -> Response:
-    return download(papers.stored_report(desk().books, report_id))
+    return download(papers.stored_report(backend().records, report_id))
 
 
 @pages.get("/reports/<report_id>/declaration")
 def declaration(report_id: str) -> Response:
-    return download(papers.stored_report(desk().books, report_id, as_declaration=True))
+    return download(papers.stored_report(backend().records, report_id, as_declaration=True))
 
 
 @pages.get("/findings/<finding_id>/disclose")
 def disclose_form(finding_id: str) -> str:
-    books, buyer_id = desk().books, request.args.get("buyer")
-    shown = dossier.dossier(books, finding_id)
+    records, buyer_id = backend().records, request.args.get("buyer")
+    shown = dossier.dossier(records, finding_id)
     buyer_id = buyer_id or next(iter(shown.buyers), None)
-    name = papers.buyer_name(books, buyer_id)
+    name = papers.buyer_name(records, buyer_id)
     member_only = bool(request.args.get("member_only"))
-    warning = reports.disclosure_warning(books, finding_id, name, member_only=member_only)
+    warning = reports.disclosure_warning(records, finding_id, name, member_only=member_only)
     asked = {"buyer_id": buyer_id, "buyer": name, "member_only": member_only}
     return render_template("disclose.html", finding=shown.finding, warning=warning, **asked)
 
@@ -83,13 +84,13 @@ def disclose(finding_id: str) -> Response:
     if not text("accepted"):
         raise AuditorError("nothing was disclosed; tick the box to accept the warning")
     asked, back = (finding_id, text("buyer"), bool(text("member_only"))), url_for(".finding", finding_id=finding_id)
-    return start("written", "Disclosure bundle", back, lambda books, _: papers.bundle(books, *asked))
+    return start("written", "Disclosure bundle", back, lambda records, _: papers.bundle(records, *asked))
 
 
 @pages.get("/findings/<finding_id>/notice/<any(buyer, marketplace):to>")
 def notice(finding_id: str, to: str) -> Response | str:
-    books = desk().books
-    draft = cases.draft_notice(books, finding_id, to, papers.buyer_name(books, request.args.get("buyer")))
+    records = backend().records
+    draft = cases.draft_notice(records, finding_id, to, papers.buyer_name(records, request.args.get("buyer")))
     if request.args.get("download"):
         return download(Held.of(f"notice-to-{to}-{finding_id}.txt", draft.text.encode()))
     return render_template("notice.html", finding_id=finding_id, to=to, draft=draft)
@@ -97,7 +98,7 @@ def notice(finding_id: str, to: str) -> Response | str:
 
 @pages.get("/buyers/<buyer_id>/case")
 def case_form(buyer_id: str) -> str:
-    name, rows = lists.case_candidates(desk(), buyer_id)
+    name, rows = lists.case_candidates(backend(), buyer_id)
     return render_template("case.html", buyer_id=buyer_id, buyer=name, rows=rows)
 
 
@@ -106,19 +107,19 @@ def case(buyer_id: str) -> Response:
     if not (chosen := request.form.getlist("finding")):
         raise AuditorError("tick at least one finding")
     reference, back = text("case"), url_for("selling.buyer", buyer_id=buyer_id)
-    return start("written", "Case report", back, lambda books, _: papers.case(books, buyer_id, chosen, reference))
+    return start("written", "Case report", back, lambda records, _: papers.case(records, buyer_id, chosen, reference))
 
 
 @pages.get("/leads/<lead_id>")
 def lead(lead_id: str) -> str:
-    return render_template("lead.html", lead=dossier.lead(desk().books, lead_id))
+    return render_template("lead.html", lead=dossier.lead(backend().records, lead_id))
 
 
 @pages.post("/leads/<lead_id>/review")
 def review_lead(lead_id: str) -> Response:
     status, reason = required("status", "a decision"), required("reason", "a reason for the decision")
-    with desk().changing() as books:
-        leads.review_lead(books, lead_id, status, reason)
+    with backend().changing() as records:
+        leads.review_lead(records, lead_id, status, reason)
     flash(f"The lead is {_DECIDED[status]}.")
     return redirect(url_for(".lead", lead_id=lead_id), 303)
 

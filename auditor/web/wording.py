@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 from flask import Flask, request, url_for
 from markupsafe import Markup
 
-from auditor.jobs.console.desk import operator
+from auditor.jobs.console.backend import operator
 from auditor.pdf.wording import FILTERS
 from auditor.web import charts
-from auditor.web.asking import MOST_UPLOADED_BYTES, desk
+from auditor.web.asking import MOST_UPLOADED_BYTES, backend
 
 # Controls and direction overrides would hide or reorder what is around them, and stray bytes cannot be sent.
 _INVISIBLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -53,7 +53,12 @@ def install(app: Flask) -> None:
         FILTERS, minute=_minute, sentence=_sentence, file_name=_file_name, size=_size, listed=_listed
     )
     app.jinja_env.globals.update(
-        charts=charts, desk=desk, operator=operator, here=_here, VERDICTS=VERDICTS, UPLOAD_LIMIT=MOST_UPLOADED_BYTES
+        charts=charts,
+        backend=backend,
+        operator=operator,
+        here=_here,
+        VERDICTS=VERDICTS,
+        UPLOAD_LIMIT=MOST_UPLOADED_BYTES,
     )
 
 

@@ -34,8 +34,8 @@ class Forgery:
     def __init__(self, shop, name="bundle.zip"):
         self.shop, self.files = shop, members(shop / name)
         self.receipt = next(name for name in self.files if name.startswith("receipts/"))
-        with shop.books() as books:
-            self.signer = books.identity().renewed(datetime.now(UTC)).signer()
+        with shop.records() as records:
+            self.signer = records.identity().renewed(datetime.now(UTC)).signer()
 
     def sign_again(self, name, path, value):
         self.files[name] = cms.sign_json(self.signer, json.loads(edited(cms.content(self.files[name]), path, value)))

@@ -78,10 +78,10 @@ def case(tmp_path_factory):
     )
     step("voided", "report", step("void scan", "scan", "may.csv")["tables"][0]["finding"], "--out", "voided.pdf")
     shop.json("vault", "certificate", "--out", "root.pem")
-    with shop.books() as books:
-        shop.key = books.keys.first(buyer_id=books.buyers.require(BIRCH).id)
-        shop.fingerprint = books.datasets.require("firms").fingerprint
-        shop.stock = books.deliveries.get(shop.june["id"]).stock
+    with shop.records() as records:
+        shop.key = records.keys.first(buyer_id=records.buyers.require(BIRCH).id)
+        shop.fingerprint = records.datasets.require("firms").fingerprint
+        shop.stock = records.deliveries.get(shop.june["id"]).stock
     shop.report = Page(shop / "report.pdf")
     return shop
 

@@ -13,10 +13,10 @@ import pytest
 import auditor
 from auditor.errors import AuditorError
 from auditor.study.customers import customers
-from auditor.watermark import biases
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.guard import Guard
-from auditor.watermark.wagers import Wagers
+from auditor.watermark.marks import biases
+from auditor.watermark.marks.draws import DrawFactors
 from tests import oracle_draws as oracle
 from tests.oracle_rows import digest, identities
 from tests.support import keyring, seeded
@@ -221,14 +221,14 @@ def test_a_plan_without_the_options_has_no_new_field(table):
 def test_the_mean_of_e_over_all_draws_is_exactly_one():
     random = np.random.default_rng(0)
     bars = biases.bars_of(np.array([[5, 1, 900], [3, 4, 0], [1, 1, 1]]))
-    wagers = Wagers.of("", np.arange(3), bars, random.exponential(size=(3, 3, 4)), random.random(3), np.zeros(3))
+    factors = DrawFactors.of("", np.arange(3), bars, random.exponential(size=(3, 3, 4)), random.random(3), np.zeros(3))
     lows = np.column_stack([np.zeros(3), bars[:, :-1] + 1.0])
     total = 0
     for places in product(range(3), range(2), range(3)):
         for ends in (lows, bars):  # the first and the last number that draw it
             assert tuple(biases.drawn(ends[range(3), places].astype(np.uint64) << np.uint64(32), bars)) == places
         chance = np.prod((bars[range(3), places] + 1.0 - lows[range(3), places]) / 2**32)
-        total += chance * np.exp(wagers.logs[range(3), places].sum(axis=0))
+        total += chance * np.exp(factors.logs[range(3), places].sum(axis=0))
     assert total == pytest.approx(np.ones(4), abs=1e-12)
 
 
@@ -242,15 +242,15 @@ def test_steps_match_the_oracle(moving, table, copies):
         move = oracle.moved(tolerance, "steps/0", secret, key, identity, ours)
         assert Fraction(sent) - Fraction(ours) == move if move else sent == ours
         cells.append((identity, ours, theirs))
-    wagers = list(oracle.step_wagers(tolerance, secret, cells))
+    factors = list(oracle.step_factors(tolerance, secret, cells))
     (result,) = moving.key_test(leak, key, stock=table).keys
-    assert result.log10_p_single == pytest.approx(oracle.log10_p(key, wagers), abs=0.01)
+    assert result.log10_p_single == pytest.approx(oracle.log10_p(key, factors), abs=0.01)
     assert result.log10_p_single < -5
 
 
 def test_variants_match_the_oracle(varied, table):
     known, key, plan = varied.reference, KEYS[NAMES[0]], varied.model.plan.to_json()
-    guard, some, wagers = Guard(known), table[:600], []
+    guard, some, factors = Guard(known), table[:600], []
     copy = varied.mark(table, key)[:600]
 
     def is_impossible(codes, column, code):
@@ -265,10 +265,10 @@ def test_variants_match_the_oracle(varied, table):
             if expected == row and oracle.draw(key, "variants", identity, weights):
                 expected[column] = known.labels[column][code]
             likely = oracle.variant_likelihoods(weights, 3, sent[column] != row[column])
-            wagers.append(("variants", identity, 1, weights, likely))
+            factors.append(("variants", identity, 1, weights, likely))
         assert sent == expected
     (result,) = varied.key_test(copy.drop(columns="channel"), key, stock=table).keys
-    assert result.log10_p_single == pytest.approx(oracle.log10_p(key, wagers), abs=0.01)
+    assert result.log10_p_single == pytest.approx(oracle.log10_p(key, factors), abs=0.01)
     assert result.log10_p_single < -10
 
 
@@ -291,7 +291,7 @@ def test_the_vector_in_the_manual():
             weights = ", ".join(map(str, oracle.step_weights(secret, identity, count)))
             assert f"| {name} | {ours} | {identity} | {float(size):g} | {weights} | {sent} |" in page
         cells.append((identity, ours, sent))
-    wagers = list(oracle.step_wagers(tolerance, secret, cells))
+    factors = list(oracle.step_factors(tolerance, secret, cells))
     stated = watermark.key_test(copy, key, stock=table).keys[0].log10_p_single
     assert f"| {stated} |" in page
-    assert f"| {oracle.log10_p(key, wagers):.6f} |" in page
+    assert f"| {oracle.log10_p(key, factors):.6f} |" in page

@@ -9,7 +9,7 @@ from auditor.engine.judge import Judge, Key
 from auditor.engine.marking import Marker
 from auditor.tables import frames
 from auditor.tables.limits import Limits
-from auditor.tables.survey import Surveyor
+from auditor.tables.scan.survey import Surveyor
 from tests.engine.conftest import listed
 from tests.engine.test_draws import planned
 from tests.support import keyring

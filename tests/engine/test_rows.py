@@ -14,10 +14,11 @@ from auditor.engine.marking import Marker
 from auditor.engine.replay import replayed
 from auditor.engine.selftest import self_test
 from auditor.engine.sieves import Sieves
-from auditor.tables import frames, sample
+from auditor.tables import frames
 from auditor.tables.limits import Limits
-from auditor.tables.source import Source
-from auditor.tables.survey import Surveyor
+from auditor.tables.read.source import Source
+from auditor.tables.scan import sample
+from auditor.tables.scan.survey import Surveyor
 from auditor.watermark.model import Model
 from auditor.watermark.stock import Stock
 from benchmarks import leakers

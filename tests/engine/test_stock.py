@@ -15,12 +15,12 @@ from auditor.errors import AuditorError
 from auditor.jobs.own_keys import mark_frame
 from auditor.tables import frames
 from auditor.tables.cells import text_array
-from auditor.tables.source import own_file
-from auditor.tables.survey import Target
+from auditor.tables.read.source import own_file
+from auditor.tables.scan.survey import Target
 from auditor.tables.values import label_values
-from auditor.watermark import growth
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.keyed import throwaway_secrets
+from auditor.watermark.marks.layers import growth
 from auditor.watermark.stock import Stock, identities_of, widened
 from tests import oracle_rows
 from tests.engine.conftest import listed

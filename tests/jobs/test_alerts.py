@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from auditor.jobs import alerts
-from auditor.jobs.watching import runner
+from auditor.jobs.scanning import alerts
+from auditor.jobs.scanning.watching import runner
 from auditor.signing import timestamps
 from tests.servers import FAULTS, http_server
 from tests.support import wait_for
@@ -21,8 +21,8 @@ def short_deadlines(monkeypatch):
 
 
 @contextmanager
-def running(books, warnings):
-    running = runner.Runner(books, lambda run: None, warnings.append, lambda results: None)
+def running(records, warnings):
+    running = runner.Runner(records, lambda run: None, warnings.append, lambda results: None)
     thread = threading.Thread(target=running.run_forever)
     thread.start()
     try:
@@ -34,25 +34,25 @@ def running(books, warnings):
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_an_alert_that_was_not_accepted_waits_and_holds_up_no_other(empty, fault):
-    with empty.books() as books, http_server() as bad, http_server() as good:
+    with empty.records() as records, http_server() as bad, http_server() as good:
         bad.fault = FAULTS[fault]
-        alerts.add_target(books, bad.url)
-        alerts.add_target(books, good.url)
+        alerts.add_target(records, bad.url)
+        alerts.add_target(records, good.url)
         for text in ("first", "second"):
-            alerts.enqueue(books, "finding", text)
-        assert alerts.deliver(books) == 2
+            alerts.enqueue(records, "finding", text)
+        assert alerts.deliver(records) == 2
         assert (bad.faults, bad.requests, len(good.requests)) == (1, [], 2)
         bad.fault = None
-        assert alerts.deliver(books) == 0
+        assert alerts.deliver(records) == 0
     assert bad.requests == good.requests
 
 
 def test_a_webhook_is_called_at_its_exact_address_with_apprises_body(empty):
     path = "/a%2Fb//hook/?Sig=a%2Bb%2520c+d&tag=1&tag=2&flag&sp=%2Frun;x=1"
-    with empty.books() as books, http_server() as hook:
-        alerts.add_target(books, hook.url + path)
-        alerts.add_target(books, hook.url.replace("http", "json") + "/apprise")
-        assert all(alerts.try_targets(books).values())
+    with empty.records() as records, http_server() as hook:
+        alerts.add_target(records, hook.url + path)
+        alerts.add_target(records, hook.url.replace("http", "json") + "/apprise")
+        assert all(alerts.try_targets(records).values())
     bodies = {path: json.loads(body) for path, body in hook.requests}
     assert bodies == {path: bodies["/apprise"], "/apprise": bodies["/apprise"]}
 
@@ -66,10 +66,10 @@ def test_what_is_no_address_is_refused(empty, url):
 def test_a_heartbeat_that_was_not_accepted_is_tried_again(empty, fault):
     (empty / "inbox").mkdir()
     empty.json("watch", "add", "inbox", "--every", "1d")
-    with empty.books() as books, http_server() as monitor:
+    with empty.records() as records, http_server() as monitor:
         monitor.fault = FAULTS[fault]
-        alerts.set_heartbeat(books, monitor.url)
-        with running(books, warnings := []):
+        alerts.set_heartbeat(records, monitor.url)
+        with running(records, warnings := []):
             assert "heartbeat" in wait_for(lambda: warnings, 15)[0]
             monitor.fault = None
             wait_for(lambda: monitor.requests, 15)

@@ -6,10 +6,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import time_machine
 
-from auditor.jobs import alerts
-from auditor.jobs.watching import runner, watches
-from auditor.jobs.watching.memory import Memory
-from auditor.tables.places import Folders
+from auditor.jobs.scanning import alerts
+from auditor.jobs.scanning.watching import runner, watches
+from auditor.jobs.scanning.watching.memory import Memory
+from auditor.tables.read.places import Folders
 from tests.jobs.test_alerts import running
 from tests.servers import http_server
 from tests.support import wait_for
@@ -31,18 +31,18 @@ def shop(empty, clock):
 
 
 def is_due(shop):
-    with shop.books() as books:
-        return watches.is_due(books, *books.active_watches())
+    with shop.records() as records:
+        return watches.is_due(records, *records.active_watches())
 
 
 @pytest.mark.parametrize("jump", [-YEAR, 50 * YEAR])
 def test_a_runner_scans_on_after_a_jump(shop, clock, jump):
     shop.json("watch", "add", "inbox", "--every", "1s")
-    with shop.books() as books, running(books, []):
-        wait_for(books.runs.count)
+    with shop.records() as records, running(records, []):
+        wait_for(records.runs.count)
         clock.shift(jump)
-        before = books.runs.count()
-        wait_for(lambda: books.runs.count() >= before + 3, 15)
+        before = records.runs.count()
+        wait_for(lambda: records.runs.count() >= before + 3, 15)
         assert shop.json("status")["ok"]
 
 
@@ -71,14 +71,14 @@ def test_a_watch_added_under_a_wrong_clock_is_not_called_fine(shop, clock, sched
 
 def test_alerts_and_stamps_are_still_retried_after_a_jump_back(shop, clock, monkeypatch):
     monkeypatch.setattr(runner, "_RETRY_EVERY_SECONDS", 0.1)
-    with shop.books() as books, http_server() as hook, http_server() as authority:
-        alerts.add_target(books, hook.url)
+    with shop.records() as records, http_server() as hook, http_server() as authority:
+        alerts.add_target(records, hook.url)
         shop.json("signing", "authority", authority.url)
-        with running(books, []):
+        with running(records, []):
             wait_for(lambda: authority.requests)
             clock.shift(-YEAR)
             asked = len(authority.requests)
-            alerts.enqueue(books, "finding", "text")
+            alerts.enqueue(records, "finding", "text")
             wait_for(lambda: hook.requests and len(authority.requests) > asked + 1, 15)
 
 
@@ -94,6 +94,6 @@ def test_a_growing_file_is_held_back_whatever_its_age_seems(shop, clock, monkeyp
             path.write_text("a\nb\n")
 
     monkeypatch.setattr(time, "sleep", grow)
-    with shop.books() as books:
-        assert Memory(books, "watch", "state").triage(Folders([path]), 5, retry_all=False).waiting == 1
+    with shop.records() as records:
+        assert Memory(records, "watch", "state").triage(Folders([path]), 5, retry_all=False).waiting == 1
     assert sum(waits) <= 5

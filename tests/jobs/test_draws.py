@@ -49,11 +49,11 @@ def sell(shop, table, out, *options):
 
 
 def secrets_of(shop):
-    books = shop.books()
+    records = shop.records()
     try:
-        return books.datasets.require("accounts").biases
+        return records.datasets.require("accounts").biases
     finally:
-        books.close()
+        records.close()
 
 
 def test_the_plan_and_the_sale_state_cost_and_reach(sold):

@@ -13,10 +13,10 @@ from auditor.engine.marking import Marker
 from auditor.engine.sieves import Search, Sieves
 from auditor.study.customers import customers
 from auditor.tables import frames
-from auditor.tables.counting import count_rows
 from auditor.tables.limits import Limits
-from auditor.tables.matching import replay
-from auditor.tables.survey import Surveyor
+from auditor.tables.match import replay
+from auditor.tables.scan.counting import count_rows
+from auditor.tables.scan.survey import Surveyor
 from tests.support import ALDER, hurried, keyring, named, seeded
 
 KEYS = keyring(5)
@@ -60,7 +60,7 @@ def others():
 
 @pytest.fixture
 def small_sample():
-    with mock.patch("auditor.tables.sample.FIRST_ROWS", 8000):
+    with mock.patch("auditor.tables.scan.sample.FIRST_ROWS", 8000):
         yield
 
 
@@ -125,8 +125,8 @@ def test_rows_at_the_ends_of_many_parts_reach_the_whole(sale, others, tmp_path):
             archive.writestr(f"{i}.csv", pd.concat([others[i::10], sale.copy[i:300:10]]).to_csv(index=False))
     with (
         mock.patch("auditor.watermark.linking.sample.MOST_JOINED_ROWS", 10_000),
-        mock.patch("auditor.tables.survey._MOST_GATHERED_ROWS", 10_000),
-        mock.patch("auditor.tables.survey._MANY_PARTS", 20),
+        mock.patch("auditor.tables.scan.survey._MOST_GATHERED_ROWS", 10_000),
+        mock.patch("auditor.tables.scan.survey._MANY_PARTS", 20),
     ):
         survey = sale.sieves().read(lambda targets: Surveyor(targets, Limits()).survey(str(tmp_path / "parts.zip")))
     *parts, whole = (table.readings[0].sample for table in survey.tables)

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from auditor.engine.pooling import common_folder, folder_of, weight
-from auditor.jobs.pooling import pools
+from auditor.jobs.scanning.pooling import pools
 from auditor.study.customers import customers
 from tests.documents.bundles import members
 from tests.documents.pages import skip_typesetting
@@ -105,8 +105,8 @@ def test_a_pooled_bundle_is_recomputed_and_every_file_is_held_or_erased(shop):
     shop.json("finding", "release", finding)
     shop.json("erase", "exhibit", finding, "--yes")
     assert not shop.json("finding", "show", finding)["exhibit_kept"]
-    with shop.books() as books:
-        assert not any(books.keeps_exhibit(hashlib.sha256(path.read_bytes()).hexdigest()) for path in paths[4:])
+    with shop.records() as records:
+        assert not any(records.keeps_exhibit(hashlib.sha256(path.read_bytes()).hexdigest()) for path in paths[4:])
     assert shop.json("vault", "check")["ok"]
 
 

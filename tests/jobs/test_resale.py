@@ -42,9 +42,9 @@ def test_a_copys_rows_are_refused_when_they_are_scattered(shop):
 
 
 def test_a_block_is_refused_by_its_counts_when_no_stock_holds_its_rows(shop):
-    with shop.books() as books:
-        key = books.keys.first(buyer_id=books.buyers.require(ALDER).id)
-        dataset = datasets.load(books, books.datasets.require("customers"))
+    with shop.records() as records:
+        key = records.keys.first(buyer_id=records.buyers.require(ALDER).id)
+        dataset = datasets.load(records, records.datasets.require("customers"))
     copy = mark_frame(dataset, customers(1200, 8), key.secret_bytes, key.p_w, seed=0)[0]
     assert_points_at(refusal(shop, with_block(customers(80_000, 9), copy, 20_000)), 20_000, 21_200)
 

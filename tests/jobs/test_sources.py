@@ -15,8 +15,8 @@ from werkzeug.utils import redirect
 from werkzeug.wrappers import Response
 
 from auditor.errors import AuditorError
-from auditor.tables.places import locate
-from auditor.tables.remote import store
+from auditor.tables.read.places import locate
+from auditor.tables.read.remote import store
 from tests.servers import S3_SECRET, ftp_server, http_server, s3_server, web_site
 from tests.support import ALDER, named, pdf_text, wait_for
 

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from auditor.tables.limits import Limits, TableError
-from auditor.tables.shapes.steps import tables_called
-from auditor.tables.source import Source
+from auditor.tables.read.source import Source
+from auditor.tables.reshape.steps import tables_called
 from tests.jobs.test_large_tables import firms
 from tests.support import ALDER, BIRCH, CEDAR, Shop, hurried, named
 

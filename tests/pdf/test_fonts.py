@@ -3,7 +3,7 @@ import subprocess
 import pytest
 
 from auditor.errors import AuditorError
-from auditor.jobs.doctor import check_renderer
+from auditor.jobs.admin.doctor import check_renderer
 from auditor.pdf import fonts, render
 from tests.support import needs_noto, pdf_text
 
@@ -27,8 +27,8 @@ def test_with_no_fonts_a_page_is_written_and_spells_out_what_it_cannot_draw(tmp_
 def test_doctor_names_missing_scripts_and_fails_if_a_buyer_needs_one(empty, no_system_fonts):
     assert f"no font for {', '.join(fonts.SAMPLES)}" in check_renderer()
     empty.json("buyer", "add", NAME)
-    with empty.books() as books, pytest.raises(AuditorError, match=r"2 of the letters.*fonts-noto-cjk"):
-        check_renderer(books)
+    with empty.records() as records, pytest.raises(AuditorError, match=r"2 of the letters.*fonts-noto-cjk"):
+        check_renderer(records)
 
 
 @needs_noto

@@ -137,8 +137,8 @@ def test_a_certificate_of_any_length_is_checked_as_it_was_issued():
 
 
 def test_a_lapsed_certificate_signs_nothing_until_renewed(shop):
-    with shop.books() as books:
-        books.signing.set(books.identity().renewed(datetime.now(UTC) - timedelta(days=4000)))
+    with shop.records() as records:
+        records.signing.set(records.identity().renewed(datetime.now(UTC) - timedelta(days=4000)))
     order = ("mark", "customers", "table.csv", "--buyer", BIRCH, "--out", "b.csv")
     assert "renew" in shop.fails(*order)
     shop.json("signing", "renew")

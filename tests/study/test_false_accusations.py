@@ -5,11 +5,11 @@ from scipy.stats import binom
 import auditor
 from auditor.study import holders, hostile
 from auditor.study.customers import customers
-from auditor.watermark import biases
-from auditor.watermark.bound import Bound
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.linking import links
-from auditor.watermark.marks import withholding
+from auditor.watermark.marks import biases
+from auditor.watermark.marks.layers.bound import Bound
+from auditor.watermark.marks.withholding import mark as withholding
 from auditor.watermark.planning import make_model
 from tests.support import hurried, seeded
 

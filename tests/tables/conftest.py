@@ -7,7 +7,7 @@ import auditor
 from auditor.engine.dataset import Dataset
 from auditor.engine.judge import Judge, Key
 from auditor.tables.limits import Limits
-from auditor.tables.survey import Surveyor
+from auditor.tables.scan.survey import Surveyor
 from tests.support import keyring
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from auditor.tables.source import own_file
+from auditor.tables.read.source import own_file
 from auditor.tables.write import Change, write_copy
 
 REGIONS, SIZES = ["North, upper", "East", "South", "West"], ["small", "medium", "large"]

@@ -7,8 +7,8 @@ import pytest
 from distributed import LocalCluster
 
 from auditor.records.keyring import Keyring
-from auditor.tables.cluster import survey_on_cluster
 from auditor.tables.limits import Limits
+from auditor.tables.scan.cluster import survey_on_cluster
 from tests.support import wait_for
 from tests.tables.conftest import reader_of
 
@@ -23,8 +23,8 @@ def test_a_local_cluster_gives_the_local_result(shop):
 def test_results_survive_a_killed_worker(shop):
     paths, scores = [str(shop / name) for name in ("alder.csv", "table.csv")] * 12, []
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with shop.books() as books, LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        judge = Keyring(books).judge
+    with shop.records() as records, LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        judge = Keyring(records).judge
         for survey in survey_on_cluster(paths, list(judge.datasets.values()), Limits(), cluster.scheduler_address):
             scores.append([match.log10_p for match in judge.names(survey.tables[0], 1e-6)])
             if len(scores) == 2:

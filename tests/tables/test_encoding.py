@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from auditor.tables.content import PIECE_BYTES
-from auditor.tables.formats.encoding import text_encoding
 from auditor.tables.limits import Limits, TableError
-from auditor.tables.source import own_file
+from auditor.tables.read.content import PIECE_BYTES
+from auditor.tables.read.formats.encoding import text_encoding
+from auditor.tables.read.source import own_file
 from auditor.tables.write import Change, write_copy
 from tests.support import ALDER
 from tests.tables.savers import text

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pytest
 
 from auditor.tables.limits import Limits, TableError
-from auditor.tables.shapes.steps import tables_called
-from auditor.tables.source import Source, own_file
+from auditor.tables.read.source import Source, own_file
+from auditor.tables.reshape.steps import tables_called
 from tests.tables import exports, savers
 from tests.tables.disguises import OTHER, sentences
 from tests.tables.exports import EXPORTS, page

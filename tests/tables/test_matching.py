@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from auditor.study.customers import customers
-from auditor.tables.matching.fit import differ
+from auditor.tables.match.fit import differ
 from tests.tables.savers import text, xlsx
 
 LABELS = {

@@ -10,10 +10,10 @@ from distributed import LocalCluster
 import auditor
 from auditor.engine.dataset import Dataset
 from auditor.study.customers import customers
-from auditor.tables.cluster import survey_on_cluster
 from auditor.tables.limits import Limits
-from auditor.tables.target import Target
-from auditor.watermark.biases import new_biases
+from auditor.tables.scan.cluster import survey_on_cluster
+from auditor.tables.scan.target import Target
+from auditor.watermark.marks.biases import new_biases
 
 
 @pytest.fixture(scope="module")

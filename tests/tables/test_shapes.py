@@ -2,10 +2,10 @@ import pandas as pd
 import pytest
 
 from auditor.tables.limits import Limits, TableError
-from auditor.tables.matching import replay
-from auditor.tables.shapes.steps import tables_called
-from auditor.tables.source import Source, own_file
-from auditor.tables.survey import Surveyor, count_rows
+from auditor.tables.match import replay
+from auditor.tables.read.source import Source, own_file
+from auditor.tables.reshape.steps import tables_called
+from auditor.tables.scan.survey import Surveyor, count_rows
 from tests.documents.pages import skip_typesetting
 from tests.support import read_text
 from tests.tables.disguises import SHAPES, melted

@@ -14,9 +14,9 @@ import pytest
 
 from auditor.tables.frames import read_frame
 from auditor.tables.limits import Limits, TableError
+from auditor.tables.match.twins import find_twins
 from auditor.tables.origin import from_file
-from auditor.tables.source import Source, reading
-from auditor.tables.twins import find_twins
+from auditor.tables.read.source import Source, reading
 from tests.tables import exports, savers
 
 

@@ -8,8 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from auditor.tables.frames import read_frame
-from auditor.tables.matching.record import ColumnEncoder
-from auditor.tables.matching.spelling import Spelling, Vocabulary
+from auditor.tables.match.record import ColumnEncoder
+from auditor.tables.match.spelling import Spelling, Vocabulary
 from tests.support import Shop, named
 from tests.tables import savers
 

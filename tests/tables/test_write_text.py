@@ -4,7 +4,7 @@ import io
 import pandas as pd
 import pytest
 
-from auditor.tables.source import own_file
+from auditor.tables.read.source import own_file
 from auditor.tables.write import write_copy
 from tests.tables.copying import applied, changes, copied, firms, read_sheet, some_edits
 

@@ -13,9 +13,9 @@ import xlsxwriter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from auditor.tables.formats.package import column_letters
 from auditor.tables.frames import read_frame
 from auditor.tables.limits import TableError
+from auditor.tables.read.formats.package import column_letters
 from auditor.tables.write.workbook.references import Gone, Moves, area
 from tests.tables.copying import SIZES, applied, copied, firms, some_edits
 

@@ -7,8 +7,8 @@ import pytest
 
 from auditor.jobs.own_keys import mark_frame
 from auditor.records import datasets
-from auditor.tables.matching import matcher
-from auditor.tables.shapes import steps
+from auditor.tables.match import matcher
+from auditor.tables.reshape import steps
 from auditor.watermark.linking import index, likeness, links
 from tests.documents.bundles import Forgery, edited
 from tests.documents.pages import skip_typesetting
@@ -111,10 +111,10 @@ def test_a_bundle_cannot_leave_out_its_observation_or_use_an_unknown_method(disc
 def test_an_old_extracts_bundle_needs_the_whole_stock_and_disclose_says_so_first(tmp_path):
     shop = Shop(FIXTURES / "format-2").copy_to(tmp_path)
     shop.json("signing", "renew")
-    with shop.books() as books:
-        (old, *_) = (d for d in books.deliveries.all() if d.cut.where)
-        key, dataset = books.keys.get(old.key_id), books.datasets.get(books.keys.get(old.key_id).dataset_id)
-        model = datasets.load(books, dataset)
+    with shop.records() as records:
+        (old, *_) = (d for d in records.deliveries.all() if d.cut.where)
+        key, dataset = records.keys.get(old.key_id), records.datasets.get(records.keys.get(old.key_id).dataset_id)
+        model = datasets.load(records, dataset)
     table = accounts(2000, 3).assign(code=[f"A{i:05}" for i in range(2000)])
     copy, _ = mark_frame(model, table, key.secret_bytes, key.p_w)
     entry = shop.scan(shop.save("leak.csv", copy[table["claimed"] == "no"][:300]))

@@ -10,10 +10,10 @@ from scipy.stats import binom, ks_2samp
 import auditor
 from auditor.study.customers import customers
 from auditor.watermark import keyed
-from auditor.watermark.bound import Bound
 from auditor.watermark.detector import Detector
-from auditor.watermark.marks import withholding
-from auditor.watermark.prior import Prior, log_gammas
+from auditor.watermark.marks.layers.bound import Bound
+from auditor.watermark.marks.layers.prior import Prior, log_gammas
+from auditor.watermark.marks.withholding import mark as withholding
 from auditor.watermark.reference import take_rows
 from auditor.watermark.summary import Summary
 from tests import oracle

@@ -14,16 +14,16 @@ from auditor.engine.marking import Marker
 from auditor.study.customers import customers
 from auditor.tables import frames
 from auditor.tables.limits import Limits
-from auditor.tables.survey import Surveyor, Target
-from auditor.watermark.evidence import Evidence
+from auditor.tables.scan.survey import Surveyor, Target
+from auditor.watermark.key_set import KeySet
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.linking import link
+from auditor.watermark.marks.rows.outcomes import Outcomes
+from auditor.watermark.marks.rows.picks import bar_of
+from auditor.watermark.marks.rows.proof import Evidence
 from auditor.watermark.model import Model
 from auditor.watermark.observation import Observation
-from auditor.watermark.outcomes import Outcomes
-from auditor.watermark.picks import bar_of
 from auditor.watermark.plan import Layer, Plan
-from auditor.watermark.ring import Ring
 from auditor.watermark.summary import Summary
 from benchmarks import leakers
 from tests import oracle, oracle_rows
@@ -78,8 +78,8 @@ def test_the_fast_path_agrees_with_the_oracle(watermark, columns, held):
     linkage = linked(watermark, table, leak, held).linkage
     linkage = linkage.inheriting({"channel": np.arange(len(linkage.starts)) % 17 == 0})
     assert columns is None or not linkage.claimed.all()
-    ring = Ring(watermark.model, SECRETS[:2], 0.2)
-    ours = Evidence(ring, Outcomes(watermark.model, linkage, ring.p)).log_e(np.arange(2))
+    key_set = KeySet(watermark.model, SECRETS[:2], 0.2)
+    ours = Evidence(key_set, Outcomes(watermark.model, linkage, key_set.p)).log_e(np.arange(2))
     expected = by_the_oracle(watermark, linkage, SECRETS[:2])
     assert ours.tolist() == pytest.approx(expected, abs=1e-8)
     assert ours[0] > 3 > ours[1]
@@ -113,7 +113,7 @@ def test_the_vectors_are_what_the_product_and_the_oracle_give():
     )
 
 
-class EveryKey(Ring):
+class EveryKey(KeySet):
     """One key for each way that the picks and the targets can fall, which are all equally likely."""
 
     def __init__(self, model, identities):
@@ -138,18 +138,18 @@ def test_the_mean_of_e_over_all_keys_is_exactly_one(seed, held):
     watermark, stock = auditor.plan(table(300, 99), x="x", y="y", p_w=0.5), table(8, seed)
     links = linked(watermark, stock, pd.concat([stock[:3], table(12, seed + 50)]), held)
     linkage = links.linkage.inheriting({"y": np.arange(len(links.tested)) < seed % 3})
-    ring = EveryKey(watermark.model, links.stock.identities.tolist())
-    e = np.exp(Evidence(ring, Outcomes(watermark.model, linkage, 0.5)).log_e(np.arange(ring.size)))
+    key_set = EveryKey(watermark.model, links.stock.identities.tolist())
+    e = np.exp(Evidence(key_set, Outcomes(watermark.model, linkage, 0.5)).log_e(np.arange(key_set.size)))
     assert len(set(linkage.sources.identities)) < len(linkage.row)
     assert e.std() > 0.1
     assert e.mean() == pytest.approx(1, abs=1e-9)
 
 
 def test_thinning_many_keys_keeps_the_guilty_and_drops_most_others(watermark):
-    table, ring = with_rules(3000, 2), Ring(watermark.model, SECRETS, 0.2)
+    table, key_set = with_rules(3000, 2), KeySet(watermark.model, SECRETS, 0.2)
     copies = [watermark.mark(table, secret) for secret in SECRETS[:4]]
     for leak in (leakers.mixed(copies, np.random.default_rng(0)), leakers.compared(*copies)):
-        evidence = Evidence(ring, Outcomes(watermark.model, linked(watermark, table, leak).linkage, ring.p))
-        kept = evidence.promising(np.arange(ring.size)).tolist()
+        evidence = Evidence(key_set, Outcomes(watermark.model, linked(watermark, table, leak).linkage, key_set.p))
+        kept = evidence.promising(np.arange(key_set.size)).tolist()
         assert kept[:4] == [0, 1, 2, 3]
         assert len(kept) < 30

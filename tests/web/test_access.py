@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from auditor.jobs.buyers import add_buyers
+from auditor.jobs.selling.buyers import add_buyers
 from tests.web.visitor import TOKEN, Visitor, words
 from vault.errors import VaultError
 
@@ -31,7 +31,7 @@ def routes(visitor, finding="x", only=None):
 
 
 def head(visitor):
-    return visitor.desk.books.log.head()
+    return visitor.backend.records.log.head()
 
 
 def test_no_route_answers_without_a_session(visitor, case):
@@ -73,8 +73,8 @@ def test_a_read_only_console_refuses_every_change_and_offers_none(case):
     for _, path in routes(visitor, case.finding, "GET"):
         page = visitor.client.get(path, buffered=True).text
         assert set(re.findall('method="post" action="([^"]*)"', page)) <= HARMLESS, path
-    with visitor.desk.changing() as books, pytest.raises(VaultError, match="readonly"):
-        add_buyers(books, ["Elm"])
+    with visitor.backend.changing() as records, pytest.raises(VaultError, match="readonly"):
+        add_buyers(records, ["Elm"])
     assert head(visitor) == before
 
 

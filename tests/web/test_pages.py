@@ -48,7 +48,7 @@ def test_every_page_keeps_users_text_as_text_and_shows_no_secret(shop):
     (finding,), (lead,) = visitor.links("/findings", "/findings/"), visitor.links("/leads", "/leads/")
     for page in (finding, lead):
         visitor.post(f"{page}/review", status="confirmed", reason=HOSTILE, reviewer=HOSTILE)
-    secrets = [PASSPHRASE, "PRIVATE KEY", *(key.secret for key in visitor.desk.books.keys.all())]
+    secrets = [PASSPHRASE, "PRIVATE KEY", *(key.secret for key in visitor.backend.records.keys.all())]
 
     pages = visitor.crawl("/", "/findings?q=<img")
     assert len(pages) > 40
@@ -81,7 +81,7 @@ def test_lists_follow_the_command_line_and_forget_an_erased_buyer(case):
     assert "Deliveries not acknowledged" in visitor.read("/")
     case.json("delivery", "acknowledge", case.json("delivery", "list")["deliveries"][0]["id"], "--by", "Al")
     case.json("report", case.finding, "--out", "second.pdf")
-    assert [(e.kind, e.count) for e in visitor.desk.exceptions()] == [
+    assert [(e.kind, e.count) for e in visitor.backend.exceptions()] == [
         (e["kind"], e["count"]) for e in case.json("status")["exceptions"]
     ]
     assert "Deliveries not acknowledged" not in visitor.read("/")
@@ -101,7 +101,7 @@ def test_each_reviewers_changes_are_logged_under_their_own_name(case):
     assert "older than the decision" in first.read(page)
     (case / "new.pdf").write_bytes(first.get(first.job(f"{page}/report") + "/files/0").data)
     second.post(f"{page}/release")
-    logged = [(entry["action"], entry["by"]) for entry in first.desk.books.log.entries()][-4:]
+    logged = [(entry["action"], entry["by"]) for entry in first.backend.records.log.entries()][-4:]
     assert logged == [
         ("finding.review", "Ana"),
         ("finding.hold", "Bo"),
@@ -194,13 +194,13 @@ def test_a_message_names_the_forms_field_and_leaves_a_command_alone(empty):
 def test_pages_answer_while_a_job_holds_the_vault(case):
     visitor, holding, enough = Visitor(case), threading.Event(), threading.Event()
 
-    def job(books, advance):
-        with books.transaction():
+    def job(records, advance):
+        with records.transaction():
             advance(1, 2)
             holding.set()
             enough.wait(60)
 
-    task = visitor.desk.start(Task("written", "Slow", "/"), job)
+    task = visitor.backend.start(Task("written", "Slow", "/"), job)
     holding.wait(60)
     for path in ("/", "/findings", f"/findings/{case.finding}", "/log", f"/jobs/{task.id}"):
         visitor.get(path)

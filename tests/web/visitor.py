@@ -6,7 +6,7 @@ import json
 import re
 from contextlib import contextmanager
 
-from auditor.jobs.console.desk import Desk
+from auditor.jobs.console.backend import Backend
 from auditor.web.server import create_app
 from tests.support import wait_for
 
@@ -24,9 +24,9 @@ def sent(path, name=None):
 class Visitor:
     def __init__(self, shop, read_only=False, app=None):
         if app is None:
-            with shop.books() as books:
-                app = create_app(Desk(books, read_only=read_only), TOKEN)
-        self.app, self.desk, self.client = app, app.extensions["desk"], app.test_client()
+            with shop.records() as records:
+                app = create_app(Backend(records, read_only=read_only), TOKEN)
+        self.app, self.backend, self.client = app, app.extensions["backend"], app.test_client()
         page = self.client.get(f"/enter?token={TOKEN}", follow_redirects=True)
         self.csrf = re.search('name="csrf_token" value="([^"]+)"', page.text)[1]
 

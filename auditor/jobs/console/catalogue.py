@@ -11,12 +11,12 @@ from datetime import UTC, datetime, timedelta
 from typing import TypeVar
 
 from auditor.jobs.console.listing import Listing
-from auditor.jobs.deliveries import DeliveryView, view_deliveries
-from auditor.records.books import Books
-from auditor.records.findings import ERASED, Finding, Naming, ReportEntry, Sighted
+from auditor.jobs.selling.deliveries import DeliveryView, view_deliveries
+from auditor.records.findings import ERASED, Finding, Naming, ReportEntry, SuspectRecord
 from auditor.records.sales import Buyer, Delivery, Subscription
 from auditor.records.scans import Scan
-from auditor.records.shelf import Entry, Shelf
+from auditor.records.store import Entry, RecordStore
+from auditor.records.vault import Records
 from vault.log import Head
 
 DAYS_OF_SCANS = 30
@@ -74,16 +74,16 @@ class Catalogue:
         self.copies, self.reports = dict[str, Delivery](), dict[str, ReportEntry]()  # for finding exceptions
         self.verdicts_by_day: dict[str, Counter[str]] = defaultdict(Counter)
 
-    def refreshed(self, books: Books) -> "Catalogue":
+    def refreshed(self, records: Records) -> "Catalogue":
         """This catalogue with the log's new entries applied, or a new one if they cannot be."""
-        if books.log.head() == self.head:
+        if records.log.head() == self.head:
             return self
-        with books.transaction(writes=False):
-            head = books.log.head()
-            touched = self._touched(books, head)
+        with records.transaction(writes=False):
+            head = records.log.head()
+            touched = self._touched(records, head)
             current = Catalogue() if touched is None else self
             current.head = None  # so that a failure part of the way leads to a new start
-            current._read(books, touched)
+            current._read(records, touched)
             current.head = head
         return current
 
@@ -91,43 +91,43 @@ class Catalogue:
         buyer = self.buyers.get(party_id)
         return buyer.name if buyer else self.datasets.get(party_id)
 
-    def _touched(self, books: Books, head: Head) -> dict[str, set[str]] | None:
+    def _touched(self, records: Records, head: Head) -> dict[str, set[str]] | None:
         if self.head is None or not 0 < head.seq - self.head.seq <= _MOST_FOLLOWED:
             return None
         touched: dict[str, set[str]] = defaultdict(set)
-        for entry in books.log.span(self.head.seq + 1, head.seq):
+        for entry in records.log.span(self.head.seq + 1, head.seq):
             if entry["action"].endswith(".erase"):  # a buyer's name is in other rows too
                 return None
             if "record" in entry:
                 touched[entry["action"].partition(".")[0]].add(entry["record"])
         return touched
 
-    def _read(self, books: Books, touched: dict[str, set[str]] | None) -> None:
-        def changed(shelf: Shelf[E], kind: str) -> list[E]:
-            return shelf.all() if touched is None else shelf.among("id", touched[kind]) if touched[kind] else []
+    def _read(self, records: Records, touched: dict[str, set[str]] | None) -> None:
+        def changed(store: RecordStore[E], kind: str) -> list[E]:
+            return store.all() if touched is None else store.among("id", touched[kind]) if touched[kind] else []
 
-        self.datasets = self.datasets | {entry.id: entry.name for entry in changed(books.datasets, "dataset")}
-        for buyer in changed(books.buyers, "buyer"):
+        self.datasets = self.datasets | {entry.id: entry.name for entry in changed(records.datasets, "dataset")}
+        for buyer in changed(records.buyers, "buyer"):
             self.buyers.put(buyer.id, buyer, (buyer.name, *buyer.details.values()))
-        for finding in changed(books.findings, "finding"):
+        for finding in changed(records.findings, "finding"):
             self._put_finding(finding)
-        for lead in changed(books.leads, "lead"):
+        for lead in changed(records.leads, "lead"):
             self._put(self.leads, lead, [lead.dataset_id])
-        for terms in changed(books.subscriptions, "subscription"):
+        for terms in changed(records.subscriptions, "subscription"):
             links = terms.buyer_id, terms.dataset_id
             buyer_name, dataset = self.name_of(terms.buyer_id) or ERASED, self.datasets[terms.dataset_id]
             row = SubscriptionRow(terms, buyer_name, dataset)
             self.subscriptions.put(terms.id, row, (buyer_name, dataset, terms.contract), links)
-        if deliveries := changed(books.deliveries, "delivery"):
+        if deliveries := changed(records.deliveries, "delivery"):
             self.copies.update((delivery.id, delivery) for delivery in deliveries)
-            keys = books.keys.by_id(delivery.key_id for delivery in deliveries)
-            for shown in view_deliveries(books, deliveries):
+            keys = records.keys.by_id(delivery.key_id for delivery in deliveries)
+            for shown in view_deliveries(records, deliveries):
                 links = keys[shown.key].buyer_id, keys[shown.key].dataset_id
                 words = shown.buyer, shown.dataset, shown.edition, shown.contract, shown.path, shown.sha256
                 self.deliveries.put(shown.id, DeliveryRow(shown, *links), words, links)
-        self.reports.update((report.id, report) for report in changed(books.report_entries, "report"))
+        self.reports.update((report.id, report) for report in changed(records.report_entries, "report"))
         since = (datetime.now(UTC) - timedelta(days=DAYS_OF_SCANS)).date().isoformat()
-        self._count(books.scans.between(since, "~") if touched is None else changed(books.scans, "scan"))
+        self._count(records.scans.between(since, "~") if touched is None else changed(records.scans, "scan"))
 
     def _put_finding(self, finding: Finding) -> None:
         matches = sorted(finding.matches, key=lambda match: match.log10_p)
@@ -138,7 +138,7 @@ class Catalogue:
     def _put(
         self,
         listing: Listing[TableRow],
-        table: Sighted,
+        table: SuspectRecord,
         dataset_ids: Collection[str],
         buyers: tuple[Party, ...] = (),
         strongest: Naming | None = None,

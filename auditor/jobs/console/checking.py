@@ -3,13 +3,13 @@
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
+from auditor.jobs.cases.verifying import verify
 from auditor.jobs.console.held import Held
-from auditor.jobs.scan import Scanner, ScanOptions
-from auditor.jobs.verdicts import ORDER, TableResult
-from auditor.jobs.verifying import verify
-from auditor.records.books import Books
-from auditor.tables.formats.encoding import text_encoding
+from auditor.jobs.scanning.scan import Scanner, ScanOptions
+from auditor.jobs.scanning.verdicts import ORDER, TableResult
+from auditor.records.vault import Records
 from auditor.tables.limits import Limits
+from auditor.tables.read.formats.encoding import text_encoding
 from auditor.verify.answers import Verification
 
 
@@ -31,17 +31,17 @@ def limits_with(encoding: str | None) -> Limits:
 
 
 def check(
-    books: Books, upload: Held, source: str | None, case: str | None, examiner: str, encoding: str | None
+    records: Records, upload: Held, source: str | None, case: str | None, examiner: str, encoding: str | None
 ) -> Checked:
     options = ScanOptions(source=source, case=case, examiner=examiner, limits=limits_with(encoding))
-    tables = Scanner(books, options).scan_held(upload.name, upload.path).tables
+    tables = Scanner(records, options).scan_held(upload.name, upload.path).tables
     return Checked(upload.name, sorted(tables, key=lambda table: (ORDER.index(table.verdict), not table.parts)))
 
 
 def verify_upload(
-    books: Books, upload: Held, trust: Held | None, time_trust: Held | None, exhibit: Held | None
+    records: Records, upload: Held, trust: Held | None, time_trust: Held | None, exhibit: Held | None
 ) -> Verified:
-    given = [trust or certificate(books), time_trust, exhibit]
+    given = [trust or certificate(records), time_trust, exhibit]
     with ExitStack() as stack:
         signers, clocks, whole = (stack.enter_context(file.by_name()) if file else None for file in given)
         assert signers
@@ -51,5 +51,5 @@ def verify_upload(
     return Verified(upload.name, trust.name if trust else None, result)
 
 
-def certificate(books: Books) -> Held:
-    return Held.of("ROOT.pem", books.identity().trust_list)
+def certificate(records: Records) -> Held:
+    return Held.of("ROOT.pem", records.identity().trust_list)

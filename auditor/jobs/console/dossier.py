@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from auditor.documents.case import cautions
 from auditor.documents.facts import observe
 from auditor.documents.statements import DeliveryFacts
-from auditor.jobs.console.desk import NotFound
-from auditor.jobs.findings import FindingView, NamingView, show_finding
-from auditor.jobs.leads import LeadView, show_lead
+from auditor.jobs.cases.findings import FindingView, NamingView, show_finding
+from auditor.jobs.cases.leads import LeadView, show_lead
+from auditor.jobs.console.backend import NotFound
 from auditor.pdf import chart
-from auditor.records.books import Books
 from auditor.records.findings import Extent
 from auditor.records.matches import Match
 from auditor.records.sales import Delivery, KeyEntry
+from auditor.records.vault import Records
 from auditor.stored import Verbatim
 
 
@@ -65,33 +65,33 @@ class Dossier:
         return None if latest is None or latest.is_behind else latest
 
 
-def dossier(books: Books, finding_id: str) -> Dossier:
-    with books.transaction(writes=False):
-        if not books.findings.count(id=finding_id):
+def dossier(records: Records, finding_id: str) -> Dossier:
+    with records.transaction(writes=False):
+        if not records.findings.count(id=finding_id):
             raise NotFound("there is no such finding")
-        finding, matches = show_finding(books, finding_id)
+        finding, matches = show_finding(records, finding_id)
         named, events = [], list(_of_the_file(finding))
         for naming, match in sorted(zip(finding.matches, matches, strict=True), key=lambda pair: pair[1].log10_p):
-            key, deliveries = books.keys.first(id=match.key_id), books.deliveries.all(key_id=match.key_id)
+            key, deliveries = records.keys.first(id=match.key_id), records.deliveries.all(key_id=match.key_id)
             events += _of_the_key(key, deliveries, naming.buyer) if key else ()
-            named.append(_named(books, finding_id, naming, match))
-        reports = _reports(books, finding)
+            named.append(_named(records, finding_id, naming, match))
+        reports = _reports(records, finding)
     events += (Event(report.at, "report", report.buyer, report) for report in reports)
     return Dossier(finding, named, sorted(events, key=lambda event: event.at), reports)
 
 
-def lead(books: Books, lead_id: str) -> LeadView:
-    if not books.leads.count(id=lead_id):
+def lead(records: Records, lead_id: str) -> LeadView:
+    if not records.leads.count(id=lead_id):
         raise NotFound("there is no such lead")
-    return show_lead(books, lead_id)
+    return show_lead(records, lead_id)
 
 
-def _named(books: Books, finding_id: str, naming: NamingView, match: Match) -> Named:
+def _named(records: Records, finding_id: str, naming: NamingView, match: Match) -> Named:
     """With the cautions that a report made now would give."""
-    drawn, buyer = chart.layout(match.chart.score, match.chart.decoys), books.buyers.first(id=match.buyer_id)
+    drawn, buyer = chart.layout(match.chart.score, match.chart.decoys), records.buyers.first(id=match.buyer_id)
     if buyer is None:
         return Named(naming, match, True, drawn, (), [])
-    facts = observe(books, books.findings.get(finding_id), buyer, None)
+    facts = observe(records, records.findings.get(finding_id), buyer, None)
     return Named(
         naming,
         match,
@@ -129,10 +129,10 @@ def _of_the_key(key: KeyEntry, deliveries: list[Delivery], buyer: str) -> Iterat
         yield Event(key.disclosed_at, "disclosed", buyer)
 
 
-def _reports(books: Books, finding: FindingView) -> list[ReportState]:
-    entries = books.report_entries.all(finding_id=finding.id)
+def _reports(records: Records, finding: FindingView) -> list[ReportState]:
+    entries = records.report_entries.all(finding_id=finding.id)
     replaced, reviewed = {entry.replaces for entry in entries}, max((r.at for r in finding.reviews), default="")
     return [
-        ReportState(e.id, e.at, e.buyer_id, books.buyers.get(e.buyer_id).name, e.id in replaced, e.at < reviewed)
+        ReportState(e.id, e.at, e.buyer_id, records.buyers.get(e.buyer_id).name, e.id in replaced, e.at < reviewed)
         for e in reversed(entries)
     ]

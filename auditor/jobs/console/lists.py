@@ -4,12 +4,12 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from auditor.jobs.cases import MOST_FINDINGS
+from auditor.jobs.cases.case_reports import MOST_FINDINGS
+from auditor.jobs.console.backend import Backend, NotFound
 from auditor.jobs.console.catalogue import Catalogue, DeliveryRow, SubscriptionRow, TableRow
-from auditor.jobs.console.desk import Desk, NotFound
 from auditor.jobs.console.listing import Page
-from auditor.jobs.datasets import DatasetView, list_datasets, show_dataset
-from auditor.jobs.keys import KeyView, view_keys
+from auditor.jobs.selling.datasets import DatasetView, list_datasets, show_dataset
+from auditor.jobs.selling.keys import KeyView, view_keys
 from auditor.records.findings import STATUSES
 from auditor.records.sales import Buyer
 
@@ -57,74 +57,74 @@ class Filtered(Generic[T]):
     counts: dict[str, int]  # by status, in the whole vault; "" counts all
 
 
-def sighted(desk: Desk, kind: str, number: int, words: str, status: str, of: str) -> Filtered[TableRow]:
+def sighted(backend: Backend, kind: str, number: int, words: str, status: str, of: str) -> Filtered[TableRow]:
     """`kind` is findings or leads."""
-    with desk.catalogue() as listed:
+    with backend.catalogue() as listed:
         listing = listed.findings if kind == "findings" else listed.leads
         counts = {tag: listing.count(tag) for tag in ("", *STATUSES, "held")}
         return Filtered(listing.page(number, words, (status, of)), listed.name_of(of), counts)
 
 
-def deliveries(desk: Desk, number: int, words: str, of: str) -> Filtered[DeliveryRow]:
-    with desk.catalogue() as listed:
+def deliveries(backend: Backend, number: int, words: str, of: str) -> Filtered[DeliveryRow]:
+    with backend.catalogue() as listed:
         return Filtered(
             listed.deliveries.page(number, words, [of]), listed.name_of(of), {"": listed.deliveries.count()}
         )
 
 
-def subscriptions(desk: Desk, number: int, words: str, of: str) -> Filtered[SubscriptionRow]:
-    with desk.catalogue() as listed:
+def subscriptions(backend: Backend, number: int, words: str, of: str) -> Filtered[SubscriptionRow]:
+    with backend.catalogue() as listed:
         listing = listed.subscriptions
         return Filtered(listing.page(number, words, [of]), listed.name_of(of), {"": listing.count()})
 
 
-def delivery(desk: Desk, delivery_id: str) -> DeliveryRow:
-    with desk.catalogue() as listed:
+def delivery(backend: Backend, delivery_id: str) -> DeliveryRow:
+    with backend.catalogue() as listed:
         if (row := listed.deliveries.get(delivery_id)) is None:
             raise NotFound("there is no such delivery")
         return row
 
 
-def buyers(desk: Desk, number: int, words: str) -> Page[Counted]:
-    with desk.catalogue() as listed:
+def buyers(backend: Backend, number: int, words: str) -> Page[Counted]:
+    with backend.catalogue() as listed:
         page = listed.buyers.page(number, words)
         return Page([_counted(listed, buyer) for buyer in page.items], page.number, page.total)
 
 
-def datasets(desk: Desk) -> list[Counted]:
-    shown = list_datasets(desk.books)
-    with desk.catalogue() as listed:
+def datasets(backend: Backend) -> list[Counted]:
+    shown = list_datasets(backend.records)
+    with backend.catalogue() as listed:
         return [_counted(listed, dataset) for dataset in shown]
 
 
-def buyer(desk: Desk, buyer_id: str) -> tuple[Buyer, list[KeyView], Dealings]:
-    found = desk.books.buyers.first(id=buyer_id)
+def buyer(backend: Backend, buyer_id: str) -> tuple[Buyer, list[KeyView], Dealings]:
+    found = backend.records.buyers.first(id=buyer_id)
     if found is None:
         raise NotFound("there is no such buyer; it may have been erased")
-    return found, view_keys(desk.books, desk.books.keys.all(buyer_id=buyer_id)), _dealings(desk, buyer_id)
+    return found, view_keys(backend.records, backend.records.keys.all(buyer_id=buyer_id)), _dealings(backend, buyer_id)
 
 
-def case_candidates(desk: Desk, buyer_id: str) -> tuple[str, list[TableRow]]:
+def case_candidates(backend: Backend, buyer_id: str) -> tuple[str, list[TableRow]]:
     """The buyer's name, and the newest findings that a case report could hold."""
-    with desk.catalogue() as listed:
+    with backend.catalogue() as listed:
         if (found := listed.buyers.get(buyer_id)) is None:
             raise NotFound("there is no such buyer; it may have been erased")
         return found.name, [row for row in listed.findings.all(buyer_id) if row.status != "dismissed"][:MOST_FINDINGS]
 
 
-def dataset(desk: Desk, dataset_id: str) -> tuple[DatasetView, Dealings]:
-    return show_dataset(desk.books, dataset_name(desk, dataset_id)), _dealings(desk, dataset_id)
+def dataset(backend: Backend, dataset_id: str) -> tuple[DatasetView, Dealings]:
+    return show_dataset(backend.records, dataset_name(backend, dataset_id)), _dealings(backend, dataset_id)
 
 
-def dataset_name(desk: Desk, dataset_id: str) -> str:
-    with desk.catalogue() as listed:
+def dataset_name(backend: Backend, dataset_id: str) -> str:
+    with backend.catalogue() as listed:
         if dataset_id not in listed.datasets:
             raise NotFound("there is no such data set")
         return listed.datasets[dataset_id]
 
 
-def choices(desk: Desk, buyer_id: str = "") -> Choices:
-    with desk.catalogue() as listed:
+def choices(backend: Backend, buyer_id: str = "") -> Choices:
+    with backend.catalogue() as listed:
         chosen = listed.buyers.get(buyer_id)
         return Choices(listed.datasets, listed.buyers.page(size=_MOST_TO_CHOOSE_FROM), chosen.name if chosen else None)
 
@@ -133,8 +133,8 @@ def _counted(listed: Catalogue, party: Buyer | DatasetView) -> Counted:
     return Counted(party, listed.deliveries.count(party.id), listed.findings.count(party.id))
 
 
-def _dealings(desk: Desk, party_id: str) -> Dealings:
-    with desk.catalogue() as listed:
+def _dealings(backend: Backend, party_id: str) -> Dealings:
+    with backend.catalogue() as listed:
         return Dealings(
             listed.deliveries.page(tags=[party_id], size=_ON_A_PARTYS_PAGE),
             listed.findings.page(tags=[party_id], size=_ON_A_PARTYS_PAGE),

@@ -4,13 +4,13 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+from auditor.jobs.admin.status import WatchStatus, watch_states
+from auditor.jobs.console.backend import Backend, NotFound
 from auditor.jobs.console.catalogue import DAYS_OF_SCANS, TableRow
-from auditor.jobs.console.desk import Desk, NotFound
 from auditor.jobs.console.listing import Page
-from auditor.jobs.status import WatchStatus, watch_states
-from auditor.jobs.watching.lock import is_running
-from auditor.records.books import Books
+from auditor.jobs.scanning.watching.lock import is_running
 from auditor.records.health import Lapse
+from auditor.records.vault import Records
 from auditor.records.watches import Run
 
 _LATEST, _RUNS_IN_A_STRIP, _LOG_PAGE = 5, 30, 50
@@ -54,10 +54,10 @@ class LogLine:
     name: str | None  # of the buyer or data set, while it exists
 
 
-def overview(desk: Desk) -> Overview:
-    today, watches, exceptions = datetime.now(UTC).date(), watching(desk.books), desk.exceptions()
+def overview(backend: Backend) -> Overview:
+    today, watches, exceptions = datetime.now(UTC).date(), watching(backend.records), backend.exceptions()
     days = [(today - timedelta(days=back)).isoformat() for back in reversed(range(DAYS_OF_SCANS))]
-    with desk.catalogue() as listed:
+    with backend.catalogue() as listed:
         return Overview(
             open_findings=listed.findings.page(tags=["open"], size=_LATEST),
             open_leads=listed.leads.page(tags=["open"], size=_LATEST),
@@ -68,38 +68,38 @@ def overview(desk: Desk) -> Overview:
                 "dataset": bool(listed.datasets),
                 "buyer": bool(listed.buyers.count()),
                 "delivery": bool(listed.deliveries.count()),
-                "scan": desk.books.scans.last() is not None,
+                "scan": backend.records.scans.last() is not None,
             },
         )
 
 
-def watching(books: Books) -> Watching:
-    running = is_running(books)
+def watching(records: Records) -> Watching:
+    running = is_running(records)
     return Watching(
         running,
         [
-            WatchState(watch, _state(watch), books.runs.newest(_RUNS_IN_A_STRIP, watch_id=watch.id)[::-1])
-            for watch in watch_states(books, running)
+            WatchState(watch, _state(watch), records.runs.newest(_RUNS_IN_A_STRIP, watch_id=watch.id)[::-1])
+            for watch in watch_states(records, running)
         ],
     )
 
 
-def history(books: Books, watch_id: str, number: int) -> tuple[WatchState, Page[Run]]:
-    state = next((state for state in watching(books).watches if state.watch.id == watch_id), None)
+def history(records: Records, watch_id: str, number: int) -> tuple[WatchState, Page[Run]]:
+    state = next((state for state in watching(records).watches if state.watch.id == watch_id), None)
     if state is None:
         raise NotFound("there is no such watch; it may have been removed")
-    total = books.runs.count(watch_id=watch_id)
+    total = records.runs.count(watch_id=watch_id)
     empty = Page[Run]((), Page.nearest(number, total), total)
-    return state, Page(books.runs.newest(empty.size, empty.first - 1, watch_id=watch_id), empty.number, total)
+    return state, Page(records.runs.newest(empty.size, empty.first - 1, watch_id=watch_id), empty.number, total)
 
 
-def log_page(desk: Desk, number: int) -> tuple[Page[LogLine], str]:
+def log_page(backend: Backend, number: int) -> tuple[Page[LogLine], str]:
     """Newest first, with the log's head."""
-    head = desk.books.log.head()
+    head = backend.records.log.head()
     number = Page.nearest(number, head.seq, _LOG_PAGE)
     last, lines = head.seq - (number - 1) * _LOG_PAGE, []
-    with desk.catalogue() as listed:
-        for entry in reversed(desk.books.log.span(last - _LOG_PAGE + 1, last)):
+    with backend.catalogue() as listed:
+        for entry in reversed(backend.records.log.span(last - _LOG_PAGE + 1, last)):
             (kind, _, verb), record = entry["action"].partition("."), entry.get("record")
             name = listed.name_of(record or "")
             lines.append(LogLine(entry["seq"], entry["at"], kind, verb, entry["by"], record, name))

@@ -6,10 +6,12 @@ from datetime import date
 from auditor.documents import declaration
 from auditor.documents.statements import Evidence
 from auditor.errors import AuditorError
-from auditor.jobs import cases, deliveries, reports
-from auditor.jobs.console.desk import NotFound
+from auditor.jobs.cases import case_reports as cases
+from auditor.jobs.cases import reports
+from auditor.jobs.console.backend import NotFound
 from auditor.jobs.console.held import Held
-from auditor.records.books import Books
+from auditor.jobs.selling import deliveries
+from auditor.records.vault import Records
 from auditor.stored import from_json
 
 
@@ -19,47 +21,47 @@ class Written:
     warnings: list[str] = field(default_factory=list)
 
 
-def buyer_name(books: Books, buyer_id: str | None) -> str | None:
-    return books.buyers.get(buyer_id).name if buyer_id else None
+def buyer_name(records: Records, buyer_id: str | None) -> str | None:
+    return records.buyers.get(buyer_id).name if buyer_id else None
 
 
-def new_report(books: Books, finding_id: str, buyer_id: str | None, reason: str | None) -> Written:
-    made = reports.report(books, finding_id, buyer_name(books, buyer_id), reason=reason)
+def new_report(records: Records, finding_id: str, buyer_id: str | None, reason: str | None) -> Written:
+    made = reports.report(records, finding_id, buyer_name(records, buyer_id), reason=reason)
     return Written([Held.of(f"report-{made.id}.pdf", made.pdf)], made.warnings)
 
 
-def stored_report(books: Books, report_id: str, *, as_declaration: bool = False) -> Held:
-    report = books.reports.first(id=report_id)
+def stored_report(records: Records, report_id: str, *, as_declaration: bool = False) -> Held:
+    report = records.reports.first(id=report_id)
     if report is None:
         raise NotFound("there is no such report")
     if as_declaration:
         text = declaration.as_text(from_json(Evidence, report.facts))
         return Held.of(f"declaration-{report.id}.txt", text.encode(errors="backslashreplace"))
-    return Held.of(f"report-{report.id}.pdf", books.reports.blob(report))
+    return Held.of(f"report-{report.id}.pdf", records.reports.blob(report))
 
 
-def case(books: Books, buyer_id: str, finding_ids: list[str], reference: str | None) -> Written:
-    made = cases.case_report(books, books.buyers.get(buyer_id).name, finding_ids, reference)
+def case(records: Records, buyer_id: str, finding_ids: list[str], reference: str | None) -> Written:
+    made = cases.case_report(records, records.buyers.get(buyer_id).name, finding_ids, reference)
     return Written([Held.of(f"case-{made.facts.id}.pdf", made.pdf)], made.warnings)
 
 
-def bundle(books: Books, finding_id: str, buyer_id: str | None, member_only: bool) -> Written:
+def bundle(records: Records, finding_id: str, buyer_id: str | None, member_only: bool) -> Written:
     held = Held.of(f"bundle-{finding_id}.zip")
     with held.writer() as stream:
-        done = reports.disclose(books, finding_id, stream, buyer_name(books, buyer_id), member_only=member_only)
+        done = reports.disclose(records, finding_id, stream, buyer_name(records, buyer_id), member_only=member_only)
     return Written([held], done.warnings)
 
 
-def receipt(books: Books, delivery_id: str, *, as_pdf: bool) -> Held:
-    delivery = books.deliveries.first(id=delivery_id)
+def receipt(records: Records, delivery_id: str, *, as_pdf: bool) -> Held:
+    delivery = records.deliveries.first(id=delivery_id)
     if delivery is None:
         raise NotFound("there is no such delivery")
     if not delivery.has_receipt:
         raise AuditorError("this delivery was cut short before its receipt; `tabwitness delivery receipt` makes it")
-    data = deliveries.receipt(books, delivery_id, as_pdf=as_pdf)
+    data = deliveries.receipt(records, delivery_id, as_pdf=as_pdf)
     return Held.of(f"receipt-{delivery_id}.{'pdf' if as_pdf else 'p7m'}", data)
 
 
-def audit(books: Books, first: date, last: date) -> Written:
-    made = reports.audit(books, first, last)
+def audit(records: Records, first: date, last: date) -> Written:
+    made = reports.audit(records, first, last)
     return Written([Held.of(f"audit-{first}-to-{last}.pdf", made.pdf)], made.warnings)

@@ -9,15 +9,15 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
-from auditor.jobs import buyers, datasets, planning, sell, subscriptions
 from auditor.jobs.console.checking import limits_with
 from auditor.jobs.console.held import Held
 from auditor.jobs.console.tasks import Advance
-from auditor.records.books import Books
+from auditor.jobs.selling import buyers, datasets, planning, sell, subscriptions
 from auditor.records.datasets import refuse_taken
+from auditor.records.vault import Records
 from auditor.tables.extract import condition
 from auditor.tables.origin import FileDestination, FileSource, TableSource
-from auditor.tables.source import own_file
+from auditor.tables.read.source import own_file
 from auditor.tables.write import output_format
 from auditor.watermark.plan import MOST_P_W
 from auditor.watermark.planning import Outlook, PlanRequest
@@ -57,8 +57,8 @@ class Sold:
     files: list[Held]
 
 
-def propose(books: Books, name: str, table: Uploaded, request: PlanRequest, advance: Advance) -> Proposal:
-    refuse_taken(books, name)
+def propose(records: Records, name: str, table: Uploaded, request: PlanRequest, advance: Advance) -> Proposal:
+    refuse_taken(records, name)
     with table.source() as source:
         planned = planning.plan(source, request)
     model, outlooks = planned.model, {}
@@ -69,42 +69,42 @@ def propose(books: Books, name: str, table: Uploaded, request: PlanRequest, adva
     return Proposal(name, table, request, planned, outlooks)
 
 
-def register(books: Books, proposal: Proposal) -> datasets.DatasetView:
+def register(records: Records, proposal: Proposal) -> datasets.DatasetView:
     with proposal.table.source() as source:
-        return datasets.register(books, proposal.name, source, proposal.planned)[0]
+        return datasets.register(records, proposal.name, source, proposal.planned)[0]
 
 
-def import_buyers(books: Books, table: Uploaded, column: str | None) -> buyers.Added:
+def import_buyers(records: Records, table: Uploaded, column: str | None) -> buyers.Added:
     with table.file.by_name() as path:
-        added = buyers.import_buyers(books, path, column, table.member, limits_with(table.encoding))
+        added = buyers.import_buyers(records, path, column, table.member, limits_with(table.encoding))
     return replace(added, warnings=list(map(table.file.renamed, added.warnings)))
 
 
-def import_subscriptions(books: Books, dataset: str, table: Uploaded, column: str | None) -> tuple[int, list[str]]:
+def import_subscriptions(records: Records, dataset: str, table: Uploaded, column: str | None) -> tuple[int, list[str]]:
     with table.file.by_name() as path:
         limits = limits_with(table.encoding)
-        added, warnings = subscriptions.import_subscriptions(books, dataset, path, column, table.member, limits)
+        added, warnings = subscriptions.import_subscriptions(records, dataset, path, column, table.member, limits)
     return len(added), list(map(table.file.renamed, warnings))
 
 
 def mark_for_one(
-    books: Books, order: sell.Order, table: Uploaded, buyer: str, suffix: str | None, advance: Advance
+    records: Records, order: sell.Order, table: Uploaded, buyer: str, suffix: str | None, advance: Advance
 ) -> Sold:
-    stem = sell.file_stem(books.buyers.require(buyer), order)
+    stem = sell.file_stem(records.buyers.require(buyer), order)
     with table.source() as source:
         with source.table() as opened:
             out = _Download(Path(f"{stem}.{suffix or sell.usual_suffix(opened.format)}"))
-        return Sold(sell.sell(books, order, source, buyer, out, advance), out.files)
+        return Sold(sell.sell(records, order, source, buyer, out, advance), out.files)
 
 
 def mark_for_many(
-    books: Books, order: sell.Order, table: Uploaded, subscribers: bool, suffix: str | None, advance: Advance
+    records: Records, order: sell.Order, table: Uploaded, subscribers: bool, suffix: str | None, advance: Advance
 ) -> Sold:
     """For all buyers, or for the subscribers. The copies come in one zip."""
     parcel, send = Held.of("copies.zip"), sell.sell_to_subscribers if subscribers else sell.sell_to_all
     with table.source() as source, parcel.writer() as stream, zipfile.ZipFile(stream, "w") as archive:
         place = partial(_Download, archive=archive)
-        sale = send(books, order, source, Path(), suffix=suffix, overwrite=True, place=place, advance=advance)
+        sale = send(records, order, source, Path(), suffix=suffix, overwrite=True, place=place, advance=advance)
     return Sold(sale, [parcel] if sale.deliveries else [])
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from auditor.errors import AuditorError
-from auditor.tables.formats.delimited import TextLayout
+from auditor.tables.read.formats.delimited import TextLayout
 from auditor.tables.table import Table
 from auditor.tables.write.change import Change, Copy
 from auditor.tables.write.parquet import write_parquet

@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from auditor.tables.cells import all_bytes, as_flags, as_ints, take, text_array
-from auditor.tables.formats.delimited import TextChunk
-from auditor.tables.formats.dialect import Dialect
+from auditor.tables.read.formats.delimited import TextChunk
+from auditor.tables.read.formats.dialect import Dialect
 from auditor.tables.table import Chunk
 from auditor.tables.write.change import Coded
 from auditor.tables.write.values import as_text

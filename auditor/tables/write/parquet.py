@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from auditor.tables.cells import as_ints, label_of
-from auditor.tables.formats.delimited import TextLayout
-from auditor.tables.formats.stores import ParquetLayout
 from auditor.tables.limits import TableError
+from auditor.tables.read.formats.delimited import TextLayout
+from auditor.tables.read.formats.stores import ParquetLayout
 from auditor.tables.write.change import Change, Copy
 from auditor.tables.write.merging import Written
 from auditor.tables.write.placing import Placing

@@ -5,8 +5,8 @@ from datetime import date, datetime, time, timedelta
 from typing import Any, BinaryIO
 
 from auditor.tables.cells import label_of
-from auditor.tables.formats.sheets import SheetLayout
 from auditor.tables.limits import TableError
+from auditor.tables.read.formats.sheets import SheetLayout
 from auditor.tables.write.change import Change, Copy
 from auditor.tables.write.placing import Placing
 from auditor.tables.write.values import as_cells

@@ -24,7 +24,7 @@ _FIRST_LOOK = 100  # steps; a column that is not sorted shows it at once
 _SECOND_LOOK = 5000  # steps, spread over the table
 _EVIDENCE = 16  # steps in order, or steps fewer than chance would give
 _MOST_LISTED = 5000  # labels in an order of the vendor's own
-_STRAYS = 0.02  # of many distinct words, those that another program's collation may place otherwise
+_MISPLACED = 0.02  # of many distinct words, those that another program's collation may place otherwise
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def _order_of(column: Coded, steps: Ints, pairs: int) -> Callable[[Sequence[str]
     if encode := _natural_order(column, steps, 0):
         return encode
     if 2 * len(column.distinct) > len(column.codes) or len(column.distinct) > _MOST_LISTED:
-        return _natural_order(column, steps, _STRAYS)
+        return _natural_order(column, steps, _MISPLACED)
     if _listed_order(column, steps[:_FIRST_LOOK]) is None:
         return None
     distinct = len(np.unique(column.codes[steps].astype(np.int64) * len(column.distinct) + column.codes[steps + 1]))
@@ -89,14 +89,14 @@ def _order_of(column: Coded, steps: Ints, pairs: int) -> Callable[[Sequence[str]
     return partial(_ranked, ranks) if ranks else None
 
 
-def _natural_order(column: Coded, steps: Ints, strays: float) -> Callable[[Sequence[str]], Bytes] | None:
+def _natural_order(column: Coded, steps: Ints, misplaced: float) -> Callable[[Sequence[str]], Bytes] | None:
     def holds(encode: Callable[[Sequence[str]], Bytes], some: Ints, share: float) -> bool:
         before, after = (_strings(encode(column.at(rows))) for rows in (some, some + 1))
         return bool((before > after).sum() <= share * len(some) and 2 * (before < after).sum() > len(some))
 
     for collate, falling, blanks_last in product((_numbers, _letters, _caseless, _plain), (False, True), (False, True)):
         encode = partial(_directed, collate, falling, blanks_last)
-        if holds(encode, steps[: _FIRST_LOOK // 4], 8 * strays) and holds(encode, _spread(steps), strays):
+        if holds(encode, steps[: _FIRST_LOOK // 4], 8 * misplaced) and holds(encode, _spread(steps), misplaced):
             return encode
     return None
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from auditor.tables.cells import as_flags, as_ints, holds_any, joined_texts, take, text_array, with_cells
-from auditor.tables.formats.delimited import TextChunk
-from auditor.tables.formats.dialect import Dialect
+from auditor.tables.read.formats.delimited import TextChunk
+from auditor.tables.read.formats.dialect import Dialect
 from auditor.tables.write.change import Coded
 from auditor.tables.write.lines import Lines, byte_array, needless_quotes
 

@@ -12,9 +12,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from auditor.tables.cells import all_bytes
-from auditor.tables.formats.delimited import TextChunk, TextLayout
-from auditor.tables.formats.dialect import Dialect
 from auditor.tables.limits import TableError
+from auditor.tables.read.formats.delimited import TextChunk, TextLayout
+from auditor.tables.read.formats.dialect import Dialect
 from auditor.tables.table import Chunk
 from auditor.tables.write.change import Change, Copy
 from auditor.tables.write.lines import LINE_ENDS, ColumnEdits, Lines, narrow_row, narrow_title, record_bounds

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from auditor.watermark.grid import Grid
 from auditor.watermark.linking.index import Pairs
 from auditor.watermark.linking.shared import Shared, row_keys, units
+from auditor.watermark.marks.layers.grid import Grid
 from auditor.watermark.reference import Ints
 from auditor.watermark.stock import Stock
 

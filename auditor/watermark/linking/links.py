@@ -13,7 +13,7 @@ from auditor.watermark.linking.index import MOST_BLOCKS, find_pairs
 from auditor.watermark.linking.likeness import NO_LINK, Extent, Likeness, noise_level
 from auditor.watermark.linking.sample import Sample
 from auditor.watermark.linking.shared import Paired, row_keys, shared_columns, spread, units
-from auditor.watermark.linking.variants import Varied
+from auditor.watermark.linking.varied import Varied
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Flags, Ints
 from auditor.watermark.stock import Column, Stock

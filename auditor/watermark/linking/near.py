@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from auditor.watermark.keyed import Numbers
+from auditor.watermark.marks.steps.tolerance import Tolerance
 from auditor.watermark.reference import Flags, Ints
-from auditor.watermark.tolerance import Tolerance
 
 
 @dataclass(frozen=True, eq=False)

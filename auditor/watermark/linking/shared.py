@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from auditor.watermark.keyed import Numbers
 from auditor.watermark.linking.near import Near
 from auditor.watermark.linking.sample import Sample
+from auditor.watermark.marks.steps.tolerance import Tolerance
 from auditor.watermark.reference import Flags, Floats, Ints
 from auditor.watermark.stock import Column, Stock, like, widened
-from auditor.watermark.tolerance import Tolerance
 
 COUNTED_ROWS = 1 << 18
 PROBED_VALUES = 256

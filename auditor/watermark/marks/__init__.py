@@ -1,15 +1,35 @@
-"""The kinds of mark. To add one, write its module and list it here."""
+"""The kinds of mark. To add one, write its folder and list it here.
 
-from typing import Any
+In each folder, `mark.py` joins the parts, and `proof.py` is the test that docs/method.md states.
+"""
 
-from auditor.watermark.marks.base import CountedMark, LinkedMark, Mark
-from auditor.watermark.marks.layers import Layers
-from auditor.watermark.marks.rows import KeyedRows
-from auditor.watermark.marks.steps import Steps
-from auditor.watermark.marks.variants import LabelVariants
-from auditor.watermark.marks.withholding import Withholding
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
-# In the order in which they are applied to a copy.
-MARKS: tuple[Mark, ...] = (Layers(), KeyedRows(), LabelVariants(), Steps(), Withholding())
-COUNTED: tuple[CountedMark[Any], ...] = tuple(mark for mark in MARKS if isinstance(mark, CountedMark))
-LINKED: tuple[LinkedMark[Any], ...] = tuple(mark for mark in MARKS if isinstance(mark, LinkedMark))
+if TYPE_CHECKING:
+    from auditor.watermark.marks.base import CountedMark, LinkedMark, Mark
+
+
+@cache
+def all_marks() -> tuple["Mark", ...]:
+    """In the order in which they are applied to a copy."""
+    # Imported late: a plan is made of the marks' parts, and each mark needs the plan.
+    from auditor.watermark.marks.layers.mark import Layers
+    from auditor.watermark.marks.rows.mark import KeyedRows
+    from auditor.watermark.marks.steps.mark import Steps
+    from auditor.watermark.marks.variants.mark import LabelVariants
+    from auditor.watermark.marks.withholding.mark import Withholding
+
+    return Layers(), KeyedRows(), LabelVariants(), Steps(), Withholding()
+
+
+def counted_marks() -> list["CountedMark[Any]"]:
+    from auditor.watermark.marks.base import CountedMark
+
+    return [mark for mark in all_marks() if isinstance(mark, CountedMark)]
+
+
+def linked_marks() -> list["LinkedMark[Any]"]:
+    from auditor.watermark.marks.base import LinkedMark
+
+    return [mark for mark in all_marks() if isinstance(mark, LinkedMark)]

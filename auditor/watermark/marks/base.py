@@ -3,31 +3,71 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Generic, Protocol, TypeVar
 
 from auditor.watermark.agreement import Agreement
 from auditor.watermark.edit import Edit
-from auditor.watermark.guard import Guard
+from auditor.watermark.guard import Guard, Rules
+from auditor.watermark.key_set import KeySet
 from auditor.watermark.linkage import Linkage
+from auditor.watermark.marks.rows.picks import Picks
 from auditor.watermark.model import Model
-from auditor.watermark.picks import Picks
 from auditor.watermark.plan import Plan
 from auditor.watermark.reference import Floats, Ints, Rows
-from auditor.watermark.ring import Ring
-from auditor.watermark.selection import Selection
+from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock
 
 Counts = TypeVar("Counts")
 Test = TypeVar("Test", bound="EValue")
 Parts = tuple[int, ...]  # the layers, groups or the like that one test takes together
-Editor = Callable[[Rows, Picks, Edit], Edit]  # adds one key's mark to what earlier marks did to these rows
-Varier = Callable[[Ints, Edit], Edit]  # the same, for a mark that must know which of the stock's rows they are
+
+
+@dataclass(frozen=True, eq=False)
+class Copy:
+    """What one buyer's copy is made from. Without a stock, the marks that need the rows' identities do nothing."""
+
+    model: Model
+    guard: Guard | Rules
+    secret: bytes = field(repr=False)
+    p_w: float
+    stock: Stock | None = None
+    selection: Selection = EVERYTHING
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some rows of the table that is being marked."""
+
+    codes: Rows
+    picks: Picks
+    in_stock: Ints  # their places there
+
+
+Editor = Callable[[Batch, Edit], Edit]  # adds one key's mark to what earlier marks did to the rows
+
+
+@dataclass(frozen=True)
+class ColumnUse:
+    consulted: Collection[str] = ()  # the categorical columns that marking reads or changes
+    edited: Collection[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Leak:
+    """Intact rows of one buyer's copy, whose test must reach `log10_needed`."""
+
+    model: Model
+    stock: Stock
+    p_w: float
+    log10_needed: float
+    columns: Collection[str]
+    selection: Selection
 
 
 @dataclass(frozen=True, eq=False)
 class Tested:
-    """One mark's tests of one table. Each array has an entry for each key of the ring."""
+    """One mark's tests of one table. Each array has an entry for each key of the set."""
 
     log10_p: Mapping[Parts, Floats]
     count: int  # of tests made, over all the keys
@@ -58,26 +98,19 @@ class Mark(ABC):
         """Sets of columns, any one of which can carry some of the mark."""
         return []
 
-    def consulted(self, model: Model, guard: Guard) -> set[str]:
-        """The columns that marking reads or changes."""
-        return set()
+    def columns(self, model: Model, guard: Guard) -> ColumnUse:
+        return ColumnUse()
 
-    def edited(self, model: Model, guard: Guard) -> set[str]:
-        """The columns whose cells it can change."""
-        return set()
+    def editor(self, copy: Copy) -> Editor | None:
+        """None if it changes nothing in this copy."""
+        return None
 
     def agreement(self, model: Model, rows: Rows, block: int) -> Agreement:
         """How well each block of rows agrees with each key, for finding a copy that lies inside a larger table."""
-        return lambda ring: 0.0
+        return lambda key_set: 0.0
 
-    def editor(self, model: Model, guard: Guard, secret: bytes, p_w: float) -> Editor:
-        return lambda rows, picks, edit: edit
-
-    def varier(self, model: Model, key: tuple[bytes, float], stock: Stock, selection: Selection) -> Varier:
-        return lambda which, edit: edit
-
-    def parts(self, plan: Plan) -> dict[str, tuple[str, ...]]:
-        """The names of its secret biases, each with the columns whose linking and testing need it."""
+    def secret_parts(self, plan: Plan) -> dict[str, tuple[str, ...]]:
+        """The names of the data set's secrets that it needs, each with the columns whose linking and testing do."""
         return {}
 
 
@@ -96,7 +129,7 @@ class CountedMark(Mark, Generic[Counts]):
         """From their JSON. Counts that the bound would not hold for are refused."""
 
     @abstractmethod
-    def test(self, ring: Ring, counts: Counts, rows: int) -> Tested:
+    def test(self, key_set: KeySet, counts: Counts, rows: int) -> Tested:
         """Each p must hold for any suspect that was made without the key."""
 
     @abstractmethod
@@ -113,23 +146,15 @@ class LinkedMark(Mark, Generic[Test]):
     test_name = "rows"
 
     @abstractmethod
-    def test(self, ring: Ring, linkage: Linkage) -> Test | None:
+    def test(self, key_set: KeySet, linkage: Linkage) -> Test | None:
         """None if the linkage has nothing that this mark could show in."""
 
     @abstractmethod
     def figures(self, model: Model, test: Test, log10_p: float) -> object:
-        """For the ring's first key."""
+        """For the set's first key."""
 
-    def reach(
-        self,
-        model: Model,
-        stock: Stock,
-        p_w: float,
-        log10_needed: float,
-        columns: Collection[str],
-        selection: Selection,
-    ) -> int | None:
-        """The fewest linked rows, with these `columns`, that pass 95 times in 100. None if the stock has too few."""
+    def reach(self, leak: Leak) -> int | None:
+        """The fewest linked rows that pass 95 times in 100. None if the stock has too few."""
         return None
 
 

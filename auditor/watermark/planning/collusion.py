@@ -10,9 +10,9 @@ from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.linking import Sample, link
-from auditor.watermark.marks import LINKED
+from auditor.watermark.marks import linked_marks
+from auditor.watermark.marks.rows.reach import rounded_up
 from auditor.watermark.model import Model
-from auditor.watermark.reach import rounded_up
 from auditor.watermark.reference import Codes
 from auditor.watermark.stock import Stock
 
@@ -27,12 +27,12 @@ def rows_against_colluders(model: Model, guard: Guard, stock: Stock) -> int | No
     for column in (column for column in plan.moved if column in values):
         middle = np.sort([copy.values[column].view(np.float64) for copy in copies], axis=0)[len(copies) // 2]
         values[column] = np.where(np.isnan(middle), values[column], middle.view(np.uint64))
-    ring, weakest = Detector(model, secrets, plan.p_w), -np.inf
+    key_set, weakest = Detector(model, secrets, plan.p_w), -np.inf
     for combine in _WAYS if plan.p_w else _WAYS[:1]:
         codes = {c: combine(np.array([copy.codes[c] for copy in copies]), stock.columns[c]) for c in stock.labels}
         linkage = link(model, stock, Sample(codes, values)).linkage
         holders = [(np.arange(len(secrets)), linkage)] if linkage else []
-        tests = [log10_p for mark in LINKED for log10_p in ring.linked_test(mark, holders).log10_p.values()]
+        tests = [log10_p for mark in linked_marks() for log10_p in key_set.linked_test(mark, holders).log10_p.values()]
         weakest = max(weakest, float(np.min([np.zeros(len(secrets)), *tests])))
     rows = _MARGIN * stock.rows * power.planned_level(model, plan.p_w) / min(weakest, -1e-9)
     return min(rounded_up(rows), stock.rows) if rows <= stock.rows else None

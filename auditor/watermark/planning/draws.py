@@ -5,16 +5,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from auditor.watermark.biases import new_biases
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.guard import Guard
-from auditor.watermark.marks import MARKS
+from auditor.watermark.marks import all_marks
+from auditor.watermark.marks.biases import new_biases
+from auditor.watermark.marks.steps.planning import Asked, Values, plan_tolerance
+from auditor.watermark.marks.steps.tolerance import Tolerance
+from auditor.watermark.marks.variants.planning import plan_variants, variant_columns
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
-from auditor.watermark.planning.colluders import plan_variants, variant_columns
-from auditor.watermark.planning.numbers import Asked, Values, plan_tolerance
 from auditor.watermark.reference import Reference
-from auditor.watermark.tolerance import Tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,4 +78,4 @@ def with_draws(reference: Reference, guard: Guard, plan: Plan, measured: Measure
 
 def sealed(model: Model) -> Model:
     """With fresh secrets for its biases."""
-    return model.sealing(new_biases(part for mark in MARKS for part in mark.parts(model.plan)))
+    return model.sealing(new_biases(part for mark in all_marks() for part in mark.secret_parts(model.plan)))

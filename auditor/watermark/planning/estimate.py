@@ -10,11 +10,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from auditor.watermark.guard import Guard
-from auditor.watermark.layout import LEAST_ROWS_FOR_A_TARGET, plausible
+from auditor.watermark.marks.layers.layout import LEAST_ROWS_FOR_A_TARGET, plausible
+from auditor.watermark.marks.layers.weights import LEAST_DRIFT
 from auditor.watermark.plan import Layer
 from auditor.watermark.reference import Flags, Floats, Ints, Reference, take_rows
 from auditor.watermark.tuples import ranks
-from auditor.watermark.weights import LEAST_DRIFT
 
 SIZES = np.array([1 / 64, 1 / 16, 1 / 4, 1.0])  # leaks, as shares of the reference
 _GUARD_ROWS = 3000

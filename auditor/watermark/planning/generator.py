@@ -6,7 +6,7 @@ The constants are rounded from a fit to TabularARGN on three tables (docs/method
 
 import numpy as np
 
-from auditor.watermark.grid import Grid, LayerCounts
+from auditor.watermark.marks.layers.grid import Grid, LayerCounts
 from auditor.watermark.plan import Layer
 from auditor.watermark.reference import Floats, Ints, Reference
 

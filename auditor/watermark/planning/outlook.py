@@ -10,13 +10,13 @@ from auditor.watermark.cost import Cost
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.keyed import throwaway_secrets
-from auditor.watermark.marks import MARKS
-from auditor.watermark.marks.withholding import bar_for
+from auditor.watermark.marks import all_marks
+from auditor.watermark.marks.variants.planning import LINKED_ROWS
+from auditor.watermark.marks.withholding.planning import find_groups
+from auditor.watermark.marks.withholding.proof import bar_for
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
-from auditor.watermark.planning.colluders import LINKED_ROWS
 from auditor.watermark.planning.collusion import rows_against_colluders
-from auditor.watermark.planning.groups import find_groups
 from auditor.watermark.planning.request import STRENGTHS
 from auditor.watermark.reference import Reference, row_count, take_rows
 from auditor.watermark.stock import Stock
@@ -39,7 +39,7 @@ def outlook(reference: Reference, model: Model, stock: Stock | None = None) -> O
     """`stock` is the reference's own. Without it, rows are told apart by their categorical columns alone."""
     plan = model.plan
     rows = power.smallest_leak(reference, model, plan.p_w)
-    parts = [part for mark in MARKS for part in mark.carriers(model, plan.p_w)]
+    parts = [part for mark in all_marks() for part in mark.carriers(model, plan.p_w)]
     fatal = tuple(column for column in (*plan.columns, *plan.moved) if all(column in part for part in parts))
     stock = stock or Stock.of_codes(reference, model, reference.codes, {})
     linked = power.linked_reach(model, stock, plan.p_w, power.planned_level(model, plan.p_w))

@@ -8,16 +8,16 @@ from dataclasses import dataclass, field, replace
 from auditor.watermark import keyed, power
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.guard import Guard
-from auditor.watermark.marks.withholding import bar_for
+from auditor.watermark.marks.layers.prior import Prior
+from auditor.watermark.marks.steps.planning import Asked, Values
+from auditor.watermark.marks.variants.planning import COLLUDERS_RANGE
+from auditor.watermark.marks.withholding.planning import find_groups
+from auditor.watermark.marks.withholding.proof import bar_for
 from auditor.watermark.model import Model
 from auditor.watermark.plan import DEFAULT_P_W, MOST_P_W, MOST_WITHHELD, SCHEMES, THREATS, Layer, Plan, check_p_w
 from auditor.watermark.planning import draws
-from auditor.watermark.planning.colluders import COLLUDERS_RANGE
-from auditor.watermark.planning.groups import find_groups
-from auditor.watermark.planning.numbers import Asked, Values
 from auditor.watermark.planning.search import editable, find_layers
 from auditor.watermark.planning.synthesis import against_synthesis
-from auditor.watermark.prior import Prior
 from auditor.watermark.reference import MOST_LABELS, Reference
 
 STRENGTHS = tuple(s / 1000 for s in (*range(1, 100), *range(100, 300, 5), *range(300, 901, 20)))

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from auditor.watermark.bound import layer_subsets
 from auditor.watermark.guard import Guard
+from auditor.watermark.marks.layers.bound import layer_subsets
 from auditor.watermark.plan import DEFAULT_P_W, Layer
 from auditor.watermark.planning.estimate import SIZES, Estimate, Estimator
 from auditor.watermark.reference import Floats, Reference

@@ -7,12 +7,12 @@ from itertools import combinations
 
 import numpy as np
 
-from auditor.watermark.bound import layer_subsets
 from auditor.watermark.errors import WatermarkError
-from auditor.watermark.grid import Grid
-from auditor.watermark.growth import MOST_GROWTH
 from auditor.watermark.guard import Guard
-from auditor.watermark.layout import lay_out, plausible
+from auditor.watermark.marks.layers.bound import layer_subsets
+from auditor.watermark.marks.layers.grid import Grid
+from auditor.watermark.marks.layers.growth import MOST_GROWTH
+from auditor.watermark.marks.layers.layout import lay_out, plausible
 from auditor.watermark.plan import DEFAULT_P_W, MOST_P_W, Layer
 from auditor.watermark.planning import generator
 from auditor.watermark.planning.search import editable, entropy, label_floor

@@ -7,19 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from auditor.watermark import power
-from auditor.watermark.bound import Bound
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
+from auditor.watermark.key_set import KeySet
 from auditor.watermark.keyed import throwaway_secrets
+from auditor.watermark.marks.layers.bound import Bound
+from auditor.watermark.marks.layers.weights import weigh_candidates
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
 from auditor.watermark.planning import generator
 from auditor.watermark.planning.spikes import shortlist, surcharge
 from auditor.watermark.reference import Reference, take_rows
-from auditor.watermark.ring import Ring
 from auditor.watermark.stock import Stock
-from auditor.watermark.weights import weigh_candidates
 
 _STRENGTHS = tuple(s / 100 for s in (*range(1, 20), *range(20, 41, 2)))  # past 0.4 a copy is hardly the table sold
 _MOST_ROWS = 60_000
@@ -95,7 +95,7 @@ class Rehearsal:
         return forecast.log10_p + _MARGIN * forecast.deviation <= power.planned_level(self._model, p_w)
 
     def _trial(self, secret: bytes, p_w: float, random: np.random.Generator) -> tuple[list[float], float]:
-        inserter, ring = Inserter(self._model, self._guard, secret, p_w), Ring(self._model, [secret], p_w)
+        inserter, key_set = Inserter(self._model, self._guard, secret, p_w), KeySet(self._model, [secret], p_w)
         edit = inserter.edit(self._rows, inserter.picks(self._stock))
         copy = edit.apply(self._rows)
         counts, results = [grid.count(copy) for grid in self._model.grids], []
@@ -104,8 +104,8 @@ class Rehearsal:
             for i, (grid, before, after) in enumerate(zip(self._model.grids, self._unmarked, counts, strict=True)):
                 assert before and after
                 seen = generator.generated(grid, before, after, self._halves[i], random)
-                layers[i] = grid, weigh_candidates(grid, *seen, ring.p)
-            score = sum(weights[ring.targets[i][0]].sum() for i, (_, weights) in layers.items())
+                layers[i] = grid, weigh_candidates(grid, *seen, key_set.p)
+            score = sum(weights[key_set.targets[i][0]].sum() for i, (_, weights) in layers.items())
             results.append(float(Bound(layers).log10_p(list(layers), np.array([score]))[0]))
         return results, sum(len(which) for which, _ in edit.cells.values()) / self._stock.rows
 

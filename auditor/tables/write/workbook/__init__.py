@@ -9,16 +9,16 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any, BinaryIO
 
-from auditor.tables.formats.package import NS, elements
-from auditor.tables.formats.sheets import SheetLayout
 from auditor.tables.limits import TableError
+from auditor.tables.read.formats.package import NS, elements
+from auditor.tables.read.formats.sheets import SheetLayout
 from auditor.tables.write.change import Change, Copy
 from auditor.tables.write.placing import Placing
 from auditor.tables.write.workbook import asides, cells, formulas, leaks, ranges
 from auditor.tables.write.workbook.book import WORKBOOK, Book, Draft, each
-from auditor.tables.write.workbook.grid import Grid, Row
 from auditor.tables.write.workbook.merges import Merges
 from auditor.tables.write.workbook.references import Moves
+from auditor.tables.write.workbook.sheet_cells import Row, SheetCells
 
 
 def is_plain_workbook(layout: Any) -> bool:
@@ -102,7 +102,7 @@ def _moves(copy: Copy, layout: SheetLayout, order: Sequence[int]) -> Moves:
     )
 
 
-def _rearrange(book: Book, grid: Grid, moves: Moves, order: Sequence[int]) -> None:
+def _rearrange(book: Book, grid: SheetCells, moves: Moves, order: Sequence[int]) -> None:
     if moves.gone_rows or moves.moved:
         _keep_stripes(book, grid, order)
     columns = {column: moves.column(column) for row in grid.rows.values() for column in row.cells}
@@ -121,7 +121,7 @@ def _rearrange(book: Book, grid: Grid, moves: Moves, order: Sequence[int]) -> No
         grid.rows[place] = row
 
 
-def _keep_stripes(book: Book, grid: Grid, order: Sequence[int]) -> None:
+def _keep_stripes(book: Book, grid: SheetCells, order: Sequence[int]) -> None:
     """Alternating fills, and the borders of the first and last row, belong to the place and not to the row."""
     rows = book.layout.rows
     for column in book.layout.columns if len(rows) > 8 else ():

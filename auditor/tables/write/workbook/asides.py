@@ -7,10 +7,10 @@ from collections.abc import Callable
 from functools import partial
 from urllib.parse import quote, quote_plus
 
-from auditor.tables.formats.package import NS, attribute, elements, relations_part
+from auditor.tables.read.formats.package import NS, attribute, elements, relations_part
 from auditor.tables.write.workbook.book import Book, Draft, each, with_attribute
 from auditor.tables.write.workbook.cells import Edits
-from auditor.tables.write.workbook.grid import Grid
+from auditor.tables.write.workbook.sheet_cells import SheetCells
 
 Words = tuple[str, ...]  # all that a link or a note says
 
@@ -24,7 +24,7 @@ _SPELLINGS: tuple[Callable[[str], str], ...] = (
 )
 
 
-def relabel(book: Book, draft: Draft, grid: Grid, edits: Edits) -> None:
+def relabel(book: Book, draft: Draft, grid: SheetCells, edits: Edits) -> None:
     """All cells are still in their old places."""
     _relabel_links(book, draft, grid, edits)
     for part in book.package.related(book.part, "comments", "threadedComment"):
@@ -33,7 +33,7 @@ def relabel(book: Book, draft: Draft, grid: Grid, edits: Edits) -> None:
         draft[part] = _relabelled_notes(book, edits, draft[part], "sp", "textlink")
 
 
-def _relabel_links(book: Book, draft: Draft, grid: Grid, edits: Edits) -> None:
+def _relabel_links(book: Book, draft: Draft, grid: SheetCells, edits: Edits) -> None:
     listing, links = relations_part(book.part), elements("hyperlink").findall(grid.after)
     relations = {attribute(tag, "Id"): tag for tag in elements("Relationship").findall(draft[listing])}
     users = Counter(attribute(link, r"\w+:id") for link in links)

@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import Any, BinaryIO
 
 from auditor.tables.cells import labels_from_cells
-from auditor.tables.formats.package import NS, Package, attribute, elements, part_name, relations_part, target_of
-from auditor.tables.formats.sheets import SheetLayout
-from auditor.tables.write.workbook.grid import Grid
+from auditor.tables.read.formats.package import NS, Package, attribute, elements, part_name, relations_part, target_of
+from auditor.tables.read.formats.sheets import SheetLayout
+from auditor.tables.write.workbook.sheet_cells import SheetCells
 
 WORKBOOK = "xl/workbook.xml"
 _STRING_CELL = re.compile(rf"""( t=["']s["'][^<>]*>\s*<{NS}v>)\s*(\d+)""")
@@ -21,7 +21,7 @@ class Book:
         """`cells` are the table's columns."""
         self.layout, self.package, self.cells = layout, package, cells
         self.part = package.sheets[layout.name]
-        self.grid = Grid.parse(package.text(self.part))
+        self.grid = SheetCells.parse(package.text(self.part))
         self.body = frozenset(layout.rows)
 
     @cached_property
@@ -29,11 +29,11 @@ class Book:
         return [labels_from_cells(column).to_pylist() for column in self.cells]
 
     @cached_property
-    def with_formulas(self) -> dict[str, Grid]:
+    def with_formulas(self) -> dict[str, SheetCells]:
         """By the sheet's name."""
         texts = {name: self.package.text(part) for name, part in self.package.sheets.items()}
         return {
-            name: self.grid if name == self.layout.name else Grid.parse(text)
+            name: self.grid if name == self.layout.name else SheetCells.parse(text)
             for name, text in texts.items()
             if re.search(rf"</{NS}f>", text) and "sheetData" in text
         }

@@ -6,17 +6,17 @@ from collections.abc import Mapping
 from datetime import date
 
 from auditor.tables.cells import cell_like
-from auditor.tables.formats.package import attribute
 from auditor.tables.limits import TableError
+from auditor.tables.read.formats.package import attribute
 from auditor.tables.write.workbook.book import Book, Draft, text_of
-from auditor.tables.write.workbook.grid import Cell, Grid, filled_area
+from auditor.tables.write.workbook.sheet_cells import Cell, SheetCells, filled_area
 
 Edits = Mapping[int, Mapping[int, str]]  # by the table's column, then its row
 
 _NO_CELL = Cell()
 
 
-def edit(book: Book, draft: Draft, grid: Grid, edits: Edits) -> None:
+def edit(book: Book, draft: Draft, grid: SheetCells, edits: Edits) -> None:
     for column, labels in edits.items():
         place, rows = book.layout.columns[column], book.layout.rows
         old = [grid.cells(row).get(place, _NO_CELL) for row in rows]

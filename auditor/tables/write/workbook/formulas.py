@@ -2,12 +2,12 @@
 
 import re
 
-from auditor.tables.formats.package import attribute, column_letters
 from auditor.tables.limits import TableError
+from auditor.tables.read.formats.package import attribute, column_letters
 from auditor.tables.write.change import Copy
 from auditor.tables.write.workbook.book import Book, with_attribute
-from auditor.tables.write.workbook.grid import Cell, Formula, Grid, filled_area
 from auditor.tables.write.workbook.references import Area, Gone, Moves, references
+from auditor.tables.write.workbook.sheet_cells import Cell, Formula, SheetCells, filled_area
 
 
 def reaches_by_name(book: Book, formula: Formula) -> bool:
@@ -22,7 +22,7 @@ def areas_in_table(book: Book, formula: Formula, home: str) -> list[Area]:
     ]
 
 
-def repoint(copy: Copy, book: Book, grids: dict[str, Grid], moves: Moves) -> None:
+def repoint(copy: Copy, book: Book, grids: dict[str, SheetCells], moves: Moves) -> None:
     """`grids` still have their cells in the old places."""
     needs_table, outside = False, []
     for name, grid in grids.items():
@@ -64,7 +64,7 @@ def _refuse_chains(book: Book, formula: Formula, row: int, column: int, moves: M
         )
 
 
-def _as_value(grid: Grid, cell: Cell) -> Cell:
+def _as_value(grid: SheetCells, cell: Cell) -> Cell:
     if not cell.has_result:
         return Cell(cell.style)
     if attribute(cell.attributes, "t") != "str":

@@ -5,14 +5,14 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from auditor.tables.formats.package import attribute, elements
 from auditor.tables.limits import TableError
+from auditor.tables.read.formats.package import attribute, elements
 from auditor.tables.write.change import Copy
 from auditor.tables.write.workbook.book import Book
 from auditor.tables.write.workbook.cells import Edits
 from auditor.tables.write.workbook.formulas import areas_in_table, reaches_by_name
-from auditor.tables.write.workbook.grid import Grid
 from auditor.tables.write.workbook.references import Moves, area
+from auditor.tables.write.workbook.sheet_cells import SheetCells
 
 _STORES = {
     "xl/model/": "a data model",
@@ -30,7 +30,7 @@ def refuse_uncuttable(book: Book, moves: Moves) -> None:
         raise TableError("a slicer may need the columns that are to be left out; remove it, or write .csv")
 
 
-def stale_results(book: Book, grids: dict[str, Grid], edits: Edits) -> Iterator[str]:
+def stale_results(book: Book, grids: dict[str, SheetCells], edits: Edits) -> Iterator[str]:
     """The sheets with a stored result that was worked out from a cell that is now edited."""
     layout = book.layout
     edited = {layout.columns[column]: sorted(layout.rows[row] for row in rows) for column, rows in edits.items()}

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise, product
 
-from auditor.tables.formats.package import attribute, elements
+from auditor.tables.read.formats.package import attribute, elements
 from auditor.tables.write.workbook.book import Book, each, with_attribute
 from auditor.tables.write.workbook.cells import Edits
-from auditor.tables.write.workbook.grid import Cell, Grid
 from auditor.tables.write.workbook.references import Area, Moves, area
+from auditor.tables.write.workbook.sheet_cells import Cell, SheetCells
 
 
 class Merges:
@@ -32,13 +32,13 @@ class Merges:
                     starts |= {first for first, _ in runs}
                     break
 
-    def take_apart(self, grid: Grid) -> None:
+    def take_apart(self, grid: SheetCells) -> None:
         for merged in self._areas:
             if shown := grid.rows[merged.top].cells.get(merged.left) if merged.top in grid.rows else None:
                 for row, column in self._cells(merged):
                     grid.cells(row)[column] = shown
 
-    def put_together(self, grid: Grid, moves: Moves, edits: Edits, order: Sequence[int]) -> None:
+    def put_together(self, grid: SheetCells, moves: Moves, edits: Edits, order: Sequence[int]) -> None:
         """`grid` has its rows and columns in their new places. `order` lists the table's rows as they now stand."""
         if not self._areas:
             return

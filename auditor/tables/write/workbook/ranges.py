@@ -5,11 +5,11 @@ import re
 from collections.abc import Callable
 from functools import partial
 
-from auditor.tables.formats.package import NS, attribute, column_letters, elements, relations_part
 from auditor.tables.limits import TableError
+from auditor.tables.read.formats.package import NS, attribute, column_letters, elements, relations_part
 from auditor.tables.write.workbook.book import WORKBOOK, Book, Draft, each, text_of, with_attribute
-from auditor.tables.write.workbook.grid import Grid
 from auditor.tables.write.workbook.references import Gone, Moves, area
+from auditor.tables.write.workbook.sheet_cells import SheetCells
 
 _RULES = ("conditionalFormatting", "dataValidation", "sparkline")
 _RANGES = ("dimension", "hyperlink", "ignoredError", "protectedRange", "sortCondition", "sortState", "autoFilter")
@@ -21,7 +21,7 @@ _FORMULAS = "f|formula[12]?|calculatedColumnFormula|totalsRowFormula|definedName
 _FORMULA = re.compile(rf"(<{NS}(?:{_FORMULAS})(?:\s[^<>]*)?(?<!/)>)([^<]+)")
 
 
-def follow(book: Book, draft: Draft, grid: Grid, moves: Moves) -> None:
+def follow(book: Book, draft: Draft, grid: SheetCells, moves: Moves) -> None:
     package = book.package
     links = {attribute(link, r"\w+:id") for link in elements("hyperlink").findall(grid.after)}
     grid.before = _follow(each("pane", partial(_pane, moves), each("col", partial(_width, moves), grid.before)), moves)

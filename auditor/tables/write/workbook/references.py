@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from auditor.tables.formats.package import column_letters, column_number
+from auditor.tables.read.formats.package import column_letters, column_number
 
 _LAST_ROW, _LAST_COLUMN = 1_048_575, 16_383
 _COLUMN, _ROW = r"\$?[A-Z]{1,3}", r"\$?\d{1,7}"

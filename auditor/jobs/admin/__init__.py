@@ -1,0 +1,1 @@
+"""Looking after a vault and an installation."""

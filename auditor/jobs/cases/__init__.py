@@ -1,0 +1,1 @@
+"""Findings and leads, and the documents that follow from them."""

@@ -1,0 +1,1 @@
+"""Scans, pools, watches and alerts."""

@@ -1,0 +1,1 @@
+"""Data sets, buyers, keys, and the sale of copies."""

@@ -1,0 +1,176 @@
+"""One copy for one buyer: written, tested and recorded, in that order, before it appears."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from auditor.documents.receipts import Receipts
+from auditor.engine import edits, selftest
+from auditor.errors import AuditorError
+from auditor.files import sha256_of
+from auditor.jobs.selling.table_for_sale import ResolvedExtract, TableForSale
+from auditor.records.sales import WHOLE, Buyer, Deal, Delivery, EditList, Extract, KeyEntry
+from auditor.records.vault import Records
+from auditor.tables.origin import Destination, FileDestination, TableSource, content_sha256
+from auditor.tables.read.source import reading
+from auditor.tables.scan.survey import Surveyor
+from auditor.watermark.cost import Cost
+from auditor.watermark.power import linked_reach, planned_level
+from auditor.watermark.stock import Stock
+
+Advance = Callable[[int, int], None]  # done, of how many
+_TESTED_IN_MEMORY_ROWS = 500_000
+
+
+@dataclass(frozen=True)
+class Order:
+    dataset: str
+    p_w: float | None = None
+    contract: str | None = None
+    rows: int | None = None
+    edition: str | None = None
+    cut: Extract = WHOLE
+
+
+class Seller:
+    """Sells one table of one data set, and gathers what the user should be told, each thing once."""
+
+    def __init__(self, records: Records, order: Order, source: TableSource, *, states_reach: bool = True) -> None:
+        self._records, self._entry, self._states_reach = records, records.datasets.require(order.dataset), states_reach
+        records.identity().valid_signer()
+        self.for_sale, self._receipts = TableForSale(records, self._entry, source, order.p_w), Receipts(records)
+        self._warnings = dict.fromkeys(self.for_sale.warnings())
+        self._read_back: set[str] = set()  # the formats whose writing has been checked
+
+    @property
+    def warnings(self) -> list[str]:
+        failure = self._receipts.stamper.failure
+        return [*self._warnings, *([f"{failure}; run `tabwitness stamp` later"] if failure else [])]
+
+    def delivered_at(self, buyer: Buyer, order: Order, out: FileDestination) -> Delivery | None:
+        """The delivery of this order that already lies there."""
+        done = next((d for d in reversed(self.for_sale.earlier) if d.path == out.name), None)
+        if done is None or done.void or not out.path.is_file() or sha256_of(out.path) != done.sha256:
+            return None
+        key = self._records.keys.get(done.key_id)
+        made = key.buyer_id, key.dataset_id, done.deal.rows if done.deal else None, done.edition, done.cut
+        is_same = made == (buyer.id, self._entry.id, order.rows, order.edition, order.cut)
+        return self._receipts.ensure(done) if is_same else None
+
+    def deliver(self, buyer: Buyer, order: Order, out: Destination, advance: Advance | None = None) -> Delivery:
+        """One copy at a time for each vault, so that no two commands deal the same rows or claim the same path."""
+        with self._records.vault.lock("selling"):
+            out.check(self.for_sale.source)
+            self.for_sale.extract(order.cut, None)  # a wrong name is refused before a key is issued
+            key = self._records.keys.ensure(self._entry, buyer, order.p_w)
+            delivery = self._write(key, order, out, advance)
+        self._warnings.update(dict.fromkeys(out.warnings))
+        if not delivery.traceable:
+            remedy = "sell more rows, or use a higher --p-w or --withhold"
+            remedy = remedy if order.cut == WHOLE else f"widen the extract, keep fewer columns, {remedy}"
+            self._warn(f"the copy for {buyer.name!r} could not be traced among 1,000 buyers, even whole; {remedy}")
+        self.for_sale.earlier.append(delivery)
+        return self._receipts.ensure(delivery)
+
+    def _write(self, key: KeyEntry, order: Order, out: Destination, advance: Advance | None) -> Delivery:
+        for_sale, records, deal = self.for_sale, self._records, self._deal(key, order)
+        extract, listed = for_sale.extract(order.cut, deal), edits.EditList()
+        held = for_sale.stock.extract(extract.selection.rows, extract.selection.columns)
+        with for_sale.table() as table:
+            cost = Cost(for_sale.dataset.reference, len(extract.columns or table.names))
+            changes = for_sale.marker.changes(
+                table,
+                for_sale.matching,
+                (key.secret_bytes, key.p_w),
+                cost,
+                for_sale.stock,
+                extract.selection,
+                lambda done: advance(done, for_sale.stock.rows) if advance else None,
+                listed=listed,
+            )
+            with out.draft(table, changes, extract.columns) as copy:
+                if for_sale.source.has_changed():
+                    raise AuditorError(f"{for_sale.source.name}: changed while it was being read")
+                with ThreadPoolExecutor(1) as pool:
+                    hashing = pool.submit(copy.sha256)
+                    log10_p, traceable, content = self._test(copy, key, extract, held)
+                delivery = Delivery(
+                    **cost.to_json(),
+                    key_id=key.id,
+                    path=copy.name,
+                    sha256=hashing.result(),
+                    content_sha256=content,
+                    source_sha256=for_sale.sha256,
+                    member=for_sale.member,
+                    stock=for_sale.stock.sha256,
+                    holding=held.sha256,
+                    columns=None if held.columns.keys() == for_sale.stock.columns.keys() else tuple(held.columns),
+                    resold=for_sale.is_marked,
+                    edition=order.edition,
+                    cut=order.cut,
+                    contract=order.contract,
+                    deal=deal,
+                    acknowledged=None,
+                    log10_p_single=log10_p,
+                    traceable=traceable,
+                    trace_rows=self._reach(key, order, extract) if self._states_reach and traceable else None,
+                )
+                for_sale.keep_stock()
+                with records.transaction():
+                    if records.keys.get(key.id).retired_at:
+                        raise AuditorError(f"key {key.id} was retired while its copy was being written; mark again")
+                    records.deliveries.add(delivery)
+                    records.edit_lists.add(
+                        EditList(delivery_id=delivery.id, rows=edits.packed_rows(extract.selection.rows)),
+                        blob=listed.packed(),
+                    )
+        return delivery
+
+    def _test(
+        self, copy: TableSource, key: KeyEntry, extract: ResolvedExtract, held: Stock
+    ) -> tuple[float, bool, str | None]:
+        """The first copy in each format is read back as a scan would read it, and so is any that seems weak."""
+        dataset, stock, kind = self.for_sale.dataset, self.for_sale.stock, copy.name.rpartition(".")[2]
+        buyers = self._records.keys.count(dataset_id=dataset.id)
+        if kind in self._read_back and stock.rows <= _TESTED_IN_MEMORY_ROWS:
+            codes = self.for_sale.marker.codes_of_copy(stock, (key.secret_bytes, key.p_w), extract.selection)
+            log10_p, traceable = selftest.by_counts(dataset.model, key.secret_bytes, key.p_w, codes, buyers)
+            if traceable:
+                return log10_p, True, None
+        with copy.table() as table, reading():
+            survey = Surveyor([dataset], copy.limits).survey_table(table)
+        log10_p, traceable = selftest.self_test(dataset, key.secret_bytes, key.p_w, survey, held, buyers)
+        self._read_back |= {kind} if traceable else set()
+        return log10_p, traceable, None if traceable else content_sha256(table)
+
+    def _reach(self, key: KeyEntry, order: Order, extract: ResolvedExtract) -> int | None:
+        """The smallest leak of this copy that would be traced, by its rows or, for a whole table, by its counts."""
+        for_sale, model = self.for_sale, self.for_sale.dataset.model
+        for earlier in reversed(for_sale.earlier):
+            is_alike = (earlier.stock, earlier.cut) == (for_sale.stock.sha256, order.cut) and earlier.trace_rows
+            if is_alike and self._records.keys.get(earlier.key_id).p_w == key.p_w:
+                return earlier.trace_rows
+        by_rows = linked_reach(
+            model, for_sale.stock, key.p_w, planned_level(model, key.p_w), selection=extract.selection
+        )
+        is_as_planned = order.cut == WHOLE and key.p_w == model.plan.p_w
+        return min(filter(None, (by_rows, is_as_planned and self._entry.outlook["trace_rows"])), default=None)
+
+    def _deal(self, key: KeyEntry, order: Order) -> Deal | None:
+        """Each buyer gets the next stretch of one shuffle. A buyer dealt before gets the same stretch again."""
+        if order.rows is None:
+            return None
+        for_sale, rows = self.for_sale, self.for_sale.rows_in(order.cut)
+        if order.rows > rows:
+            raise AuditorError(f"{for_sale.source.name}: has {rows:,} rows, fewer than --rows {order.rows:,}")
+        pile = for_sale.sha256, for_sale.member, order.cut.where
+        dealt = [d for d in self._records.deliveries.all() if (d.source_sha256, d.member, d.cut.where) == pile]
+        own = [d.deal for d in dealt if d.deal and d.key_id == key.id and d.deal.rows == order.rows]
+        start = max((d.deal.start + d.deal.rows for d in dealt if d.deal), default=0)
+        deal = own[0] if own else Deal(start, order.rows)
+        if deal.start + deal.rows > rows:
+            self._warn("the rows ran out and are dealt again, so several buyers now hold the same rows")
+        return deal
+
+    def _warn(self, text: str) -> None:
+        self._warnings[text] = None

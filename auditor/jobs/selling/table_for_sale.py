@@ -1,0 +1,126 @@
+"""A table for sale: read, checked and kept as a stock once, however many buyers get it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from auditor.engine.marking import Marker
+from auditor.errors import AuditorError
+from auditor.jobs.selling.resale import Inspection
+from auditor.records.keyring import Keyring
+from auditor.records.sales import DatasetEntry, Deal, Extract
+from auditor.records.vault import Records
+from auditor.tables.extract import place_of, rows_where
+from auditor.tables.match import Matching
+from auditor.tables.origin import TableSource
+from auditor.tables.table import Table
+from auditor.watermark.reference import Flags
+from auditor.watermark.selection import Selection
+
+# Of the rows. Past this share with labels that the reference lacks, a leak must be noticeably larger.
+_DRIFTED = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedExtract:
+    selection: Selection
+    columns: list[int] | None  # of the table
+
+
+class TableForSale:
+    def __init__(self, records: Records, entry: DatasetEntry, source: TableSource, p_w: float | None) -> None:
+        self._keyring, self.source = Keyring(records), source
+        self.dataset = self._keyring.judge.datasets[entry.id]
+        self.marker, plan = Marker(self.dataset), self.dataset.model.plan
+        self._held: Table | None = None
+        self._wanted: dict[tuple[tuple[str, str], ...], Flags] = {}
+        p_w = plan.p_w if p_w is None else p_w
+        plan.check_strength(p_w)
+        with self.table() as table:
+            self.matching: Matching = self.marker.match(table, p_w)
+            self._names, self.format, self.member = table.names, table.format, table.member
+            self._places = {**self.marker.places(table, self.matching), **self.matching.sources}
+            self.sha256 = source.sha256()
+            self.earlier = [
+                d for d in records.deliveries.all() if (d.source_sha256, d.member) == (self.sha256, self.member)
+            ]
+            # Bytes that were sold before can hold no mark that was made since.
+            own = {key.id for key in self._keyring.used_keys(entry.id)}
+            known = next((d.stock for d in self.earlier if d.stock and d.key_id in own and not d.resold), None)
+            reader = self.marker.stock_reader(table, self.matching)
+        self._inspection: Inspection | None = None
+        if known and source.limits.encoding is None:
+            self.stock = self._keyring.stocks.load(known)
+        else:
+            self._inspection = Inspection(records, self._keyring, source, (entry.id, reader))
+            self.stock = self._inspection.stocks[entry.id]
+            if self._inspection.survey.doubt:
+                raise AuditorError(f"{source.name}: {self._inspection.survey.doubt}")
+            self._inspection.include_other_sheets()
+
+    @contextmanager
+    def table(self) -> Iterator[Table]:
+        """A small table is parsed once for all buyers."""
+        if self._held:
+            yield self._held
+            return
+        with self.source.table() as table:
+            yield table
+            self._held = table if table.is_all_head else None
+
+    @property
+    def is_marked(self) -> bool:
+        return bool(self._inspection and self._inspection.is_marked)
+
+    def refuse_marked(self, but_for: str | None = None) -> None:
+        if self._inspection:
+            self._inspection.refuse_marked(but_for)
+
+    def keep_stock(self) -> None:
+        self._keyring.stocks.keep(self.dataset.id, self.stock)
+
+    def warnings(self) -> Iterator[str]:
+        planned = self.dataset.model.plan.columns
+        if missing := [column for column in (*planned, *self.dataset.model.plan.moved) if column not in self._places]:
+            yield f"the table lacks {', '.join(missing)}, so part of the mark is left out"
+        if self._inspection and (doubt := self._inspection.survey.leftover_doubt):
+            yield f"part of the table is not marked, and could show the edits or hold another buyer's rows: {doubt}"
+        unknown = {c: self.stock.columns[c] < 0 for c in planned if c in self.stock.labels}
+        share = float(np.mean(np.any(list(unknown.values()), axis=0))) if unknown else 0.0
+        remedy = "so a leak must be larger to be traced; a data set with a newer reference would restore the reach"
+        readings = self._inspection.survey.readings if self._inspection else ()
+        if share > _DRIFTED:
+            worst = max(unknown, key=lambda column: np.count_nonzero(unknown[column]))
+            yield f"the table has drifted: {share:.0%} of its rows hold new labels, most of them in {worst}, {remedy}"
+        elif any(read.misfit for read in readings if read.dataset_id == self.dataset.id):
+            yield f"the table has drifted: its labels no longer go together as in the reference, {remedy}"
+
+    def extract(self, cut: Extract, deal: Deal | None) -> ResolvedExtract:
+        places = sorted({place_of(self._names, name) for name in cut.columns}) or None
+        kept = {place_of(self._names, name) for name in cut.keep}
+        # The stock knows its columns by the reference's names.
+        known = {**dict(enumerate(self._names)), **{place: column for column, place in self._places.items()}}
+        shown = None if places is None else frozenset(known[place] for place in places)
+        asked = frozenset(known[place_of(self._names, column)] for column, _ in cut.where)
+        return ResolvedExtract(
+            Selection(self._rows(cut, deal), shown, frozenset(known[place] for place in kept), asked), places
+        )
+
+    def rows_in(self, cut: Extract) -> int:
+        rows = self._rows(cut, None)
+        return self.stock.rows if rows is None else int(np.count_nonzero(rows))
+
+    def _rows(self, cut: Extract, deal: Deal | None) -> Flags | None:
+        if cut.where and cut.where not in self._wanted:
+            with self.table() as table:
+                self._wanted[cut.where] = rows_where(table, cut.where)
+        wanted = self._wanted.get(cut.where)
+        if deal is None:
+            return wanted
+        shuffle = np.random.RandomState(int(self.sha256[:8], 16)).permutation(self.stock.rows)
+        shuffle = shuffle if wanted is None else shuffle[wanted[shuffle]]
+        dealt = np.zeros(self.stock.rows, dtype=bool)
+        dealt[shuffle[(deal.start + np.arange(deal.rows)) % len(shuffle)]] = True
+        return dealt

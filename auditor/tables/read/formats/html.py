@@ -1,0 +1,94 @@
+"""HTML tables, also in files that are called .xls. Nothing that a page points to is fetched, and no script runs."""
+
+import base64
+import re
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import unquote_to_bytes
+
+from lxml import etree
+
+from auditor.tables.limits import Budget, TableError
+from auditor.tables.read.content import Part, Text
+from auditor.tables.read.formats.previews import Rows, shown_tables
+from auditor.tables.read.kinds import Entries
+from auditor.tables.table import leftover
+
+LOAD_FACTOR = 8
+# The parser would drop whatever follows these.
+_EARLY_END = re.compile(rb"</(?:html|body)\s*>", re.IGNORECASE)
+_DOWNLOAD = re.compile(r"data:(?:text/(?!css|javascript)|application/(?!(?:x-)?font|javascript)|file/)[^,]*,")
+_ATTRIBUTES = etree.XPath("//@*", smart_strings=False)
+_ROWS = etree.XPath(".//tr")
+
+
+def read(text: Text, budget: Budget) -> Entries:
+    texts: list[str] = []
+    yield from shown_tables(take_tables(text.load(budget, LOAD_FACTOR), texts, budget), "html", texts, budget)
+    downloads = [found for text in texts if text.startswith("data:") and (found := _DOWNLOAD.match(text))]
+    for number, found in enumerate(downloads, 1):
+        budget.add_members(1)
+        data = unquote_to_bytes(found.string[found.end() :])
+        yield Part.of(f"download {number}", base64.b64decode(data + b"==") if ";base64" in found[0] else data)
+    yield leftover(texts, "html", budget.limits)
+
+
+def take_tables(page: bytes, texts: list[str], budget: Budget) -> list[Rows]:
+    """All else in the page, with its scripts and attributes, joins `texts`."""
+    parser = etree.HTMLParser(encoding="utf-8", no_network=True, huge_tree=True)
+    root = etree.fromstring(b"<html>" + _EARLY_END.sub(b"", page), parser)
+    if any(error.level == etree.ErrorLevels.FATAL for error in parser.error_log):
+        raise TableError("the page is nested too deeply, or too damaged, to be read to its end")
+    texts += _ATTRIBUTES(root)
+    tables, cells = list[Rows](), 0
+    for table in reversed(list(root.iter("table"))):  # inner ones first, so that a layout does not repeat them
+        tables.append([])
+        for row in _rows(table, texts, budget):
+            tables[-1].append(row)
+            budget.expand(len(row))
+            budget.load(64 * (cells := cells + len(row)))
+        texts += (text for text in table.itertext() if text.strip())
+        table.clear(keep_tail=True)
+    texts += (text for text in root.itertext() if text.strip())
+    return tables[::-1]
+
+
+def _rows(table: Any, texts: list[str], budget: Budget) -> Iterator[list[str]]:
+    above: dict[int, tuple[int, str]] = {}  # by column: how many more rows a cell reaches down, and its text
+    for line in _ROWS(table):
+        row: list[str] = []
+        hanging, above = above, {i: (left - 1, text) for i, (left, text) in above.items() if left > 1}
+        for cell in list(line.iterchildren("td", "th")):
+            while len(row) in hanging:
+                row.append(hanging[len(row)][1])
+            text = _text(cell, texts)
+            if not cell.attrib:
+                row.append(text)
+                continue
+            if (down := _span(cell.get("rowspan"))) > 1:
+                above[len(row)] = down - 1, text
+            if len(row) > budget.limits.columns:
+                raise budget.limits.passed("columns", "columns")
+            row += [text, *[""] * (min(_span(cell.get("colspan")), 1000) - 1)]
+        yield row + [hanging.get(i, (0, ""))[1] for i in range(len(row), max(hanging, default=-1) + 1)]
+
+
+def _text(cell: Any, texts: list[str]) -> str:
+    """Takes the text out of the cell."""
+    if not len(cell):
+        text, cell.text = cell.text or "", None
+        return text.strip()
+    for hidden in list(cell.iter("script", "style", "pre", "textarea", etree.Comment)):
+        if hidden.tag != "pre" or "\n" in (hidden.text or ""):
+            texts.append(hidden.text or "")
+            hidden.text = ""
+    for line_break in cell.iter("br"):
+        line_break.text = " "
+    text = " ".join("".join(cell.itertext()).split())
+    del cell[:]
+    cell.text = None
+    return text
+
+
+def _span(value: str | None) -> int:
+    return int(value) if value and value.isascii() and value.isdigit() and len(value) < 9 else 1

@@ -1,0 +1,99 @@
+"""Tables in a PDF's text: ruled ones by their lines, others by the gaps between their words."""
+
+import logging
+import re
+import zlib
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from io import BytesIO
+from typing import Any
+
+import pdfplumber
+from pdfminer.pdftypes import resolve1
+from pdfplumber.utils.clustering import cluster_objects
+
+from auditor.tables.limits import MIB, Budget
+from auditor.tables.read.content import Content
+from auditor.tables.read.formats.previews import Rows, shown_tables
+from auditor.tables.read.kinds import Entries
+from auditor.tables.table import Unreadable, leftover
+
+_GAP = 0.45  # of the font's size; a space is about 0.3
+_FEWEST_CELLS = 3
+
+for _name in ("pdfminer", "pdfplumber"):
+    logging.getLogger(_name).addHandler(logging.NullHandler())
+
+
+def read(content: Content, budget: Budget) -> Entries:
+    data = content.load(budget)
+    for found in re.finditer(rb"stream\r?\n(?=[\x08-\x78])", data):
+        _foresee(memoryview(data)[found.end() :], budget)
+    by_width: dict[int, Rows] = defaultdict(list)  # a table goes on from page to page
+    texts, unread = [data[data.rfind(b"%%EOF") :].decode(errors="replace") if b"%%EOF" in data else ""], []
+    with pdfplumber.open(BytesIO(data)) as document:
+        budget.add_members(len(document.pages))
+        for page in document.pages:
+            for row in _rows(page, texts):
+                by_width[len(row)].append(row)
+            letters = [char["text"] for char in page.chars]
+            pictured = sum(image["width"] * image["height"] for image in page.images) / (page.width * page.height)
+            if pictured > (0.5 if letters else 0) or 2 * sum(c.startswith("(cid:") for c in letters) > len(letters):
+                unread.append(page.page_number)
+            page.close()
+        has_files = "EmbeddedFiles" in (resolve1(document.doc.catalog.get("Names")) or {})
+    yield from shown_tables(by_width.values(), "pdf", texts, budget)
+    if unread:
+        yield Unreadable(f"page {unread[0]}", f"{len(unread):,} page(s) are pictures, or have letters that are no text")
+    if has_files:
+        yield Unreadable("attachments", "files attached to a PDF are not read")
+    yield leftover(texts, "pdf", budget.limits)
+
+
+def _foresee(packed: memoryview, budget: Budget, depth: int = 3) -> None:
+    """The parser inflates a stream whole, so its size is learnt first. Streams can be deflated several times."""
+    stream, whole = zlib.decompressobj(), bytearray()
+    with suppress(zlib.error):
+        for start in range(0, len(packed), MIB // 64):
+            piece = stream.decompress(packed[start : start + MIB // 64])
+            budget.expand(len(piece))
+            whole += piece
+            budget.load(len(whole))
+            if stream.eof:
+                break
+    if whole and depth:
+        _foresee(memoryview(whole), budget, depth - 1)
+
+
+def _rows(page: Any, texts: list[str]) -> Iterator[list[str]]:
+    for table in page.find_tables():
+        rows = [[" ".join((cell or "").split()) for cell in row] for row in table.extract()]
+        # With a frame but no line between its rows, a table has whole columns for cells.
+        if len(rows) > 2 and len(rows[0]) > 1:
+            yield from rows
+            page = page.outside_bbox(table.bbox, strict=False)
+    words = page.extract_words(keep_blank_chars=True, x_tolerance_ratio=_GAP, y_tolerance=1)
+    lines = [sorted(line, key=lambda word: word["x0"]) for line in cluster_objects(words, "top", 1)]
+    sizes = Counter(len(line) for line in lines if len(line) >= _FEWEST_CELLS)
+    width = max(sizes, key=lambda size: size * sizes[size], default=0)
+    model = [line for line in lines if len(line) == width]
+    spans = [(min(w["x0"] for w in column), max(w["x1"] for w in column)) for column in zip(*model, strict=True)]
+    for line in lines:
+        cells = [word["text"].strip() for word in line]
+        if 2 * len(line) > width > len(line):
+            cells = _placed(line, spans)
+        if len(cells) >= _FEWEST_CELLS:
+            yield cells
+        else:
+            texts.append("\t".join(word["text"] for word in line))
+
+
+def _placed(line: Sequence[Any], spans: Sequence[tuple[float, float]]) -> list[str]:
+    """A row with empty cells: each phrase goes to the column that it overlaps most."""
+    cells = [""] * len(spans)
+    for word in line:
+        overlaps = [min(word["x1"], right) - max(word["x0"], left) for left, right in spans]
+        place = overlaps.index(max(overlaps))
+        cells[place] = f"{cells[place]} {word['text']}".strip()
+    return cells

@@ -1,0 +1,1 @@
+"""What a worker gathers from a suspect's tables for the tests."""

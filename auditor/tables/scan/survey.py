@@ -1,0 +1,306 @@
+"""From a file to summaries of its tables. This is all that a worker does, and it holds no key."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from auditor.tables.limits import MIB, Limits
+from auditor.tables.match import Matcher, Matching
+from auditor.tables.match.twins import find_twins
+from auditor.tables.read.places import absolute
+from auditor.tables.read.source import Attempt, SecondReading, Source
+from auditor.tables.read.unpack import cause_of
+from auditor.tables.reshape import columns
+from auditor.tables.scan.counting import count_rows
+from auditor.tables.scan.examiner import RESHAPED, Examiner
+from auditor.tables.scan.leftovers.lexicon import Signs
+from auditor.tables.scan.sample import Gatherer, Sifter, first_rows
+from auditor.tables.scan.sieve import Shown
+from auditor.tables.scan.target import Target
+from auditor.tables.stock import StockReader
+from auditor.tables.table import HEAD_ROWS, Table, Unreadable
+from auditor.watermark.linking import Sample
+from auditor.watermark.reference import Rows, row_count, take_rows
+from auditor.watermark.repeats import Repeats
+from auditor.watermark.summary import Summary
+
+__all__ = ["FileSurvey", "MatchedTable", "Surveyor", "TableSurvey", "Target", "Wanted"]
+
+_HASH_ALONGSIDE_FROM = 8 * MIB
+# Past this in one file, each further table keeps only what it would as one of many parts.
+_MOST_GATHERED_ROWS, _MANY_PARTS = 5_000_000, 1000
+_FEWEST_UNNAMED = 3  # columns in a second set; any table may have a further column of yes and no
+_STANDS_OUT = "among its many rows, more are like rows that we sold than chance explains; scan those parts of it alone"
+_BLIND = "it is too large to link whole, and its columns cannot tell our rows from others; scan it in smaller parts"
+
+
+class Wanted(BaseException):
+    """A table is too large to be read without these sieves. It is no Exception, lest it be blamed on the file."""
+
+    def __init__(self, sieves: Sequence[tuple[str, Shown]]) -> None:
+        self.sieves = sieves  # each with its data set's id
+
+
+@dataclass(frozen=True, eq=False)
+class MatchedTable:
+    """One table, read as one data set."""
+
+    dataset_id: str
+    summary: Summary
+    matchings: list[dict[str, Any]]  # one for each part
+    columns: int
+    effective_rows: int
+    misfit: str | None
+    doubt: str | None
+    sample: Sample  # the rows to link to stocks
+
+
+@dataclass(frozen=True, eq=False)
+class TableSurvey:
+    member: str | None
+    unreadable: str | None = None
+    format: str | None = None
+    rows: int | None = None
+    notes: Sequence[str] = ()
+    doubt: str | None = None
+    readings: Sequence[MatchedTable] = ()
+    parts: Sequence[str] = ()
+    leftover_doubt: str | None = None  # why it cannot be called clean, though it could be read
+    may_reshape: bool = False
+    signs: Sequence[Signs] = ()  # of each data set, if the table is unrelated
+
+
+@dataclass(frozen=True, eq=False)
+class FileSurvey:
+    path: str
+    sha256: str | None
+    size: int | None
+    tables: Sequence[TableSurvey]
+    wanted: Sequence[tuple[str, Shown]] = ()  # sieves, with which it must be read again
+
+    @classmethod
+    def failed(cls, path: str, reason: str) -> "FileSurvey":
+        return cls(path, None, None, [TableSurvey(None, reason)])
+
+
+@dataclass(eq=False)
+class _Tally:
+    """Rows of one table, or of its parts, added up. `samples` stay spread evenly over all of them."""
+
+    target: Target
+    summary: Summary | None = None
+    matchings: list[Matching] = field(default_factory=list)
+    samples: list[Rows] = field(default_factory=list)
+    stride: int = 1
+    gathered: list[Sample] = field(default_factory=list)  # one for each part
+    shown: list[Shown] = field(default_factory=list)
+
+    def check_sieves(self) -> None:
+        """To be called if rows are left out."""
+        if self.target.may_ask and (lacking := [s for s in self.shown if s not in self.target.sieves]):
+            raise Wanted([(self.target.id, shown) for shown in dict.fromkeys(lacking)])
+
+    def add(self, summary: Summary, rows: Rows) -> None:
+        self.summary = self.summary.merge(summary) if self.summary else summary
+        self.samples.append({column: codes[:: self.stride].copy() for column, codes in rows.items()})
+        if len(self.samples) > 1 and sum(map(row_count, self.samples)) > 2 * HEAD_ROWS:
+            self.samples, self.stride = [take_rows(self.sample(), slice(None, None, 2))], 2 * self.stride
+
+    def sample(self) -> Rows:
+        shared = [column for column in self.samples[0] if all(column in rows for rows in self.samples)]
+        return {column: np.concatenate([rows[column] for rows in self.samples]) for column in shared}
+
+
+class Surveyor:
+    def __init__(self, targets: Sequence[Target], limits: Limits) -> None:
+        targets = [target.without_secrets() for target in targets]
+        self._targets, self._limits = targets, limits
+        self._matchers = {target.id: Matcher(target.reference) for target in targets}
+        self._repeats = {target.id: Repeats(target.reference) for target in targets}
+        self._examiner = Examiner({t.id: (t.reference, t.model.plan.columns, self._matchers[t.id]) for t in targets})
+
+    def survey(self, path: str, held: Path | None = None) -> FileSurvey:
+        """`held` leads to the bytes of a file that lies in no folder."""
+        try:
+            with Source(held or Path(path), self._limits, follow=bool(held)) as source:
+                return self.survey_source(path, source)
+        except Exception as error:
+            return FileSurvey.failed(path, cause_of(error))
+
+    def survey_source(self, path: str, source: Source) -> FileSurvey:
+        with ThreadPoolExecutor(1) as pool:
+            clock, hashing = self._limits.clock(), cache(lambda: pool.submit(source.sha256))
+            is_large = source.size > _HASH_ALONGSIDE_FROM
+
+            def tick() -> None:
+                clock()
+                if is_large:  # not sooner, since a reading that wants a sieve would wait for it in vain
+                    hashing()
+
+            try:
+                tables = self._tables(source, absolute(path), tick)
+            except Wanted as wanted:
+                return replace(FileSurvey.failed(path, "it must be read again"), wanted=wanted.sieves)
+            result = FileSurvey(path, hashing().result() if is_large else source.sha256(), source.size, tables)
+        return FileSurvey.failed(path, "it changed while it was being read") if source.has_changed() else result
+
+    def survey_table(self, table: Table, stock: StockReader | None = None) -> TableSurvey:
+        return self._table(table, self._limits.clock(), "", stock)[0]
+
+    def _tables(self, source: Source, path: str, tick: Callable[[], None]) -> list[TableSurvey]:
+        surveys: list[TableSurvey] = []
+        wholes: dict[tuple[str, ...], tuple[list[TableSurvey], dict[str, _Tally]]] = {}
+        room = _MOST_GATHERED_ROWS
+        for survey, tallies in self._each(source, path, tick):
+            room -= sum(reading.sample.rows for reading in survey.readings)
+            surveys.append(
+                survey if room >= 0 else replace(survey, readings=[self._reading(t, _MANY_PARTS) for t in tallies])
+            )
+            if tallies and survey.member is not None and not columns.MEMBER.fullmatch(survey.member):
+                parts, joined = wholes.setdefault(tuple(t.target.id for t in tallies), ([], {}))
+                parts.append(survey)
+                for tally in tallies:
+                    assert tally.summary
+                    whole = joined.setdefault(tally.target.id, _Tally(tally.target))
+                    whole.add(tally.summary, tally.sample())
+                    whole.matchings += tally.matchings
+                    whole.gathered.append(tally.gathered[0].as_part(len(parts)))
+                    whole.shown += tally.shown
+                    if whole.gathered[-1].left_out:
+                        whole.check_sieves()
+        if leftover_doubt := self._examiner.across([survey.signs for survey in surveys if survey.signs]):
+            surveys.append(TableSurvey(None, leftover_doubt=leftover_doubt))
+        return surveys + [self._whole(parts, joined) for parts, joined in wholes.values() if len(parts) > 1]
+
+    def _each(self, source: Source, path: str, tick: Callable[[], None]) -> Iterator[tuple[TableSurvey, list[_Tally]]]:
+        """Each table as it was saved or, if our labels lie astray in it, in the shape that reads best."""
+        given = False
+        with closing(source.tables(is_suspect=True)) as entries, closing(SecondReading(source)) as again:
+            for place, entry in enumerate(entries):
+                if isinstance(entry, Unreadable):
+                    given = True
+                    yield TableSurvey(entry.member, entry.reason), []
+                    continue
+                where = f"{path}/{entry.member}" if entry.member else path
+                twins: list[str] = []
+                with Attempt() as first:
+                    entry = self._examiner.with_path_columns(entry, where)
+                    found = [self._table(entry, tick, where)]
+                    twins = _twins(entry, found[0][1])
+                if first.cause:
+                    found = [(TableSurvey(None if first.is_limit else entry.member, first.cause), [])]
+                # A page of records in one cell may be past the limit on cells, and still unfold.
+                if found[0][0].may_reshape or (first.is_limit and entry.format.startswith("json")):
+                    with Attempt() as second:
+                        shapes = self._examiner.reshape(self._examiner.with_path_columns(again.at(place), where), tick)
+                        if better := [self._table(table, tick, where) for table in shapes]:
+                            found, first = (
+                                [(replace(s, leftover_doubt=RESHAPED), tallies) for s, tallies in better],
+                                second,
+                            )
+                    if second.cause and found[0][0].leftover_doubt:
+                        found = [
+                            (
+                                replace(found[0][0], leftover_doubt=f"{found[0][0].leftover_doubt}; {second.cause}"),
+                                found[0][1],
+                            )
+                        ]
+                survey = found[0][0]
+                if not entry.is_leftover or not given or survey.leftover_doubt or survey.unreadable or survey.doubt:
+                    given = True
+                    yield from found
+                for runs in () if survey.leftover_doubt == RESHAPED else twins:
+                    with Attempt() as third, closing(SecondReading(source)) as anew:
+                        twin = columns.with_only(self._examiner.with_path_columns(anew.at(place), where), runs)
+                        yield self._table(twin, tick, where)
+                    if third.cause:
+                        yield TableSurvey(None if third.is_limit else entry.member, third.cause), []
+                if first.is_limit:
+                    return
+
+    def _whole(self, parts: list[TableSurvey], joined: dict[str, _Tally]) -> TableSurvey:
+        return TableSurvey(
+            member=None,
+            format=parts[0].format,
+            rows=sum(part.rows or 0 for part in parts),
+            notes=list(dict.fromkeys(note for part in parts for note in part.notes)),
+            doubt=next((part.doubt for part in parts if part.doubt), None),
+            readings=[self._reading(tally) for tally in joined.values()],
+            parts=[part.member or "" for part in parts],
+            leftover_doubt=next((part.leftover_doubt for part in parts if part.leftover_doubt), None),
+        )
+
+    def _table(
+        self, table: Table, tick: Callable[[], None], path: str, stock: StockReader | None = None
+    ) -> tuple[TableSurvey, list[_Tally]]:
+        tallies = [
+            _Tally(target, matchings=[matching])
+            for target in ([] if table.is_leftover else self._targets)
+            if (matching := self._matchers[target.id].match(table.names, table.has_header, table.head))
+        ]
+        matchings = {tally.target.id: tally.matchings[0] for tally in tallies}
+        sweep, counted = self._examiner.sweep(table, matchings), None
+        if table.is_leftover:
+            sweep.look_at_text(tick)
+        else:
+            pairs = [(t.target.model, t.matchings[0]) for t in tallies]
+            gatherer = Gatherer(table, [_sifter(table, tally) for tally in tallies])
+            sinks = [tally.add for tally in tallies]
+            counted = count_rows(table, pairs, sinks, tick, sweep.look, gatherer if tallies else None, stock)
+            for place, tally in enumerate(tallies):
+                record, target = tally.matchings[0].to_json(), tally.target
+                tally.gathered.append(gatherer.sample(record, target.reference.labels, place))
+        readings, remarks = [self._reading(tally) for tally in tallies], table.remarks
+        survey = TableSurvey(table.member, None, table.format, counted, sorted(remarks.notes), remarks.doubt, readings)
+        leftover_doubt = sweep.reason() or self._examiner.in_path(path, matchings)
+        signs = () if leftover_doubt or tallies else sweep.signs
+        return replace(survey, leftover_doubt=leftover_doubt, may_reshape=sweep.suggests_a_shape, signs=signs), tallies
+
+    def _reading(self, tally: _Tally, as_one_of: int = 1) -> MatchedTable:
+        assert tally.summary
+        target, sample, matchings = tally.target, tally.sample(), tally.matchings
+        doubt = next((matching.doubt for matching in matchings if matching.doubt), None)
+        if guessed := [c for matching in matchings for c in matching.guessed if c in target.model.plan.columns]:
+            doubt = doubt or f"{guessed[0]!r} was matched by its counts alone, and a wrong guess would hide a mark"
+        gathered = Sample.join([part.as_part(as_one_of) for part in tally.gathered])
+        if gathered.left_out:
+            tally.check_sieves()
+        if target.sieves and gathered.left_out:
+            is_blind = any(shown not in target.sieves or target.sieves[shown].is_blind for shown in tally.shown)
+            doubt = doubt or (_STANDS_OUT if gathered.stands_out else _BLIND if is_blind else None)
+        return MatchedTable(
+            dataset_id=target.id,
+            summary=tally.summary,
+            matchings=[matching.to_json() for matching in matchings],
+            columns=min(len(matching.encoders) for matching in matchings),
+            effective_rows=self._repeats[target.id].effective_rows(sample, tally.summary.rows)
+            or tally.summary.rows * bool(target.model.plan.moved),
+            misfit=self._matchers[target.id].misfit(sample),
+            doubt=doubt,
+            sample=gathered,
+        )
+
+
+def _twins(table: Table, tallies: Sequence[_Tally]) -> list[str]:
+    """The columns of each further table that lies beside the one that was read."""
+    found = (
+        find_twins(table, t.target.reference, t.target.model.plan, t.matchings[0].sources, _FEWEST_UNNAMED)
+        for t in tallies
+    )
+    return list(dict.fromkeys(columns.runs_of(places.values()) for twins in found for places, _ in twins))
+
+
+def _sifter(table: Table, tally: _Tally) -> Sifter:
+    reference = tally.target.reference
+    sifter = Sifter(table, tally.matchings[0].to_json(), reference.labels, reference.header)
+    tally.shown.append(sifter.shown)
+    if not table.is_all_head or len(table.head[0]) > first_rows(table):
+        tally.check_sieves()
+    sifter.sieve = tally.target.sieves.get(sifter.shown, sifter.sieve)
+    return sifter
