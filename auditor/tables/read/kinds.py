@@ -37,7 +37,7 @@ class Kind:
             raise TableError(f"{self.what}, which is not a format that can be read")
         if not self.own and not budget.is_suspect:
             raise only_a_suspect(self.what)
-        entries: Entries = import_module(f"auditor.tables.{self.module}").read(content, budget)
+        entries: Entries = import_module(f"auditor.tables.read.{self.module}").read(content, budget)
         return entries
 
 
