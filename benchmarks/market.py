@@ -8,8 +8,9 @@ import pandas as pd
 
 import auditor
 from auditor.engine.dataset import Dataset
-from auditor.engine.judge import Judge, Key, Score
+from auditor.engine.judge import Judge
 from auditor.engine.marking import Marker
+from auditor.engine.verdict import Key, Score
 from auditor.jobs.own_keys import mark_frame
 from auditor.tables import frames
 from auditor.tables.limits import Limits

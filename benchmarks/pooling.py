@@ -14,7 +14,8 @@ from statistics import median
 import auditor
 from auditor.engine.pooling import comparable, together, weight
 from auditor.jobs.admin.vaults import open_vault
-from auditor.jobs.scanning.scan import ScanOptions, scan_paths
+from auditor.jobs.scanning.recording import ScanOptions
+from auditor.jobs.scanning.scan import scan_paths
 from auditor.jobs.scanning.watching.run import run_watch
 from auditor.jobs.scanning.watching.watches import WatchRequest, add_watch
 from auditor.watermark.power import DEFAULT_ALPHA

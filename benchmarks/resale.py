@@ -8,9 +8,10 @@ import pandas as pd
 
 import auditor
 from auditor.engine.dataset import Dataset
-from auditor.engine.judge import Judge, Key
+from auditor.engine.judge import Judge
 from auditor.engine.marking import Marker
 from auditor.engine.resale import Screen
+from auditor.engine.verdict import Key
 from auditor.jobs.own_keys import mark_frame
 from auditor.tables.frames import as_table
 from auditor.watermark.keyed import throwaway_secrets

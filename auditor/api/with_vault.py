@@ -11,7 +11,8 @@ import pandas as pd
 from auditor.api.without_vault import KeyResult, Result, Watermark, plan_request
 from auditor.errors import AuditorWarning
 from auditor.jobs.admin import vaults
-from auditor.jobs.scanning.scan import Scanner, ScanOptions
+from auditor.jobs.scanning.recording import ScanOptions
+from auditor.jobs.scanning.scan import Scanner
 from auditor.jobs.scanning.verdicts import gravest
 from auditor.jobs.selling import buyers, datasets, sell
 from auditor.tables.frames import FrameDestination, FrameSource

@@ -21,7 +21,7 @@ from auditor.watermark.power import DEFAULT_ALPHA
 from auditor.watermark.reference import Reference
 
 if TYPE_CHECKING:
-    from auditor.engine.judge import Score
+    from auditor.engine.verdict import Score
     from auditor.jobs.scanning.verdicts import KeyScore
 
 _SOLE_KEY = "key"

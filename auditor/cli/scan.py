@@ -40,7 +40,8 @@ def command(paths: tuple[str, ...], **chosen: Any) -> int:
     locations = list(map(locate, paths))
     if not chosen["cluster"]:
         warm_up()
-    from auditor.jobs.scanning.scan import ScanOptions, scan_paths  # loads while the readers start
+    from auditor.jobs.scanning.recording import ScanOptions
+    from auditor.jobs.scanning.scan import scan_paths  # loads while the readers start
 
     records = open_vault()
     with progress("Scanning") as advance:

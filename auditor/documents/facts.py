@@ -9,7 +9,6 @@ from auditor.documents import statements as says
 from auditor.documents.receipts import extract_in_words
 from auditor.documents.redact import Redactor
 from auditor.engine.dataset import describe_plan
-from auditor.engine.judge import upward
 from auditor.odds import supported
 from auditor.records.findings import Extent, Finding
 from auditor.records.matches import Match, Result, extent_of, fitting_deliveries, match_of
@@ -17,6 +16,7 @@ from auditor.records.sales import Buyer, DatasetEntry, Delivery, KeyEntry
 from auditor.records.vault import Records
 from auditor.stored import fields_of, from_json, to_json
 from auditor.version import VERSION
+from auditor.watermark.marks.base import upward
 from auditor.watermark.plan import Plan
 from auditor.watermark.power import DEFAULT_ALPHA
 from vault.log import now

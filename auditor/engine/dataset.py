@@ -3,21 +3,16 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from auditor.tables.scan.target import Target
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
 from auditor.watermark.reference import Reference
 
-if TYPE_CHECKING:  # Some callers still declare a Target where they are given a Dataset.
-    _Declared = Target
-else:
-    _Declared = object
-
 
 @dataclass(frozen=True, eq=False)
-class Dataset(_Declared):
+class Dataset:
     """Its model holds the data set's secrets, so readers get `without_secrets()`."""
 
     id: str

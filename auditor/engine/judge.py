@@ -17,13 +17,10 @@ from auditor.errors import AuditorError
 from auditor.tables.scan.survey import MatchedTable, TableSurvey
 from auditor.watermark.detector import Detector, InverseTest
 from auditor.watermark.linkage import Linkage
-from auditor.watermark.marks.base import upward
 from auditor.watermark.marks.layers.prior import Sampler
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Ints
 from auditor.watermark.stock import Stock
-
-__all__ = ["Judge", "Key", "Lead", "Overlap", "Score", "Verdict", "check_alpha", "upward"]
 
 LOOSEST_ALPHA = 0.05
 STRICTEST_ALPHA = 1e-100

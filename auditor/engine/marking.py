@@ -7,6 +7,7 @@ from decimal import Decimal
 import numpy as np
 import pyarrow as pa
 
+from auditor.engine.dataset import Dataset
 from auditor.engine.edits import EditList, edit_lines
 from auditor.tables.cells import Labels, take, text_array
 from auditor.tables.extract import place_of
@@ -15,7 +16,7 @@ from auditor.tables.match import Matcher, Matching
 from auditor.tables.match.record import ColumnEncoder, Origin
 from auditor.tables.numbers import Mover, refuse_ambiguous
 from auditor.tables.read.source import reading
-from auditor.tables.scan.survey import Target
+from auditor.tables.scan.target import Target
 from auditor.tables.stock import StockReader, sources_of
 from auditor.tables.table import Chunk, Table, in_threads
 from auditor.tables.write import Change
@@ -69,7 +70,7 @@ class _Batch:
 
 
 class Marker:
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Dataset | Target) -> None:
         self._target = target
         self._matcher, self._guard = Matcher(target.reference), Guard(target.reference)
         self._parsed: dict[tuple[object, ...], _Parsed] = {}

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from auditor.engine.dataset import Dataset
-from auditor.engine.judge import Judge, Key
+from auditor.engine.judge import Judge
+from auditor.engine.verdict import Key
 from auditor.tables.scan.survey import MatchedTable, TableSurvey
 from auditor.watermark.detector import Detector
 from auditor.watermark.guard import Guard

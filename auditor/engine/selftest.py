@@ -2,7 +2,8 @@
 
 import math
 
-from auditor.tables.scan.survey import TableSurvey, Target
+from auditor.engine.dataset import Dataset
+from auditor.tables.scan.survey import TableSurvey
 from auditor.watermark import power
 from auditor.watermark.detector import Detector
 from auditor.watermark.linking import link
@@ -16,7 +17,7 @@ _ALWAYS_LINKED_ROWS = 250_000
 
 
 def self_test(
-    dataset: Target, secret: bytes, p_w: float, copy: TableSurvey, stock: Stock, buyers: int
+    dataset: Dataset, secret: bytes, p_w: float, copy: TableSurvey, stock: Stock, buyers: int
 ) -> tuple[float, bool]:
     """The copy's `log10_p_single`, and whether that would pass among `buyers`, or 1,000 if they are fewer."""
     model, detector = dataset.model, Detector(dataset.model, [secret], p_w)

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from auditor.engine.dataset import Dataset, canonical
-from auditor.engine.judge import Judge, Key, Verdict, check_alpha
+from auditor.engine.judge import Judge, check_alpha
 from auditor.engine.marking import Marker
 from auditor.engine.sieves import Sieves
+from auditor.engine.verdict import Key, Verdict
 from auditor.errors import AuditorError
 from auditor.files import new_file
 from auditor.jobs.selling.planning import Planned

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache, partial
 
-from auditor.engine.judge import Judge, Key
-from auditor.engine.verdict import History
+from auditor.engine.judge import Judge
+from auditor.engine.verdict import History, Key
 from auditor.records import datasets
 from auditor.records.holdings import holdings_of, received_by_erased
 from auditor.records.sales import Shipment
@@ -45,6 +45,9 @@ class Keyring:
     def used_keys(self, dataset_id: str) -> list[Key]:
         """Those that have marked a copy."""
         return [key for key in self._keys if key.dataset_id == dataset_id and key.id in self._by_key]
+
+    def stocks_of(self, dataset_id: str) -> Iterator[Stock]:
+        return map(self.stocks.load, self.sold[dataset_id])
 
     def clean_stocks(self, dataset_id: str) -> Iterator[Stock]:
         own = (delivery for key in self.used_keys(dataset_id) for delivery in self._by_key[key.id])

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from auditor.engine.dataset import Dataset
-from auditor.engine.judge import Judge, Key
+from auditor.engine.judge import Judge
 from auditor.engine.marking import Marker
+from auditor.engine.verdict import Key
 from auditor.tables import frames
 from auditor.tables.limits import Limits
 from auditor.tables.scan.survey import Surveyor

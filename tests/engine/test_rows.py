@@ -9,11 +9,12 @@ import pytest
 
 from auditor.engine.dataset import Dataset
 from auditor.engine.figures import chart, figures
-from auditor.engine.judge import Judge, Key
+from auditor.engine.judge import Judge
 from auditor.engine.marking import Marker
 from auditor.engine.replay import replayed
 from auditor.engine.selftest import self_test
 from auditor.engine.sieves import Sieves
+from auditor.engine.verdict import Key
 from auditor.tables import frames
 from auditor.tables.limits import Limits
 from auditor.tables.read.source import Source

@@ -16,7 +16,7 @@ from auditor.jobs.own_keys import mark_frame
 from auditor.tables import frames
 from auditor.tables.cells import text_array
 from auditor.tables.read.source import own_file
-from auditor.tables.scan.survey import Target
+from auditor.tables.scan.target import Target
 from auditor.tables.values import label_values
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.keyed import throwaway_secrets

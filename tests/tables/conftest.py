@@ -5,7 +5,8 @@ import pytest
 
 import auditor
 from auditor.engine.dataset import Dataset
-from auditor.engine.judge import Judge, Key
+from auditor.engine.judge import Judge
+from auditor.engine.verdict import Key
 from auditor.tables.limits import Limits
 from auditor.tables.scan.survey import Surveyor
 from tests.support import keyring

@@ -14,7 +14,8 @@ from auditor.engine.marking import Marker
 from auditor.study.customers import customers
 from auditor.tables import frames
 from auditor.tables.limits import Limits
-from auditor.tables.scan.survey import Surveyor, Target
+from auditor.tables.scan.survey import Surveyor
+from auditor.tables.scan.target import Target
 from auditor.watermark.key_set import KeySet
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.linking import link

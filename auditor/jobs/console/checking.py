@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from auditor.jobs.cases.verifying import verify
 from auditor.jobs.console.held import Held
-from auditor.jobs.scanning.scan import Scanner, ScanOptions
+from auditor.jobs.scanning.recording import ScanOptions
+from auditor.jobs.scanning.scan import Scanner
 from auditor.jobs.scanning.verdicts import ORDER, TableResult
 from auditor.records.vault import Records
 from auditor.tables.limits import Limits

@@ -5,7 +5,8 @@ from contextlib import AbstractContextManager
 from dataclasses import asdict
 
 from auditor.engine import figures
-from auditor.engine.judge import Judge, Verdict
+from auditor.engine.judge import Judge
+from auditor.engine.verdict import Verdict
 from auditor.records.findings import Custody, Extent, Lead, SuspectRecord
 from auditor.records.keyring import Keyring
 from auditor.records.matches import Match

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from auditor.engine.judge import Score, Verdict, check_alpha
+from auditor.engine.judge import check_alpha
+from auditor.engine.verdict import Score, Verdict
 from auditor.errors import AuditorError
 from auditor.jobs.failures import explain
 from auditor.jobs.scanning import alerts, intake

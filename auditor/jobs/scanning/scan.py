@@ -13,7 +13,6 @@ from auditor.jobs.scanning.pooling.pages import is_page
 from auditor.jobs.scanning.pooling.pools import Pools
 from auditor.jobs.scanning.recording import Examined, Recorder, Scanned, ScanOptions, Suspect
 from auditor.jobs.scanning.verdicts import TableResult
-from auditor.records.keyring import Keyring
 from auditor.records.vault import Records
 from auditor.tables.read.places import Folders, Location, Place, absolute, listed
 from auditor.tables.read.source import Source
@@ -21,12 +20,9 @@ from auditor.tables.scan.sieve import Shown
 from auditor.tables.scan.survey import FileSurvey, Surveyor
 from auditor.tables.scan.target import Target
 from auditor.tables.scan.workers import Readers, survey_all
-from auditor.watermark.stock import Stock
 
 if TYPE_CHECKING:
     from auditor.tables.read.remote.listing import Listing
-
-__all__ = ["ScanOptions", "ScanResult", "Scanned", "Scanner", "scan_paths"]
 
 _FILES_PER_COMMIT = 200
 _MOST_WAITING_PAGES = 1000
@@ -58,7 +54,7 @@ class Scanner:
         self._records, self._options = records, options
         self.recorder = Recorder(records, options)
         targets = [dataset.without_secrets() for dataset in self.recorder.keyring.judge.datasets.values()]
-        self._sieves = Sieves(targets, partial(_stocks_of, records, self.recorder.keyring))
+        self._sieves = Sieves(targets, self.recorder.keyring.stocks_of)
 
     def scan(self, places: Sequence[tuple[Place, Sequence[str]]]) -> Iterator[Scanned]:
         """Each file is yielded only once its scan is safely recorded, and a pool comes before its files."""
@@ -144,7 +140,3 @@ class Scanner:
         else:
             surveys = survey_all(files, targets, options.limits)
         yield from ((survey, None) for survey in surveys)
-
-
-def _stocks_of(records: Records, keyring: Keyring, dataset_id: str) -> Iterator[Stock]:
-    return (keyring.stocks.load(entry.sha256) for entry in records.stocks.all() if entry.dataset_id == dataset_id)

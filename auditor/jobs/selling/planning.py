@@ -12,7 +12,7 @@ from auditor.tables.numbers import read_numbers, refuse_ambiguous
 from auditor.tables.origin import TableSource
 from auditor.tables.read.formats.encoding import guess_warnings
 from auditor.tables.reference import alike_labels, read_reference
-from auditor.tables.scan.survey import Target
+from auditor.tables.scan.target import Target
 from auditor.tables.subjects import naming_columns
 from auditor.tables.table import Table
 from auditor.tables.tells import told_columns

@@ -12,7 +12,8 @@ from typing import Any
 
 from auditor.errors import AuditorError
 from auditor.tables.limits import Limits, usable_cores
-from auditor.tables.scan.survey import FileSurvey, Target
+from auditor.tables.scan.survey import FileSurvey
+from auditor.tables.scan.target import Sought
 from auditor.tables.scan.workers import Readers
 from auditor.version import METHOD, VERSION
 
@@ -23,7 +24,7 @@ _WAIT_SECONDS = 30
 
 
 def survey_on_cluster(
-    paths: Sequence[str], targets: Sequence[Target], limits: Limits, address: str
+    paths: Sequence[str], targets: Sequence[Sought], limits: Limits, address: str
 ) -> Iterator[FileSurvey]:
     if not paths:
         return

@@ -22,15 +22,13 @@ from auditor.tables.scan.examiner import RESHAPED, Examiner
 from auditor.tables.scan.leftovers.lexicon import Signs
 from auditor.tables.scan.sample import Gatherer, Sifter, first_rows
 from auditor.tables.scan.sieve import Shown
-from auditor.tables.scan.target import Target
+from auditor.tables.scan.target import Sought, Target
 from auditor.tables.stock import StockReader
 from auditor.tables.table import HEAD_ROWS, Table, Unreadable
 from auditor.watermark.linking import Sample
 from auditor.watermark.reference import Rows, row_count, take_rows
 from auditor.watermark.repeats import Repeats
 from auditor.watermark.summary import Summary
-
-__all__ = ["FileSurvey", "MatchedTable", "Surveyor", "TableSurvey", "Target", "Wanted"]
 
 _HASH_ALONGSIDE_FROM = 8 * MIB
 # Past this in one file, each further table keeps only what it would as one of many parts.
@@ -118,8 +116,8 @@ class _Tally:
 
 
 class Surveyor:
-    def __init__(self, targets: Sequence[Target], limits: Limits) -> None:
-        targets = [target.without_secrets() for target in targets]
+    def __init__(self, datasets: Sequence[Sought], limits: Limits) -> None:
+        targets = [dataset.without_secrets() for dataset in datasets]
         self._targets, self._limits = targets, limits
         self._matchers = {target.id: Matcher(target.reference) for target in targets}
         self._repeats = {target.id: Repeats(target.reference) for target in targets}

@@ -2,10 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Protocol
 
 from auditor.tables.scan.sieve import Shown, Sieve
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Reference
+
+
+class Sought(Protocol):
+    """A data set, with its secrets or without. Readers keep only what this gives."""
+
+    def without_secrets(self) -> "Target": ...
 
 
 @dataclass(frozen=True, eq=False)

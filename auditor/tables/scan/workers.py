@@ -14,7 +14,8 @@ from auditor import isolation
 from auditor.tables.limits import MIB, Limits, usable_cores
 
 if TYPE_CHECKING:
-    from auditor.tables.scan.survey import FileSurvey, Surveyor, Target
+    from auditor.tables.scan.survey import FileSurvey, Surveyor
+    from auditor.tables.scan.target import Sought, Target
 
 _FILES_AHEAD = 64
 _GRACE_SECONDS = 2
@@ -38,10 +39,10 @@ def reader(limits: Limits, prepare: Callable[[], object] | None = None) -> isola
 class Readers:
     """Processes that read one file at a time, with a deadline and a cap on memory."""
 
-    def __init__(self, targets: Sequence["Target"], limits: Limits, count: int) -> None:
+    def __init__(self, datasets: Sequence["Sought"], limits: Limits, count: int) -> None:
         from pebble import ThreadPool  # whose threads, unlike the standard ones, do not hold up our exit
 
-        targets = [target.without_secrets() for target in targets]
+        targets = [dataset.without_secrets() for dataset in datasets]
         self._limits, self._threads, self._idle = limits, ThreadPool(count), SimpleQueue[isolation.Child]()
         self._children = [reader(limits, partial(_start, targets, limits)) for _ in range(count)]
         for child in self._children:

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from auditor.engine.judge import Verdict
 from auditor.engine.pooling import common_folder
+from auditor.engine.verdict import Verdict
 from auditor.files import sha256_of_list
 from auditor.jobs.scanning import intake
 from auditor.jobs.scanning.recording import Cover, Recorder, Scanned, ScanOptions

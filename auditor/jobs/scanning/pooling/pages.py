@@ -11,7 +11,8 @@ from auditor.records.findings import PooledFile
 from auditor.records.pools import PoolName
 from auditor.records.vault import Records
 from auditor.tables.limits import MIB, Limits
-from auditor.tables.scan.survey import MatchedTable, TableSurvey, Target
+from auditor.tables.scan.survey import MatchedTable, TableSurvey
+from auditor.tables.scan.target import Sought
 from auditor.tables.scan.workers import Readers
 
 _LARGEST_FILE = 64 * MIB
@@ -63,7 +64,7 @@ def pages_of(records: Records, examined: Examined) -> Iterator[tuple[PoolName, P
 
 
 def read_again(
-    records: Records, files: Sequence[PooledFile], targets: Sequence[Target], limits: Limits
+    records: Records, files: Sequence[PooledFile], targets: Sequence[Sought], limits: Limits
 ) -> Iterator[Page]:
     """From their exhibits, since the files may be gone. One that has been erased is left out."""
     if not files:

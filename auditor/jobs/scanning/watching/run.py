@@ -104,7 +104,8 @@ def _examine(
 def _scan(
     records: Records, watch: Watch, run: Run, place: Place, triage: Triage, memory: Memory, tally: _Tally
 ) -> Iterator[list[TableResult]]:
-    from auditor.jobs.scanning.scan import Scanner, ScanOptions  # an idle run has no use for the mathematics
+    from auditor.jobs.scanning.recording import ScanOptions
+    from auditor.jobs.scanning.scan import Scanner  # an idle run has no use for the mathematics
 
     options = ScanOptions(
         alpha=watch.alpha,

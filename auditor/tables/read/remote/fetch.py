@@ -12,7 +12,8 @@ from auditor.tables.limits import MIB, Limits, TableError, usable_cores
 from auditor.tables.read.remote.errors import Outage, cause_of
 from auditor.tables.read.remote.listing import Listing
 from auditor.tables.read.remote.store import in_background
-from auditor.tables.scan.survey import FileSurvey, Target
+from auditor.tables.scan.survey import FileSurvey
+from auditor.tables.scan.target import Target
 from auditor.tables.scan.workers import Readers
 
 _BYTES_AHEAD = 512 * MIB
