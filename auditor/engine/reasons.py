@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 
 from auditor.engine.dataset import Dataset
-from auditor.engine.stocks import Linking, StockCache
+from auditor.engine.stocks import Linking, Names, StockCache
 from auditor.engine.verdict import Key, Why
 from auditor.tables.scan.survey import MatchedTable
 from auditor.watermark import power
+from auditor.watermark.linking.shared import shared_columns
+from auditor.watermark.marks import all_marks
+from auditor.watermark.model import Model
 
 # Of the edits that a copy would show. Fewer are taken for none.
 _FEW_EDITS = 0.05
@@ -26,11 +29,17 @@ class Reasons:
         """`was_erased` says whether a buyer who may have received the rows was erased, and their key with them."""
         links, p_w = linking.best[1], self._weakest[reading.dataset_id]
         start = f"about {links.overlap:,} of its rows are rows that we sold, but nobody is named"
-        reach = self._reach(reading, linking, log10_needed)
+        model, usable = self._datasets[reading.dataset_id].model, tuple(links.cells)
+        reach = self._reach(reading, linking, log10_needed, usable)
         if not (reach and links.overlap >= reach) and not self._counts_suffice(reading, log10_needed, links.overlap):
-            need = f"about {reach:,} are needed" if reach else "with these columns, no number of them would do"
-            return "few_rows", f"{start}: they are too few; {need}" + f"; {_ERASED}" * was_erased
-        rate = _MOVED_ROWS if links.cells.keys() & set(self._datasets[reading.dataset_id].model.plan.moved) else p_w
+            lost, erased = ", ".join(c for c in _carriers(model) if c not in usable), f"; {_ERASED}" * was_erased
+            if lost and not reach and not _can_show_a_mark(model, p_w, usable):
+                return "columns", f"{start}: the columns that carry the mark are missing or overwritten: {lost}{erased}"
+            need = f"about {reach:,} are needed" if reach else "all the rows of the table that was sold would not do"
+            if lost:
+                return "few_rows", f"{start}: without {lost}, which it lacks or has overwritten, {need}{erased}"
+            return "few_rows", f"{start}: they are too few; {need}{erased}"
+        rate = _MOVED_ROWS if links.cells.keys() & set(model.plan.moved) else p_w
         if links.differing <= _FEW_EDITS * rate * links.overlap:
             why = "they are unmarked stock, from the table that was for sale or from buyers who undid every edit"
             return "unmarked", f"{start}: {why}"
@@ -68,7 +77,7 @@ class Reasons:
         if reading.doubt:
             return reading.doubt
         missing = [c for c in model.plan.columns if any(c in matching["missing"] for matching in reading.matchings)]
-        linked = set(linking.best[1].cells) if linking else set()
+        linked = set(_shared(reading, linking)) if linking else set()
         missing += [column for column in model.plan.moved if linking and column not in linked]
         if not summary.is_readable(self._weakest[reading.dataset_id]) and not linked & set(model.plan.moved):
             if not missing and model.plan.moved:
@@ -86,14 +95,29 @@ class Reasons:
         repeats = (
             f", worth about {reading.effective_rows:,} without repeats" if reading.effective_rows < summary.rows else ""
         )
-        lost = f", without {', '.join(missing)}" if missing else ""
         need = f"; the row test needs about {reach:,}" if reach and is_stocked else ""
-        return f"too few usable rows to find a mark 95 times in 100: {summary.rows:,}{repeats}{lost}{need}"
+        lack = f"it lacks {', '.join(missing)}, and so has too little" if missing else "too few usable rows"
+        return f"{lack} to find a mark 95 times in 100: {summary.rows:,}{' rows' * bool(missing)}{repeats}{need}"
 
     def _counts_suffice(self, reading: MatchedTable, log10_needed: float, rows: int) -> bool:
         model, p_w = self._datasets[reading.dataset_id].model, self._weakest[reading.dataset_id]
         return power.would_find(model, reading.summary, p_w, log10_needed, rows / max(reading.summary.rows, 1))
 
-    def _reach(self, reading: MatchedTable, linking: Linking, log10_needed: float) -> int | None:
+    def _reach(self, reading: MatchedTable, linking: Linking, log10_needed: float, columns: Names = ()) -> int | None:
+        """With these `columns`, or else with all that it shares with the stock."""
         model, p_w = self._datasets[reading.dataset_id].model, self._weakest[reading.dataset_id]
-        return self._stocks.reach(model, linking.best[0], reading.sample, p_w, log10_needed) if self._stocks else None
+        columns = columns or _shared(reading, linking)
+        return self._stocks.reach(model, linking.best[0], columns, p_w, log10_needed) if self._stocks else None
+
+
+def _shared(reading: MatchedTable, linking: Linking) -> Names:
+    return tuple(column.name for column in shared_columns(linking.best[1].stock, reading.sample))
+
+
+def _carriers(model: Model) -> Names:
+    plan = model.plan
+    return tuple(dict.fromkeys((*plan.columns, *plan.moved, *(plan.variants.columns if plan.variants else ()))))
+
+
+def _can_show_a_mark(model: Model, p_w: float, columns: Names) -> bool:
+    return any(set(columns).issuperset(part) for mark in all_marks() for part in mark.carriers(model, p_w))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from auditor.watermark.linking import Links, Sample, link, recognise
-from auditor.watermark.linking.shared import shared_columns
 from auditor.watermark.model import Model
 from auditor.watermark.power import linked_reach
 from auditor.watermark.reference import Flags
@@ -17,6 +16,8 @@ Names = tuple[str, ...]  # of stocks, by their SHA-256
 _KEPT_BYTES = 512 << 20
 _PROBED_ROWS = 1024
 _LONG_SHOTS = 3
+_CLOSELY_PROBED_ROWS = 128
+_LEAST_WORK, _CLOSE_WORK = 50_000, 2_000_000  # in stock rows: for one volume, and for all
 _MOST_POOLED = 12
 _LEAST_GAIN = 0.1
 _LARGEST_PAGE, _MOST_JOINED_ROWS = 2000, 100_000
@@ -72,13 +73,11 @@ class StockCache:
         holding = holding or [cover for cover, found in links.items() if found.overlap]
         return Linking(chosen, links, tuple(dict.fromkeys(name for names in holding for name in names)))
 
-    def reach(self, model: Model, names: Names, sample: Sample, p_w: float, log10_needed: float) -> int | None:
-        """The rows of these stocks that would name their buyer, with the columns that `sample` has."""
-        stock = self.stock(*names)
-        columns = tuple(column.name for column in shared_columns(stock, sample))
+    def reach(self, model: Model, names: Names, columns: Names, p_w: float, log10_needed: float) -> int | None:
+        """The rows of these stocks that would name their buyer, with these columns."""
         asked = names, p_w, log10_needed, columns
         if asked not in self._reaches:
-            self._reaches[asked] = linked_reach(model, stock, p_w, log10_needed, columns)
+            self._reaches[asked] = linked_reach(model, self.stock(*names), p_w, log10_needed, columns)
         return self._reaches[asked]
 
     def _volumes_of(self, held: Names) -> list[Names]:
@@ -104,9 +103,23 @@ class StockCache:
     def _fits(self, model: Model, sample: Sample, volumes: Sequence[Names]) -> dict[Names, Flags]:
         """The volumes worth linking, best first, each with the rows that a quick look finds in it."""
         looks = {volume: recognise(model, self.stock(*volume), sample, _PROBED_ROWS) for volume in volumes}
+        if len(volumes) > _LONG_SHOTS and not any(rows.any() for rows, _ in looks.values()):
+            looks |= self._closer_looks(model, sample, volumes)
         # Editions share most rows, and exact agreement is what tells them apart.
         ranked = sorted(volumes, key=lambda volume: -4 * looks[volume][1] - np.count_nonzero(looks[volume][0]))
         return {volume: looks[volume][0] for volume in [v for v in ranked if looks[v][0].any()] or ranked[:_LONG_SHOTS]}
+
+    def _closer_looks(self, model: Model, sample: Sample, volumes: Sequence[Names]) -> dict[Names, tuple[Flags, int]]:
+        """Changed columns can hide rows from the quick look. A few rows are linked, to the newest volumes first."""
+        few, looks, work = sample.take(spread(sample.rows, _CLOSELY_PROBED_ROWS)), {}, 0
+        for volume in reversed(volumes):
+            links = link(model, self.stock(*volume), few)
+            is_there = np.zeros(sample.rows, dtype=bool)
+            is_there[: few.rows] = links.is_close
+            looks[volume] = is_there, int(np.count_nonzero(links.is_close & (links.differences == 0)))
+            if (work := work + max(links.stock.rows, _LEAST_WORK)) > _CLOSE_WORK:
+                break
+        return looks
 
     def _cover(self, fits: Mapping[Names, Flags], held: Collection[Names]) -> Names:
         """The best of the volumes held, and then each that adds enough rows to those before it."""

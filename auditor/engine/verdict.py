@@ -17,7 +17,7 @@ from auditor.watermark.observation import Observation
 from auditor.watermark.power import DEFAULT_ALPHA
 from auditor.watermark.reference import Flags
 
-Why = Literal["few_rows", "unmarked", "removed", "erased"]  # a lead names nobody
+Why = Literal["few_rows", "columns", "unmarked", "removed", "erased"]  # a lead names nobody
 
 
 @dataclass(frozen=True)

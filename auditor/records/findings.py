@@ -138,7 +138,7 @@ class Lead(SuspectRecord, frozen=True, kw_only=True):
     """A table that holds our rows and names nobody. It accuses nobody."""
 
     dataset_id: str
-    why: str  # few_rows, unmarked, removed or erased
+    why: str  # few_rows, columns, unmarked, removed or erased
     reason: str
     receivers: tuple[str, ...]  # the keys whose copies held these rows
 

@@ -33,11 +33,11 @@ TEXT = ["id", "name", "premium"]
 class Shop:
     """`sold` gives the tables that each buyer received. Any other buyer received the first."""
 
-    def __init__(self, watermark, *tables, sold=None):
+    def __init__(self, watermark, *tables, sold=None, p_w=0.05):
         self.dataset, self.loaded = Dataset("d", watermark.reference, watermark.model, "d"), []
         self.stocks = [Marker(self.dataset).stock_of(frames.as_table(table)) for table in tables]
         held = {name: tuple(self.stocks[i].sha256 for i in (sold or {}).get(name, [0])) for name in KEYS}
-        keys = [Key(name, name, "d", 0.05, secret, held[name], unstocked=False) for name, secret in KEYS.items()]
+        keys = [Key(name, name, "d", p_w, secret, held[name], unstocked=False) for name, secret in KEYS.items()]
         self.judge, self.surveyor = Judge([self.dataset], keys, None, self.load), Surveyor([self.dataset], Limits())
 
     def load(self, name):

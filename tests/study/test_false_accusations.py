@@ -6,7 +6,7 @@ import auditor
 from auditor.study import holders, hostile
 from auditor.study.customers import customers
 from auditor.watermark.keyed import throwaway_secrets
-from auditor.watermark.linking import links
+from auditor.watermark.linking import candidates
 from auditor.watermark.marks import biases
 from auditor.watermark.marks.layers.bound import Bound
 from auditor.watermark.marks.withholding import mark as withholding
@@ -42,12 +42,12 @@ def test_innocent_buyers_of_the_same_rows_stay_within_the_bound(kind):
 
 
 def test_a_row_that_counts_twice_is_caught(monkeypatch):
-    monkeypatch.setattr(links, "_claimed", lambda identities, *_: np.ones(len(identities), dtype=bool))
+    monkeypatch.setattr(candidates, "_claimed", lambda identities, *_: np.ones(len(identities), dtype=bool))
     assert "near-duplicates" in {table for table, *_ in excesses("plausible", holders.accuse, 1000)}
 
 
 def test_a_step_that_counts_twice_is_caught(monkeypatch):
-    monkeypatch.setattr(links, "_claimed", lambda identities, *_: np.ones(len(identities), dtype=bool))
+    monkeypatch.setattr(candidates, "_claimed", lambda identities, *_: np.ones(len(identities), dtype=bool))
     caught = {table for table, *_ in excesses("tolerance alone", holders.accuse, 1000)}
     assert "30 rows repeated, each number a hair apart" in caught
 

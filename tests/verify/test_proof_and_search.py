@@ -9,7 +9,7 @@ from auditor.jobs.own_keys import mark_frame
 from auditor.records import datasets
 from auditor.tables.match import matcher
 from auditor.tables.reshape import steps
-from auditor.watermark.linking import index, likeness, links
+from auditor.watermark.linking import candidates, comparison, index, likeness, links
 from tests.documents.bundles import Forgery, edited
 from tests.documents.pages import skip_typesetting
 from tests.engine.test_draws import accounts
@@ -30,7 +30,7 @@ def disclosed(sold_once, tmp_path_factory):
 
 @pytest.fixture
 def another_search(monkeypatch):
-    for module in (links, index, likeness, matcher):
+    for module in (links, candidates, comparison, index, likeness, matcher):
         for name, value in vars(module).copy().items():
             if name.lstrip("_").isupper() and type(value) in (int, float) and value > 0:
                 monkeypatch.setattr(module, name, type(value)(value * 0.8) or value)
@@ -48,7 +48,7 @@ def test_every_frozen_bundle_verifies_under_another_search(bundle, another_searc
 def test_an_old_bundle_says_whether_its_figures_came_out_equal(monkeypatch):
     shop = Shop(FIXTURES / "format-2")
     assert shop.json("verify", "small.zip", *TRUST)["figures_equal"]
-    monkeypatch.setattr(links, "noise_level", lambda *_: 0.25)
+    monkeypatch.setattr(comparison, "noise_level", lambda *_: 0.25)
     assert shop.json("verify", "small.zip", *TRUST)["figures_equal"] is False
 
 

@@ -58,7 +58,7 @@ class Likeness:
 
 @dataclass(frozen=True, eq=False)
 class Extent:
-    """Rows that come closer to the stock than decoys do: stock rows that may not find themselves."""
+    """Rows that come closer to the stock than controls do: stock rows that may not find themselves."""
 
     close: Flags
     share: float  # of the suspect's rows that are ours, net of chance; 0 if chance explains them
@@ -66,7 +66,7 @@ class Extent:
 
     @classmethod
     def of(cls, measures: Sequence[Ints], rows: int) -> "Extent":
-        """Each measure of closeness lists the suspect's `rows`, then the decoys. The surest of all cuts is taken."""
+        """Each measure of closeness lists the suspect's `rows`, then the controls. The surest of all cuts is taken."""
         cuts = [_cuts(measure[:rows], measure[rows:]) for measure in measures]
         level, seen, chance, surely = (np.concatenate(parts) for parts in zip(*cuts, strict=True))
         if surely.max(initial=0) <= 0:
@@ -78,12 +78,12 @@ class Extent:
         return cls(measure[:rows] >= level[at], float((seen[at] - chance[at]) / (1 - chance[at])), bool(clear[at]))
 
 
-def _cuts(closeness: Ints, decoys: Ints) -> tuple[Ints, Floats, Floats, Floats]:
-    """At each level: the shares of rows and of decoys that reach it, and the least share of ours that this shows."""
-    rows, count, ordered = len(closeness), len(decoys), np.sort(closeness)
+def _cuts(closeness: Ints, controls: Ints) -> tuple[Ints, Floats, Floats, Floats]:
+    """At each level: the shares of rows and of controls that reach it, and the least share of ours that this shows."""
+    rows, count, ordered = len(closeness), len(controls), np.sort(closeness)
     starts = np.flatnonzero(is_first(ordered) & (ordered > NO_LINK))
     seen: Floats = (rows - starts) / rows
-    chance: Floats = (count - np.searchsorted(np.sort(decoys), ordered[starts])) / count
+    chance: Floats = (count - np.searchsorted(np.sort(controls), ordered[starts])) / count
     highest = 1 - _at_least(1 - chance, count)
     return ordered[starts], seen, chance, (_at_least(seen, rows) - highest) / np.maximum(1 - highest, 1 / count)
 

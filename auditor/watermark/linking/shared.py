@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from auditor.watermark.keyed import Numbers
 from auditor.watermark.linking.near import Near
 from auditor.watermark.linking.sample import Sample
+from auditor.watermark.linking.scales import decimal_places, rounded
 from auditor.watermark.marks.steps.tolerance import Tolerance
 from auditor.watermark.reference import Flags, Floats, Ints
 from auditor.watermark.stock import Column, Stock, like, widened
@@ -41,9 +42,21 @@ class Shared:
 @dataclass(frozen=True, eq=False)
 class Paired:
     name: str  # the stock's
+    source: str  # the sample's
     ours: Column
     theirs: Column
     tolerance: Tolerance | None = None
+
+    @classmethod
+    def of(cls, name: str, source: str, ours: Column, values: Numbers, tolerance: Tolerance | None) -> "Paired":
+        """Of cell values. If the suspect's were rounded, so are ours."""
+        if tolerance:
+            return cls(name, source, widened(ours), values, tolerance)
+        theirs = _as_meant(values, ours)
+        coarse, fine = (decimal_places(widened(cells[spread(len(cells), PROBED_VALUES)])) for cells in (theirs, ours))
+        if coarse is not None and fine is not None and coarse < fine:
+            return cls(name, source, rounded(widened(ours), coarse), rounded(widened(theirs), coarse))
+        return cls(name, source, ours, theirs)
 
     def counted(self, theirs: Ints, ours: Ints) -> Shared:
         """Some of the suspect's rows, followed by some of the stock's own."""
@@ -57,7 +70,7 @@ class Paired:
         else:
             distinct, place = np.unique(cells, return_inverse=True)
             counts = _counts(np.sort(_counted(self.ours)), distinct)
-        # A decoy must not count itself, or it would score lower than a stranger's row does.
+        # A control must not count itself, or it would score lower than a stranger's row does.
         place = place + np.repeat([0, len(counts)], [len(theirs), len(ours)]).astype(np.int32)
         counts = np.append(counts, counts - (stride == 1))
         # A value that was counted once may well be the only one.
@@ -72,7 +85,7 @@ class Paired:
 def shared_columns(stock: Stock, sample: Sample, tolerances: Sequence[Tolerance] = ()) -> list[Paired]:
     """Categorical columns come matched. Each other one is paired by its name, or else by its values."""
     coded = [
-        Paired(name, stock.columns[name], sample.codes[name].astype(stock.columns[name].dtype))
+        Paired(name, name, stock.columns[name], sample.codes[name].astype(stock.columns[name].dtype))
         for name, labels in stock.labels.items()
         if name in sample.codes and len(labels) > 1
     ]
@@ -88,9 +101,8 @@ def shared_columns(stock: Stock, sample: Sample, tolerances: Sequence[Tolerance]
         if fits[best := max(fits, key=fits.__getitem__)]:
             pairs[stranger] = best
     moved = {tolerance.column: tolerance for tolerance in tolerances}
-    ours = {name: widened(stock.columns[name]) if name in moved else stock.columns[name] for name in pairs.values()}
     return coded + [
-        Paired(name, ours[name], _as_meant(sample.values[theirs], ours[name]), moved.get(name))
+        Paired.of(name, theirs, stock.columns[name], sample.values[theirs], moved.get(name))
         for name in plain
         for theirs in pairs
         if pairs[theirs] == name
