@@ -1,13 +1,16 @@
 """How many of the vendor's rows several exhibits hold together. A row that is in two of them counts once."""
 
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
+from functools import partial
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 
 from auditor.documents.exposure import origins_of
 from auditor.engine.dataset import Dataset
+from auditor.engine.sieves import Sieves
 from auditor.files import private_file
 from auditor.records import datasets
 from auditor.records.findings import Finding
@@ -17,9 +20,12 @@ from auditor.records.stocks import Stocks
 from auditor.records.vault import Records
 from auditor.stored import Stored, from_json
 from auditor.tables.limits import Limits
+from auditor.tables.scan.survey import FileSurvey
+from auditor.tables.scan.target import Target
 from auditor.tables.scan.workers import Readers
 from auditor.verify.search import limits_for
 from auditor.watermark.linking import Sample, origins
+from auditor.watermark.stock import Stock
 
 _Which = tuple[str | None, tuple[str, ...]]  # a table's member, and its parts
 
@@ -37,13 +43,12 @@ def total(records: Records, found: Sequence[tuple[Finding, Match]]) -> Total:
     own = {finding.id: match.rows.overlap if match.rows else 0 for finding, match in found}
     seen, rows, not_compared = np.zeros(0, dtype=np.uint64), 0.0, []
     for finding, match in sorted(found, key=lambda pair: -own[pair[0].id]) if len(found) > 1 else ():
-        sample = _sample(records, dataset, finding, match) if own[finding.id] else None
-        if sample is None or match.rows is None:
+        held = as_held(records, match.key_id, match.rows.stocks, stocks) if match.rows and own[finding.id] else None
+        sample = held and _sample(records, dataset, held, finding, match)
+        if not held or not sample:
             not_compared.append(finding.id)
             continue
-        places, identities, ours = origins(
-            dataset.model, as_held(records, match.key_id, match.rows.stocks, stocks), sample
-        )
+        places, identities, ours = origins(dataset.model, held, sample)
         new = np.setdiff1d(places, places[np.isin(identities, seen)])
         rows += own[finding.id] * len(new) / max(ours, 1)
         seen = np.union1d(seen, identities)
@@ -51,24 +56,38 @@ def total(records: Records, found: Sequence[tuple[Finding, Match]]) -> Total:
     return Total(dataset=dataset.name, rows=least or None, added_up=sum(own.values()), not_compared=tuple(not_compared))
 
 
-def _sample(records: Records, dataset: Dataset, finding: Finding, match: Match) -> Sample | None:
-    """As in a scan, each exhibit is parsed by a process that has seen no key."""
+def _sample(records: Records, dataset: Dataset, held: Stock, finding: Finding, match: Match) -> Sample | None:
     paths = {file.sha256: file.custody.path for file in finding.files} or {finding.sha256: finding.custody.path}
     limits, samples = from_json(Limits, match.limits), list[Sample | None]()
+    sieves = Sieves([dataset.without_secrets()], lambda _: [held])
     for own_limits, alike in groupby(origins_of(finding), lambda origin: limits_for(limits, origin)):
-        with closing(Readers([dataset], own_limits, 1)) as readers:
+        with ExitStack() as stack:
+            readers = _Rereaders(stack, own_limits)
             for origin in alike:
-                read = _read(records, readers, origin.sha256, paths[origin.sha256])
+                read = _read(records, sieves, readers, origin.sha256, paths[origin.sha256])
                 wanted: list[_Which] = [(member, ()) for member in origin.members]
                 samples += map(read.get, wanted if finding.files else [(finding.member, finding.parts)])
     return Sample.join(list(filter(None, samples))) if all(samples) else None
 
 
-def _read(records: Records, readers: Readers, sha256: str, path: str) -> dict[_Which, Sample]:
+class _Rereaders:
+    """As in a scan, each exhibit is parsed by a process that has seen no key. A pool's many pages share one."""
+
+    def __init__(self, stack: ExitStack, limits: Limits) -> None:
+        self._stack, self._limits, self._started = stack, limits, dict[int, Readers]()
+
+    def survey(self, path: str, held: Path, targets: Sequence[Target]) -> FileSurvey:
+        sieves = sum(len(target.sieves) for target in targets)
+        if sieves or sieves not in self._started:
+            self._started[sieves] = self._stack.enter_context(closing(Readers(targets, self._limits, 1)))
+        return self._started[sieves].start(path, held)()
+
+
+def _read(records: Records, sieves: Sieves, readers: _Rereaders, sha256: str, path: str) -> dict[_Which, Sample]:
     if (exhibit := records.vault.exhibits.first(lookup=sha256)) is None:
         return {}
     with private_file() as (stream, held):
         stream.writelines(records.vault.exhibits.read(exhibit))
         stream.flush()
-        tables = readers.start(f"/{path.lstrip('/')}", held)().tables
+        tables = sieves.read(partial(readers.survey, f"/{path.lstrip('/')}", held)).tables
     return {(table.member, tuple(table.parts)): reading.sample for table in tables for reading in table.readings}

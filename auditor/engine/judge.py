@@ -101,7 +101,7 @@ class Judge:
             return replace(result, overlap=_overlap_of_matches(result.matches, linkings))
         needed = result.log10_needed
         if plain := {reading: found for reading, found in linkings.items() if found.best[1].is_plain}:
-            reading = max(plain, key=lambda reading: plain[reading].best[1].overlap)
+            reading = max(plain, key=lambda r: (self._was_delivered(r, plain[r]), plain[r].best[1].overlap))
             return self._as_lead(result, reading, plain[reading])
         if passing:
             return replace(result, verdict="inconclusive", reason=_ONLY_INHERITED)
@@ -148,6 +148,9 @@ class Judge:
             overlap=Overlap(reading.dataset_id, editions, links.overlap, links.examined),
             lead=Lead(reading.dataset_id, why, () if why == "erased" else receivers),
         )
+
+    def _was_delivered(self, reading: MatchedTable, linking: Linking) -> bool:
+        return not set(linking.holding) <= set(self._history.undelivered.get(reading.dataset_id, ()))
 
     def _stock(self, name: str) -> Stock:
         assert self._stocks

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from auditor.watermark.linking import Links, Sample, link, recognise
+from auditor.watermark.linking.shared import spread
 from auditor.watermark.model import Model
 from auditor.watermark.power import linked_reach
 from auditor.watermark.reference import Flags

@@ -1,5 +1,7 @@
 """A table may hold a data set's columns twice, and each set may come from another buyer."""
 
+from unittest import mock
+
 import pandas as pd
 import pytest
 
@@ -79,3 +81,17 @@ def test_an_unmarked_column_joined_on_still_sells(shop):
     own = shop.read("t.csv")
     joined = own.assign(prev_revenue=own["revenue"], turnover=firms(2000, 2)["revenue"])
     shop.json("mark", "d", shop.save("joined.csv", joined), "--buyer", CEDAR, "--out", "c.csv")
+
+
+@pytest.mark.parametrize("join", ["prev", "x and y"])
+def test_a_joined_column_that_the_guard_missed_names_no_innocent(shop, join):
+    joined = JOINS[join](shop.read("t.csv"), shop.read("a.csv")["revenue"])
+    with mock.patch("auditor.jobs.selling.resale.Inspection._marks_in", return_value=[]):
+        shop.json("mark", "d", shop.save("joined.csv", joined), "--buyer", CEDAR, "--out", "c.csv")
+    leak = shop.read("c.csv")[:600]
+    moved = "prev_revenue" if join == "prev" else "revenue_y"
+    alone = leak.drop(columns=["revenue", "revenue_x"], errors="ignore").rename(columns={moved: "revenue"})
+    for table in (leak, alone):
+        tables = shop.json("scan", shop.save("leak.csv", table), code=3)["tables"]
+        assert {name for entry in tables for name in named(entry)} == {CEDAR}
+    assert named(shop.scan(shop.save("own.csv", shop.read("a.csv")[:600]))) == [ALDER]

@@ -43,6 +43,7 @@ class Inspection:
     ) -> None:
         """`sold_as` is a data set's id and a reader. The table's stock is then made in the same pass, for `stocks`."""
         self._records, self._keyring, self._source = records, keyring, source
+        self.other_readings: list[tuple[str, Stock]] = []  # the table as other data sets, or by other columns
         datasets = list(keyring.judge.datasets.values())
         with ThreadPoolExecutor(1) as pool, source.table() as table, reading():
             hashing = pool.submit(source.sha256)
@@ -50,7 +51,7 @@ class Inspection:
             self.stocks = {sold_as[0]: sold_as[1].finish()} if sold_as else {}
             hashes = {hashing.result(), content_sha256(table)} - {None}
             twins = [(dataset, *twin) for dataset in datasets for twin in self._twins(table, dataset)]
-        self._marks = list(self._search(self.survey, source.table, self.stocks, ""))
+        self._marks = self._search(self.survey, source.table, self.stocks, "")
         # A copy too weak for any test is still known by its hash, unless marking left it as it was.
         for delivery in keyring.deliveries:
             if hashes & {delivery.sha256, delivery.content_sha256} and delivery.cells_changed + delivery.rows_withheld:
@@ -63,8 +64,9 @@ class Inspection:
     def include_other_sheets(self) -> None:
         for name, sheet in self._source.sheets().items() if self.survey.member else ():
             if name != self.survey.member:
-                found = Inspection(self._records, self._keyring, sheet)._marks
-                self._marks += [replace(mark, where=f" on the sheet {name!r}{mark.where}") for mark in found]
+                found = Inspection(self._records, self._keyring, sheet)
+                self._marks += [replace(mark, where=f" on the sheet {name!r}{mark.where}") for mark in found._marks]
+                self.other_readings += found.other_readings
 
     @property
     def is_marked(self) -> bool:
@@ -91,12 +93,21 @@ class Inspection:
         with self._source.table() as table:
             yield read_as(table, list(places), list(places.values()))
 
-    def _search(self, survey: TableSurvey, opener: Opener, stocks: dict[str, Stock], columns: str) -> Iterator[_Mark]:
+    def _search(self, survey: TableSurvey, opener: Opener, known: dict[str, Stock], columns: str) -> list[_Mark]:
+        stocks = dict(known)
+        for dataset_id in {read.dataset_id: None for read in survey.readings if read.dataset_id not in known}:
+            dataset, keys = self._keyring.judge.datasets[dataset_id], self._keyring.used_keys(dataset_id)
+            if keys and (stock := _stock_of(dataset, opener, max(key.p_w for key in keys))):
+                stocks[dataset_id] = stock
+                self.other_readings.append((dataset_id, stock))
+        return list(self._marks_in(survey, stocks, columns))
+
+    def _marks_in(self, survey: TableSurvey, stocks: dict[str, Stock], columns: str) -> Iterator[_Mark]:
         judge = self._keyring.judge
         in_whole = [Carried(score.key, score.log10_p) for score in judge.names(survey, REFUSED_AT)]
         for dataset in (judge.datasets[read.dataset_id] for read in survey.readings):
             found, keys = [c for c in in_whole if c.key.dataset_id == dataset.id], self._keyring.used_keys(dataset.id)
-            stock = keys and (stocks.get(dataset.id) or _stock_of(dataset, opener, max(key.p_w for key in keys)))
+            stock = stocks.get(dataset.id) if keys else None
             screen = Screen(dataset, stock, partial(self._keyring.clean_stocks, dataset.id)) if stock else None
             if screen:
                 found += [*screen.in_altered_rows(judge), *screen.in_stretches(keys)]

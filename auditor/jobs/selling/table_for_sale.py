@@ -79,7 +79,11 @@ class TableForSale:
             self._inspection.refuse_marked(but_for)
 
     def keep_stock(self) -> None:
+        """With every other way to read the table. A mark that the guard missed in one is then known as no edit."""
         self._keyring.stocks.keep(self.dataset.id, self.stock)
+        if self._inspection and not self.is_marked:
+            for dataset_id, stock in self._inspection.other_readings:
+                self._keyring.stocks.keep(dataset_id, stock)
 
     def warnings(self) -> Iterator[str]:
         planned = self.dataset.model.plan.columns

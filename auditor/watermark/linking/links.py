@@ -11,7 +11,7 @@ from auditor.watermark.linking.candidates import linkage_of, ranked_pairs, stran
 from auditor.watermark.linking.comparison import Comparison
 from auditor.watermark.linking.index import MOST_BLOCKS
 from auditor.watermark.linking.likeness import NO_LINK
-from auditor.watermark.linking.revision import revised
+from auditor.watermark.linking.revision import moved_in_part, revised
 from auditor.watermark.linking.sample import Sample
 from auditor.watermark.linking.shared import shared_columns
 from auditor.watermark.model import Model
@@ -110,7 +110,7 @@ def link(model: Model, stock: Stock, sample: Sample) -> Links:
 
 
 def _search(model: Model, stock: Stock, sample: Sample) -> tuple[Sample, Comparison | None]:
-    """The sample as it stands, unless a revision of its columns finds as many of our rows."""
+    """The sample as it stands, unless a revision of its columns finds as many of our rows, at no cost."""
     best: tuple[Sample, Comparison | None] = sample, None
     most, tried = -1, sample
     for _ in range(1 + _MOST_REVISIONS):
@@ -119,7 +119,8 @@ def _search(model: Model, stock: Stock, sample: Sample) -> tuple[Sample, Compari
         found = Comparison(model, stock, columns, sample.rows, MOST_BLOCKS)
         found.learn_noise()
         sure = len(found.sure_pairs()[0]) if found.extent.is_clear or not found.extent.share else 0
-        if most < 0 or sure >= max(_AS_MANY * most, 1):
+        loses_a_mark = best[1] is not None and not moved_in_part(best[1]) <= {column.name for column in columns}
+        if most < 0 or sure >= max(most / _AS_MANY if loses_a_mark else most * _AS_MANY, 1):
             best, most = (tried, found), sure
         if (revision := revised(found, stock, tried, model.plan.tolerances)) is None:
             break

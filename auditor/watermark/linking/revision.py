@@ -16,6 +16,7 @@ from auditor.watermark.stock import Stock, widened
 
 _DISAGREES = 0.7  # of the pairs
 _AGREES = 0.4  # of the pairs, beyond those that agree with the wrong row
+_OVER_CHANCE = 4
 
 
 def revised(found: Comparison, stock: Stock, sample: Sample, tolerances: Sequence[Tolerance]) -> Sample | None:
@@ -42,6 +43,13 @@ def revised(found: Comparison, stock: Stock, sample: Sample, tolerances: Sequenc
     codes = {name: cells for name, cells in sample.codes.items() if name not in aside}
     values = {name: cells for name, cells in sample.values.items() if name not in aside}
     return replace(sample, codes=codes, values=values | reread)
+
+
+def moved_in_part(found: Comparison) -> set[str]:
+    """The moved columns that are still ours in some rows at least, as after a join that filled a few."""
+    t, j = found.sure_pairs()
+    agreeing = {c.name: [np.sum(~c.differs(t, rows)) for rows in (j, np.roll(j, 1))] for c in found.columns if c.near}
+    return {name for name, (right, wrong) in agreeing.items() if right >= _OVER_CHANCE * (wrong + 1)}
 
 
 def _likest(name: str, ours: Numbers, spare: dict[str, Numbers], rows: Ints, moved: Tolerance | None) -> str | None:
