@@ -78,7 +78,7 @@ def plan(reference: pd.DataFrame, **options: Any) -> "Watermark":
 
 
 def plan_request(options: dict[str, Any]) -> PlanRequest:
-    for name in options.keys() & {"x", "y", "z", "keep"}:
+    for name in options.keys() & {"x", "y", "z", "sort", "keep"}:
         names: str | Sequence[object] = options[name] if options[name] is not None else ()
         options[name] = (names,) if isinstance(names, str) else tuple(map(str, names))
     asked = options.get("tolerance") or ()

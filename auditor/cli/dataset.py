@@ -31,6 +31,7 @@ def _plan_options(function: Callable[..., object]) -> Callable[..., object]:
             click.option("--resist", type=click.Choice(THREATS), help="Plan a mark that a generator would learn."),
             click.option("--tolerance", multiple=True, metavar="COLUMN=N[%]", help="Let a number move this much."),
             click.option("--colluders", type=int, metavar="N", help="Trace up to N buyers who compare their copies."),
+            options.shuffle,
             options.columns("--z", "Columns that choose X and Y for each row (the sparse-column method)."),
             click.option("--x-dim", type=int, help="With --z: how many columns of --x each row uses."),
             click.option("--y-dim", type=int, help="With --z: how many columns of --y each row uses."),

@@ -100,6 +100,16 @@ def extract(command: Command) -> Command:
     return columns("--columns", "Only these columns.")(where(command))
 
 
+def shuffle(command: Command) -> Command:
+    """Add `--shuffle` and `--sort`."""
+    flag = click.option("--shuffle", is_flag=True, help="Put each copy's rows in an order of its buyer's own.")
+    return flag(sort(command))
+
+
+def sort(command: Command) -> Command:
+    return columns("--sort", "Keep shuffled copies sorted by these columns.")(command)
+
+
 def _conditions(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> object:
     from auditor.tables.extract import condition  # it brings pyarrow
 

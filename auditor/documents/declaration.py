@@ -64,11 +64,11 @@ def _extent(facts: Evidence) -> list[str]:
     rows = facts.result.rows
     if not rows or not rows.overlap:
         return []
+    seen = f", and saw at least {facts.result.edits_seen:,} of the edits made under this key"
     return [
         f"It found that about {rows.overlap:,} of the {rows.rows_examined:,} rows that it compared are rows "
-        f"{'that this buyer received' if facts.result.method > 2 else 'of the data set'}, net of chance, "
-        f"and saw at least {facts.result.edits_seen:,} of the edits "
-        "made under this key."
+        f"{'that this buyer received' if facts.result.method > 2 else 'of the data set'}, net of chance"
+        f"{seen if facts.result.edits_seen else ''}."
     ]
 
 

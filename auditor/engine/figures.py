@@ -8,6 +8,7 @@ from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.marks import linked_marks
 from auditor.watermark.marks.base import upward
 from auditor.watermark.marks.layers.proof import LayerFigures
+from auditor.watermark.marks.order.proof import OrderFigures
 from auditor.watermark.marks.rows.mark import PickFigures
 from auditor.watermark.marks.steps.proof import StepFigures
 from auditor.watermark.marks.variants.proof import VariantFigures
@@ -49,6 +50,7 @@ class Figures(Stored, frozen=True, kw_only=True):
     rows: RowFigures | None = None
     variants: VariantFigures | None = None
     steps: StepFigures | None = None
+    order: OrderFigures | None = None
 
     @property
     def edits_seen(self) -> int:

@@ -19,12 +19,13 @@ from auditor.tables.read.source import reading
 from auditor.tables.scan.target import Target
 from auditor.tables.stock import StockReader, sources_of
 from auditor.tables.table import Chunk, Table, in_threads
-from auditor.tables.write import Change
+from auditor.tables.write.change import Change, Order
 from auditor.watermark.cost import Cost
 from auditor.watermark.edit import Edit
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.marks import all_marks
+from auditor.watermark.marks.order.numbers import order_numbers
 from auditor.watermark.marks.rows.picks import Picks
 from auditor.watermark.plan import Plan
 from auditor.watermark.reference import Ints, Rows, take_rows
@@ -95,6 +96,13 @@ class Marker:
         """The table's place for each of its stock's columns."""
         return sources_of(table, matching, self._target.reference, self._target.model.plan)
 
+    def sort_places(self, table: Table, matching: Matching) -> tuple[int, ...] | None:
+        """Of the columns that a shuffled copy is sorted by. None if it is not shuffled."""
+        if (sort := self._target.model.order) is None:
+            return None
+        places = {**self.places(table, matching), **matching.sources}
+        return tuple(places[column] if column in places else place_of(table.names, column) for column in sort)
+
     def stock_reader(self, table: Table, matching: Matching) -> StockReader:
         return StockReader(table, matching, self._target.reference, self._target.model.plan, self._guard)
 
@@ -146,14 +154,16 @@ class Marker:
         inserter, picks = self._picked(stock, key, selection, random)
         editor, plan = inserter.editor(stock, selection), self._target.model.plan
         columns = self._columns(table, matching, with_identifier=listed is not None)
-        movers = _movers(table, plan, columns.numbers)
+        movers, sort = _movers(table, plan, columns.numbers), self.sort_places(table, matching)
 
         def edited(batch: _Batch) -> tuple[_Batch, Edit, Change, list[pa.Array]]:
             edit = _shown(editor(batch.codes, picks[batch.in_stock], batch.in_stock), selection)
             kept = np.zeros(batch.size, dtype=bool)
             kept[batch.dealt] = edit.kept
             labels = _new_labels(batch, edit, matching) | _moved_numbers(batch, edit, columns.numbers, movers)
-            change = Change(batch.chunk, kept, labels)
+            identities = stock.identities[batch.first : batch.first + batch.size]
+            order = None if sort is None else Order(order_numbers(key[0], identities), sort)
+            change = Change(batch.chunk, kept, labels, order)
             return batch, edit, change, list(_listed(batch, change, table.names, columns.identifier)) if listed else []
 
         batches = _batches(self._parse(table, matching, columns), len(picks), selection)

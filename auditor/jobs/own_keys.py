@@ -46,8 +46,8 @@ def mark_frame(
     table, marker = frames.as_table(frame), Marker(dataset)
     stock, cost = marker.stock_of(frames.as_table(frame), p_w), Cost(dataset.reference, len(table.names))
     random = None if seed is None else np.random.default_rng(seed)
-    changes = marker.changes(table, marker.match(table, p_w), (secret, p_w), cost, stock, random=random)
-    return frames.changed(frame, changes), cost
+    changes = list(marker.changes(table, marker.match(table, p_w), (secret, p_w), cost, stock, random=random))
+    return frames.in_order(frames.changed(frame, changes), table, changes), cost
 
 
 def key_test(

@@ -10,7 +10,7 @@ from auditor.records.sales import Buyer, Delivery
 from auditor.records.store import RecordStore
 from auditor.records.vault import Records
 from auditor.stored import Verbatim, fields_of
-from auditor.watermark.marks.base import LinkedMark
+from auditor.watermark.marks import linked_marks
 
 
 class Result(Figures, frozen=True, kw_only=True):
@@ -76,7 +76,7 @@ def fitting_deliveries(deliveries: Sequence[Delivery], finding: Finding, match: 
     earlier = [delivery for delivery in deliveries if delivery.at <= match.tested_at] or list(deliveries)
     if not match.deliveries:  # An older finding names one stock of several that may fit equally.
         return earlier
-    by_rows = LinkedMark.test_name in match.tests_passed
+    by_rows = any(mark.test_name in match.tests_passed for mark in linked_marks())
     return [d for d in earlier if d.id in match.deliveries or not (d.stock or by_rows)] or earlier
 
 

@@ -16,8 +16,8 @@ from auditor.tables.limits import Limits, TableError
 from auditor.tables.origin import TableSource
 from auditor.tables.read.source import Source, own_file, reading
 from auditor.tables.table import ROWS_PER_CHUNK, Chunk, Table
-from auditor.tables.write import Change
-from auditor.tables.write.placing import warnings_if_unmoved
+from auditor.tables.write.change import Change, Copy
+from auditor.tables.write.placing import Placing, warnings_if_unmoved
 from auditor.watermark.reference import Ints
 
 NAME = "(a DataFrame)"
@@ -89,6 +89,9 @@ class FrameDestination:
     def draft(self, table: Table, changes: Iterable[Change], columns: Sequence[int] | None) -> Iterator[TableSource]:
         changes = list(changes)
         draft, self.warnings = changed(self._original, changes), warnings_if_unmoved(table, changes)
+        draft = in_order(draft, table, changes, columns)
+        if changes[0].order and _shows_order(self._original.index) and any(self._original.index.names):
+            self.warnings.append("the index would show the old order, and is left out; to deliver it, make it a column")
         draft = draft if columns is None else draft.iloc[:, list(columns)]
         yield FrameSource(draft)
         self.copy = draft
@@ -130,6 +133,24 @@ def changed(frame: pd.DataFrame, changes: Iterable[Change]) -> pd.DataFrame:
     for column, (places, new) in edits.items():
         result.isetitem(column, _relabelled(frame.iloc[:, column], np.concatenate(places), new).array)
     return result.iloc[np.flatnonzero(np.concatenate(kept))]
+
+
+def in_order(
+    frame: pd.DataFrame, table: Table, changes: Sequence[Change], columns: Sequence[int] | None = None
+) -> pd.DataFrame:
+    """`frame` holds the kept rows. If they are shuffled, an index that would show their old order is left out."""
+    if not changes[0].order:
+        return frame
+    copy = Copy(table, tuple(range(len(table.names)) if columns is None else columns), Path(tempfile.gettempdir()))
+    order = Placing(copy, changes).row_order(lambda _: None)
+    ordered = frame.iloc[np.searchsorted(np.sort(order), order)]
+    return ordered.reset_index(drop=True) if _shows_order(frame.index) else ordered
+
+
+def _shows_order(index: "pd.Index[Any]") -> bool:
+    """Whole numbers without a name are the places that the rows once had."""
+    is_numbering = index.name is None and pd.api.types.is_integer_dtype(index)
+    return is_numbering or index.is_monotonic_increasing or index.is_monotonic_decreasing
 
 
 def _labels(column: "pd.Series[Any]") -> pa.Array:

@@ -80,7 +80,7 @@ class Detector(KeySet):
         return KeyTest(self.size, {mark.kind: tested[mark.kind] for mark in all_marks()})
 
     def linked_test(self, mark: LinkedMark[EValue], holders: Sequence[tuple[Ints, Linkage]]) -> Tested:
-        holders = holders if mark.most_tests(self.model, self.p_w) else []
+        holders = holders if mark.applies(self.model, self.p_w) else []
         tests = [(keys, test) for keys, linkage in holders if (test := mark.test(self, linkage))]
         log10_p = np.zeros(self.size)
         for keys, test in tests:

@@ -22,7 +22,7 @@ from auditor.watermark.stock import Stock
 
 class Inserter:
     def __init__(self, model: Model, guard: Guard, secret: bytes, p_w: float) -> None:
-        model.plan.check_strength(p_w)
+        model.plan.check_strength(p_w, model.order is not None)
         self._model, self._secret, self._p_w = model, secret, p_w
         self._copy = Copy(model, guard, secret, p_w)
         self._without_stock = _in_turn(self._copy)

@@ -31,6 +31,10 @@ class Linkage:
     weights: Mapping[str, Ints]  # for each of those codes, what its agreeing adds to a score
     differs: Flags  # the tested rows that differ from their first source
     inherited: Mapping[str, Flags] = field(default_factory=dict)  # cells that another stock held in this form
+    places: Ints | None = (
+        None  # if copies are shuffled: each tested row's in the suspect, or -1 if its place is not tested
+    )
+    stock_rows: int = 0  # beside `places`: the number of rows that the sources were sought among
 
     @cached_property
     def starts(self) -> Ints:
@@ -78,6 +82,7 @@ class Linkage:
         links, rows = len(self.row), len(self.stranger_score)
         by_link = (self.sources.identities, self.claimed, self.unedited_score, self.best_score)
         by_row = (self.differs, *self.cells.values(), *self.weights.values(), *self.inherited.values())
+        by_row += () if self.places is None else (self.places,)
         if any(len(each) != links for each in by_link) or any(len(each) != rows for each in by_row):
             return "its lists differ in length"
         if not np.array_equal(self.row[self.starts], np.arange(rows)):

@@ -21,6 +21,12 @@ class Model:
     labels: Labels
     grids: tuple[Grid, ...]
     biases: Biases = field(default_factory=dict, repr=False)  # secret, and no part of the JSON
+    later_order: tuple[str, ...] | None = None  # `order`, if it was taken up after the plan was fixed. Nor is this
+
+    @property
+    def order(self) -> tuple[str, ...] | None:
+        """The columns that copies are sorted by before their keyed numbers. None if copies are not shuffled."""
+        return self.plan.sort if self.later_order is None and self.plan.shuffle else self.later_order
 
     @classmethod
     def build(cls, reference: Reference, plan: Plan, guard: Guard | None = None) -> "Model":

@@ -90,6 +90,8 @@ class _Linkage(Stored, frozen=True, forbid_unknown_fields=True):
     weights: dict[str, list[_Score]]
     differs: list[bool]
     inherited: dict[str, list[bool]]
+    places: list[_Score] | None = None
+    stock_rows: Annotated[int, msgspec.Meta(ge=0, lt=2**31)] = 0
 
 
 class _Observation(Stored, frozen=True, forbid_unknown_fields=True):
@@ -130,4 +132,6 @@ def _restored(stored: _Linkage) -> Linkage:
         weights={column: np.array(weights, np.int64) for column, weights in stored.weights.items()},
         differs=np.array(stored.differs, bool),
         inherited={column: np.array(flags, bool) for column, flags in stored.inherited.items()},
+        places=None if stored.places is None else np.array(stored.places, np.int64),
+        stock_rows=stored.stock_rows,
     )

@@ -16,7 +16,8 @@ DEFAULT_P_W = 0.05
 MOST_P_W = 0.9
 MOST_WITHHELD = 0.9
 PLAN_FORMAT = 1
-_LEFT_OUT_IF_EMPTY = ("tolerances", "colluders", "seals")  # so that a plan without them keeps its hash
+# So that a plan without them keeps its hash.
+_LEFT_OUT_IF_EMPTY = ("tolerances", "colluders", "seals", "shuffle", "sort")
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ class Plan:
     colluders: int = 0
     variants: Variants | None = None
     seals: Seals = ()  # commit to the secrets of the biases
+    shuffle: bool = False  # each copy's rows are in an order of its key's
+    sort: tuple[str, ...] = ()  # the columns that a shuffled copy is sorted by first
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -82,6 +85,11 @@ class Plan:
         return tuple(tolerance.column for tolerance in self.tolerances)
 
     @property
+    def needs_no_labels(self) -> bool:
+        """Whether a table with no categorical column can carry some of the mark."""
+        return bool(self.tolerances or self.shuffle)
+
+    @property
     def is_planned(self) -> bool:
         """Whether the planner chose plausible layers. Columns that a user names make one layer, with no floors."""
         chosen = len(self.layers) > 1 or any(c.label_floor or c.rarest or c.x_floor for c in self.layers)
@@ -90,13 +98,15 @@ class Plan:
     def layer_strength(self, p_w: float) -> float:
         return p_w / max(len(self.layers), 1)
 
-    def check_strength(self, p_w: float) -> None:
+    def check_strength(self, p_w: float, is_shuffled: bool = False) -> None:
         check_p_w(p_w)
-        if p_w == 0 and not self.groups and not self.tolerances:
-            raise WatermarkError("with p_w 0 and no withholding or tolerance, a copy would carry no mark at all")
+        if p_w == 0 and not (self.groups or self.needs_no_labels or is_shuffled):
+            raise WatermarkError(
+                "with p_w 0 and no withholding, tolerance or shuffle, a copy would carry no mark at all"
+            )
         if p_w > 0 and not self.layers:
-            does = "moves numbers and edits no label" if self.tolerances else "withholds rows and edits none"
-            raise WatermarkError(f"this plan only {does}, so p_w must be 0")
+            does = "moves numbers" if self.tolerances else "withholds rows" if self.groups else "orders the rows"
+            raise WatermarkError(f"this plan {does} and edits no label, so p_w must be 0")
 
     def to_json(self) -> dict[str, Any]:
         fields = {name: value for name, value in asdict(self).items() if value is not None}

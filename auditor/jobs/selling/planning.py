@@ -43,7 +43,7 @@ class Planned:
 
 def plan(source: TableSource, request: PlanRequest) -> Planned:
     with source.table() as table:
-        reference = read_reference(table, needs_labels=not request.tolerance)
+        reference = read_reference(table, needs_labels=not (request.tolerance or request.shuffle))
     try:
         reference, measured = _measured(source, reference, request)
         told = told_columns(table, reference)

@@ -53,7 +53,7 @@ def count_rows(
         look(chunk, {i: arrays[i] for i in indices} if chunk else arrays, coded)
         size = len(arrays[indices[0]])
         results = [
-            (Summary.of(model, rows, size * bool(model.plan.moved)), rows)
+            (Summary.of(model, rows, size * model.plan.needs_no_labels), rows)
             for (model, _), rows in zip(readings, coded, strict=True)
         ]
         return _Counted(

@@ -278,7 +278,7 @@ class Surveyor:
             matchings=[matching.to_json() for matching in matchings],
             columns=min(len(matching.encoders) for matching in matchings),
             effective_rows=self._repeats[target.id].effective_rows(sample, tally.summary.rows)
-            or tally.summary.rows * bool(target.model.plan.moved),
+            or tally.summary.rows * target.model.plan.needs_no_labels,
             misfit=self._matchers[target.id].misfit(sample),
             doubt=doubt,
             sample=gathered,

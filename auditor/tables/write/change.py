@@ -12,11 +12,20 @@ import pyarrow as pa
 
 from auditor.tables.cells import as_ints, take
 from auditor.tables.table import Chunk, Table
+from auditor.watermark.keyed import Numbers
 from auditor.watermark.reference import Flags, Ints
 
 T = TypeVar("T")
 
 _MEMORY: WeakKeyDictionary[Chunk, dict[Hashable, Any]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Order:
+    """A shuffled copy is sorted by the columns of `sort` that it has, and then by the rows' numbers."""
+
+    numbers: Numbers  # one for each row of the chunk, kept or not
+    sort: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,7 @@ class Change:
     chunk: Chunk
     kept: Flags
     labels: Mapping[int, tuple[Ints, Sequence[str]]]
+    order: Order | None = None
 
 
 @dataclass

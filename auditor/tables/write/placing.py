@@ -1,4 +1,7 @@
-"""In a sorted table, an edited row goes where its new labels sort. The other rows keep their order."""
+"""In a sorted table, an edited row goes where its new labels sort. The other rows keep their order.
+
+In a shuffled copy, every row goes where its number sorts.
+"""
 
 import pickle
 import tempfile
@@ -15,6 +18,7 @@ from auditor.tables.cells import as_ints, int_array
 from auditor.tables.table import Table
 from auditor.tables.write.change import Change, Coded, Copy
 from auditor.tables.write.merging import Part, Written, keys_of, merged
+from auditor.tables.write.shuffling import Numbered, shuffled
 from auditor.tables.write.sorting import SortKey, is_in_order, sort_keys, steps_by_chance
 from auditor.tables.write.values import edited_columns, taken
 from auditor.watermark.reference import Ints
@@ -32,8 +36,8 @@ class Placing:
         first = list(islice(rest, len(table.head_chunks)))
         self.changes = chain(first, rest)
         self.drops_rows = not all(change.kept.all() for change in first)
-        self.is_needed = False
-        if not (edited := {column for change in first for column in copy.edits(change)}):
+        self.is_needed = self.is_shuffled = any(change.order for change in first)
+        if self.is_shuffled or not (edited := {column for change in first for column in copy.edits(change)}):
             return
         self._anchor = first[0].chunk
         self._keys, runs = copy.once(self._anchor, "order", lambda: _order(list(map(Coded.of, table.head))))
@@ -50,6 +54,9 @@ class Placing:
             return
         copy, every = self._copy, range(len(self._copy.table.names))
         is_small = copy.table.is_all_head
+        if self.is_shuffled:
+            yield from shuffled(copy, (Numbered.of(copy, change, write(change)) for change in self.changes))
+            return
 
         def part(change: Change) -> Part:
             labels = copy.once(change.chunk, "labels", lambda: change.chunk.parse(every))
@@ -114,7 +121,7 @@ class Placing:
 def warnings_if_unmoved(table: Table, changes: Iterable[Change]) -> list[str]:
     """For a copy whose rows must keep their order, as a DataFrame's do beside its index."""
     copy = Copy(table, tuple(range(len(table.names))), Path())
-    if Placing(copy, changes).is_needed:
+    if (placing := Placing(copy, changes)).is_needed and not placing.is_shuffled:
         copy.warn("the table is sorted by a column that is edited; sort the copy again, and drop its index")
     return list(copy.warnings)
 

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from auditor.watermark.arrays import is_first
-from auditor.watermark.linkage import MOST_SCORE, Linkage
+from auditor.watermark.linkage import MOST_SCORE, UNITS_PER_NAT, Linkage
 from auditor.watermark.linking.comparison import Comparison
 from auditor.watermark.linking.likeness import NO_LINK
-from auditor.watermark.linking.shared import units
+from auditor.watermark.linking.shared import spread, units
+from auditor.watermark.marks.order.proof import MOST_ROWS
 from auditor.watermark.reference import Flags, Ints
 from auditor.watermark.stock import Stock
 
@@ -17,6 +18,7 @@ MOST_DIFFERING, MOST_AGREEING = 8192, 4096
 MOST_MOVED = 16_384  # in place of the agreeing rows, if numbers move
 STRANGERS = 0.5  # rows of others that may pass for ours, for each row of ours
 TOO_FEW_TO_TELL = 256
+STRETCH = 8  # neighbours whose order is tested, in a table with too many rows to test all
 
 
 def stranger_scores(found: Comparison) -> Ints:
@@ -33,10 +35,17 @@ def stranger_scores(found: Comparison) -> Ints:
     return np.maximum(as_close, int(units(found.stock_rows / 512)))
 
 
+def linked_pairs(found: Comparison) -> Ints:
+    """The best pair of each row that is about as likely ours as a stranger's."""
+    likeness, best = found.likeness, found.best
+    return best.compress(likeness.score[best] >= stranger_scores(found)[likeness.t[best]] - UNITS_PER_NAT)
+
+
 def ranked_pairs(found: Comparison, best: Ints, most: int) -> Ints:
     """At most `most` pairs of the rows that are tested, by row and best first. Every row keeps equally many."""
     likeness = found.likeness
-    pairs = found.candidates(_worth_testing(found, best)[:most])
+    for_order = _in_stretches(found, best) if found.is_shuffled else best[:0]
+    pairs = found.candidates(np.append(for_order, _worth_testing(found, best))[:most])
     pairs = pairs[np.lexsort((-likeness.score[pairs], likeness.t[pairs]))]
     rows = likeness.t[pairs]
     rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
@@ -68,7 +77,22 @@ def linkage_of(found: Comparison, stock: Stock, pairs: Ints, stranger: Ints, cho
         cells=cells,
         weights=weights,
         differs=np.any([column.theirs[tested] != column.ours[j[first]] for column in found.columns], axis=0),
+        places=_places(found, tested) if found.is_shuffled else None,
+        stock_rows=stock.rows if found.is_shuffled else 0,
     )
+
+
+def _places(found: Comparison, tested: Ints) -> Ints:
+    is_chosen = np.isin(tested, found.likeness.t[_in_stretches(found, linked_pairs(found))])
+    return np.where(is_chosen, found.places[tested], -1)
+
+
+def _in_stretches(found: Comparison, best: Ints) -> Ints:
+    """All of these pairs, or those of evenly spaced stretches of the suspect."""
+    if len(best) <= MOST_ROWS:
+        return best
+    best = best[np.argsort(found.places[found.likeness.t[best]])]
+    return best.take((spread(len(best), MOST_ROWS // STRETCH)[:, None] + np.arange(STRETCH)).ravel())
 
 
 def _worth_testing(found: Comparison, best: Ints) -> Ints:

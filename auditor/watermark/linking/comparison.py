@@ -28,11 +28,12 @@ class Comparison:
     """
 
     def __init__(self, model: Model, stock: Stock, paired: Sequence[Paired], most_rows: int, blocks: int) -> None:
-        self.paired, self.stock_rows = paired, stock.rows
+        self.paired, self.stock_rows, self.is_shuffled = paired, stock.rows, model.order is not None
         keys = row_keys([column.name for column in paired], [column.theirs for column in paired])
         order = np.argsort(keys)
         is_new = is_first(keys[order])
-        self.places = order[is_new][:most_rows]  # in the sample, of each distinct row
+        # In the sample, of each distinct row where it first stands.
+        self.places = np.minimum.reduceat(order, np.flatnonzero(is_new))[:most_rows]
         self.rows = len(self.places)
         self.repeats = np.diff(np.flatnonzero(is_new), append=len(keys))[:most_rows]
         self.distinct = np.empty(len(keys), dtype=np.int64)  # each of the sample's rows, among the distinct ones

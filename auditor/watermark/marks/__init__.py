@@ -15,12 +15,13 @@ def all_marks() -> tuple["Mark", ...]:
     """In the order in which they are applied to a copy."""
     # Imported late: a plan is made of the marks' parts, and each mark needs the plan.
     from auditor.watermark.marks.layers.mark import Layers
+    from auditor.watermark.marks.order.mark import RowOrder
     from auditor.watermark.marks.rows.mark import KeyedRows
     from auditor.watermark.marks.steps.mark import Steps
     from auditor.watermark.marks.variants.mark import LabelVariants
     from auditor.watermark.marks.withholding.mark import Withholding
 
-    return Layers(), KeyedRows(), LabelVariants(), Steps(), Withholding()
+    return Layers(), KeyedRows(), LabelVariants(), Steps(), Withholding(), RowOrder()
 
 
 def counted_marks() -> list["CountedMark[Any]"]:

@@ -145,6 +145,9 @@ class LinkedMark(Mark, Generic[Test]):
 
     test_name = "rows"
 
+    def applies(self, model: Model, p_w: float) -> bool:
+        return self.most_tests(model, p_w) > 0
+
     @abstractmethod
     def test(self, key_set: KeySet, linkage: Linkage) -> Test | None:
         """None if the linkage has nothing that this mark could show in."""

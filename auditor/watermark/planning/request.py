@@ -43,6 +43,8 @@ class PlanRequest:
     resist: str | None = None
     tolerance: tuple[str, ...] = ()  # each COLUMN=AMOUNT or COLUMN=N%
     colluders: int | None = None
+    shuffle: bool = False
+    sort: tuple[str, ...] = ()
 
 
 def measure(reference: Reference, request: PlanRequest, values: Values) -> tuple[Reference, draws.Measured]:
@@ -73,7 +75,7 @@ def make_model(
     guard = Guard(reference)
     groups = find_groups(reference) if request.withhold else ()
     layers = () if request.resist else _layers(reference, guard, request)
-    if not groups and not layers and not measured.tolerances and not request.resist:
+    if not groups and not layers and not (measured.tolerances or request.resist or request.shuffle):
         raise WatermarkError(_why_not(reference, guard, request))
     if request.z and selectors is None:
         selectors = [secrets.token_hex(keyed.SECRET_BYTES) for _ in range(2)]
@@ -90,6 +92,8 @@ def make_model(
         seed=_seed(reference),
         selectors=tuple(selectors or ()),
         id=request.id,
+        shuffle=bool(request.shuffle),
+        sort=request.sort,
     )
     if request.resist:
         plan = against_synthesis(reference, guard, replace(plan, p_w=request.p_w, resist=request.resist))
@@ -151,9 +155,10 @@ def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
         f"--withhold must be 0, or from 0.001 to {MOST_WITHHELD}": not (
             request.withhold == 0 or 0.001 <= request.withhold <= MOST_WITHHELD
         ),
-        "with --p-w 0 and no --withhold or --tolerance, a copy would carry no mark at all": not (
-            request.p_w or request.withhold or request.tolerance
+        "with --p-w 0 and no --withhold, --tolerance or --shuffle, a copy would carry no mark at all": not (
+            request.p_w or request.withhold or request.tolerance or request.shuffle
         ),
+        "--sort needs --shuffle": bool(request.sort and not request.shuffle),
         "--colluders must be from {} to {}".format(*COLLUDERS_RANGE): request.colluders is not None
         and request.colluders not in range(COLLUDERS_RANGE[0], COLLUDERS_RANGE[1] + 1),
         "--colluders changes labels, so with --p-w 0 it needs a --tolerance": bool(
@@ -181,7 +186,8 @@ def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
             raise WatermarkError(
                 f"{column!r} is not categorical: that needs at most {MOST_LABELS:,} labels, and 3 rows for each"
             )
-    return replace(request, x=x, y=y, z=z, keep=keep, id=next(iter(ids), None))
+    sort = tuple(dict.fromkeys(_resolve(reference, request.sort)))
+    return replace(request, x=x, y=y, z=z, keep=keep, id=next(iter(ids), None), sort=sort)
 
 
 def _resolve(reference: Reference, names: Sequence[str]) -> tuple[str, ...]:

@@ -1,0 +1,1 @@
+"""The order of the rows: each copy is sorted by a keyed number, and no cell changes."""
