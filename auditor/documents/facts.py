@@ -4,8 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
+from msgspec.structs import replace
+
 from auditor.documents import chronology
 from auditor.documents import statements as says
+from auditor.documents.comparison import comparison_of
 from auditor.documents.receipts import extract_in_words
 from auditor.documents.redact import Redactor
 from auditor.engine.dataset import describe_plan
@@ -30,7 +33,9 @@ def gather(
     identity = records.identity()
     signer = identity.valid_signer()
     with records.transaction(writes=False):
-        observed, created_at = observe(records, records.findings.get(finding_id), buyer, reason), now()
+        finding, created_at = records.findings.get(finding_id), now()
+        comparison = comparison_of(records, finding, match_of(records, finding, buyer))
+        observed = replace(observe(records, finding, buyer, reason), comparison=comparison)
         redacted = from_json(says.Observed, Redactor.of(records).document(to_json(observed), buyer.name))
         return says.Evidence(
             kind="evidence",

@@ -34,7 +34,17 @@ _OWN_FIELD = re.compile(
     r"(?!fetched_at)(.*_)?(id|at|sha256)|commitment|status|verdict|action|scheme|format|test|prior|version|kind|token"
 )
 # Fields that speak of the data, in words that its buyer knows. An extract, being what they got, is never masked.
-_ABOUT_THE_DATA = {"dataset", "contract", "edition", "editions", "columns", "matchings", "result", "notes"}
+_ABOUT_THE_DATA = {
+    "dataset",
+    "contract",
+    "edition",
+    "editions",
+    "columns",
+    "matchings",
+    "result",
+    "notes",
+    "comparison",
+}
 _ID_OR_HASH = re.compile("[0-9a-f]{16}|[0-9a-f]{64}")
 EVERY_BUYER = None  # as the reader: only erased names are withheld
 

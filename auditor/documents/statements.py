@@ -1,5 +1,6 @@
 """What an evidence report states: the types of `evidence.json`."""
 
+from auditor.documents.comparison.shown import Comparison
 from auditor.records.findings import Custody, Extent, PooledFile, Pooling
 from auditor.records.matches import Result
 from auditor.records.settings import Validated
@@ -154,6 +155,7 @@ class Observed(Stored, frozen=True, kw_only=True):
     scans: tuple[ScanFacts, ...]
     all_keys_scans: int
     validation: Validated | None
+    comparison: Comparison | None = None
 
 
 class Evidence(Observed, frozen=True, kw_only=True):

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from auditor.documents.case import cautions
+from auditor.documents.comparison import comparison_of
+from auditor.documents.comparison.shown import Comparison
 from auditor.documents.facts import observe
 from auditor.documents.statements import DeliveryFacts
 from auditor.jobs.cases.findings import FindingView, NamingView, show_finding
@@ -36,6 +38,7 @@ class Named:
     cautions: tuple[str, ...]
     fitting: list[DeliveryFacts]  # the deliveries that the table could have come from
     overlap: Extent | None = None  # with this buyer's holdings
+    comparison: Comparison | None = None
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,8 @@ def _named(records: Records, finding_id: str, naming: NamingView, match: Match) 
     drawn, buyer = chart.layout(match.chart.score, match.chart.decoys), records.buyers.first(id=match.buyer_id)
     if buyer is None:
         return Named(naming, match, True, drawn, (), [])
-    facts = observe(records, records.findings.get(finding_id), buyer, None)
+    finding = records.findings.get(finding_id)
+    facts = observe(records, finding, buyer, None)
     return Named(
         naming,
         match,
@@ -100,6 +104,7 @@ def _named(records: Records, finding_id: str, naming: NamingView, match: Match) 
         tuple(cautions(facts)),
         [d for d in facts.deliveries if d.fits],
         facts.exhibit.overlap,
+        comparison_of(records, finding, match),
     )
 
 
