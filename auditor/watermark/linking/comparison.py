@@ -19,6 +19,7 @@ CONTROL_RANGE = (512, 8192)
 WITHIN = 112  # of a row's best score, a pair is a candidate
 _BEYOND_CHANCE = 256  # a link is certain if chance would give one as good in so many stocks
 _NEARLY_ALL = 0.95
+_UNSEEN, _MARGIN = 1, 3
 
 
 class Comparison:
@@ -65,6 +66,15 @@ class Comparison:
         """The close ones or, where they are too few to beat the controls, those that are certain."""
         close = self.close_pairs()
         return close if len(close[0]) else self.pairs(self.best[self.likeness.score[self.best] >= self.certain_score])
+
+    def beyond_chance(self) -> int:
+        """How many rows are surely ours. Columns that go together make a few strangers certain, and controls too."""
+        if self.extent.share:
+            return len(self.sure_pairs()[0]) * self.extent.is_clear
+        is_certain = self.likeness.score >= self.certain_score
+        rows = np.unique(self.likeness.t[is_certain])
+        by_chance = (np.count_nonzero(rows >= self.rows) + _UNSEEN) * self.rows / len(self.controls)
+        return max(round(np.count_nonzero(rows < self.rows) - _MARGIN * by_chance), 0)
 
     def candidates(self, best: Ints) -> Ints:
         """For the rows of these best pairs, every pair that is nearly as good."""

@@ -118,7 +118,7 @@ def _search(model: Model, stock: Stock, sample: Sample) -> tuple[Sample, Compari
             break
         found = Comparison(model, stock, columns, sample.rows, MOST_BLOCKS)
         found.learn_noise()
-        sure = len(found.sure_pairs()[0]) if found.extent.is_clear or not found.extent.share else 0
+        sure = found.beyond_chance()
         loses_a_mark = best[1] is not None and not moved_in_part(best[1]) <= {column.name for column in columns}
         if most < 0 or sure >= max(most / _AS_MANY if loses_a_mark else most * _AS_MANY, 1):
             best, most = (tried, found), sure
