@@ -57,6 +57,8 @@ install_fonts() {
 install_test_tools() {
     { command -v pdfsig && command -v certutil && command -v openssl; } >/dev/null ||
         install_system "poppler-utils libnss3-tools openssl" "poppler-utils nss-tools openssl" "poppler nss openssl"
+    { command -v initdb || compgen -G '/usr/lib/postgresql/*/bin/initdb'; } >/dev/null ||
+        install_system postgresql postgresql-server postgresql
     { command -v chromium || command -v chromium-browser; } >/dev/null ||
         (install_system chromium chromium chromium) || say "going on without Chromium; the browser test will be skipped"
 }

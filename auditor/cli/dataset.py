@@ -1,7 +1,6 @@
 """`dataset`: plan, add, list, show"""
 
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import click
@@ -11,8 +10,8 @@ from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
 from auditor.jobs.selling import datasets, planning
 from auditor.stored import Verbatim, to_json
+from auditor.tables.databases import open_table
 from auditor.tables.limits import Limits
-from auditor.tables.origin import from_file
 from auditor.watermark.marks.layers.prior import Prior
 from auditor.watermark.plan import DEFAULT_P_W, SCHEMES, THREATS
 from auditor.watermark.planning import Outlook, PlanRequest
@@ -40,6 +39,7 @@ def _plan_options(function: Callable[..., object]) -> Callable[..., object]:
             click.option("--draws", type=int, default=500, show_default=True, help="Draws from the prior."),
             click.option("--level", type=float, default=0.01, show_default=True, help="Level of the inverse test."),
             options.member,
+            options.query,
         ]
     ):
         function = option(function)
@@ -56,11 +56,11 @@ def command() -> None:
 
 
 @command.command()
-@click.argument("reference", type=options.PATH)
+@click.argument("reference", type=options.TABLE)
 @_plan_options
-def plan(reference: Path, member: str | None, limits: Limits, **asked: Any) -> None:
+def plan(reference: str, member: str | None, query: str | None, limits: Limits, **asked: Any) -> None:
     """Show the plan, its cost and its reach. Stores nothing."""
-    with from_file(reference, member, limits) as source:
+    with open_table(reference, member, query, limits) as source:
         planned = planning.plan(source, _request(asked))
     rows, described, outlook = planned.reference.rows, planned.describe(), planned.outlook()
     emit({"rows": rows, "plan": described, **to_json(outlook)}, [*_lines(rows, described, outlook), *outlook.advice])
@@ -68,12 +68,12 @@ def plan(reference: Path, member: str | None, limits: Limits, **asked: Any) -> N
 
 @command.command()
 @click.argument("name")
-@click.argument("reference", type=options.PATH)
+@click.argument("reference", type=options.TABLE)
 @_plan_options
-def add(name: str, reference: Path, member: str | None, limits: Limits, **asked: Any) -> None:
+def add(name: str, reference: str, member: str | None, query: str | None, limits: Limits, **asked: Any) -> None:
     """Register an unmarked table as a data set's reference, with its plan."""
     records = open_vault()
-    with from_file(reference, member, limits) as source:
+    with open_table(reference, member, query, limits) as source:
         shown, _ = datasets.register(records, name, source, _request(asked))
     emit(_flat(shown), [f"Registered {name}.", *_lines(shown.rows, shown.plan, shown.outlook)], shown.outlook.advice)
 

@@ -10,30 +10,34 @@ from auditor.cli import options
 from auditor.cli.output import emit, note, progress
 from auditor.cli.unlock import open_vault
 from auditor.jobs.selling.sell import Extract, Order, Sale, sell, sell_to_all, sell_to_subscribers
+from auditor.tables.databases import open_table
 from auditor.tables.limits import Limits
-from auditor.tables.origin import FileDestination, from_file
+from auditor.tables.origin import FileDestination
 
 
 @click.command()
 @click.argument("dataset")
-@click.argument("table", type=options.PATH)
+@click.argument("table", type=options.TABLE)
 @click.option("--buyer")
 @click.option("--all-buyers", is_flag=True, help="Write a copy for each buyer. Run it again to resume.")
 @click.option("--subscribers", is_flag=True, help="Write each subscriber's extract. Run it again to resume.")
-@options.out("The copy (.csv, .tsv, .xlsx, .parquet, .csv.gz); for many buyers, a folder.")
+@options.out(
+    "The copy (.csv, .tsv, .xlsx, .parquet, .json, .jsonl, .sqlite, .duckdb, .csv.gz); for many buyers, a folder."
+)
 @click.option("--p-w", type=float, help="The strength of a key that is issued now.")
 @click.option("--rows", type=click.IntRange(1), help="Deal each buyer this many rows, disjoint while they last.")
-@click.option("--format", "suffix", help="For many buyers: the copies' extension. Default: the table's format.")
+@click.option("--format", "suffix", help="For many buyers: the copies' extension. Default: the table's, or csv.")
 @click.option("--edition", help="The name of this edition, such as 2026-11.")
 @options.extract
 @options.columns("--keep", "More columns that are not edited, in this sale.")
 @click.option("--contract", help="A contract reference, for the receipt.")
 @click.option("--overwrite", "--force", is_flag=True, help="Replace an existing copy.")
 @options.member
+@options.query
 @options.limits
 @options.common
 def command(
-    table: Path,
+    table: str,
     buyer: str | None,
     all_buyers: bool,
     subscribers: bool,
@@ -41,6 +45,7 @@ def command(
     suffix: str | None,
     overwrite: bool,
     member: str | None,
+    query: str | None,
     limits: Limits,
     **asked: Any,
 ) -> int:
@@ -50,7 +55,7 @@ def command(
         raise click.UsageError("--format goes with --all-buyers or --subscribers; one copy's format follows its name")
     cut = Extract(asked.pop("columns"), asked.pop("where"), asked.pop("keep"))
     records, order = open_vault(), Order(**asked, cut=cut)
-    with from_file(table, member, limits) as source, progress("Marking") as advance:
+    with open_table(table, member, query, limits) as source, progress("Marking") as advance:
         if buyer is None:
             send, suffix = sell_to_subscribers if subscribers else sell_to_all, suffix and suffix.lstrip(".")
             sale = send(records, order, source, out, suffix=suffix, overwrite=overwrite, advance=advance)

@@ -12,7 +12,7 @@ from auditor.tables.limits import Limits, TableError
 
 Command = TypeVar("Command", bound=Callable[..., object])
 PATH = click.Path(path_type=Path, readable=False)
-SUSPECTS = click.Path(readable=False)  # left as text, since a Path would spoil a URL
+SUSPECTS = TABLE = click.Path(readable=False)  # left as text, since a Path would spoil a URL
 _LIMITS = {
     "depth": "Archives inside one another.",
     "members": "Members of one file.",
@@ -73,7 +73,8 @@ alpha = click.option(
     "--alpha", type=float, default=1e-6, show_default=True, help="The most that chance may name anyone, per table."
 )
 cluster = click.option("--cluster", metavar="ADDRESS", help="Read on a Dask cluster; `local` starts one.")
-member = click.option("--member", help="The sheet or archive member, if the file holds several tables.")
+member = click.option("--member", help="The table, sheet or archive member, if there are several.")
+query = click.option("--query", metavar="SQL", help="For a database: take the rows of this SELECT.")
 source = click.option("--source", help="Where the files came from.")
 yes = click.option("--yes", is_flag=True, help="Accept the warning without being asked.")
 

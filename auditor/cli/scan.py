@@ -29,11 +29,13 @@ _EXIT_CODES = {"attributed": 3, "inconclusive": 4, "unreadable": 4}
 @options.source
 @click.option("--case", help="A case reference, for the record of custody.")
 @click.option("--examiner", help="Who takes the files in.")
+@click.option("--member", help="For PostgreSQL: the one table to read. Default: all. Files are examined whole.")
+@options.query
 @options.cluster
 @options.limits
 @options.common
-def command(paths: tuple[str, ...], **chosen: Any) -> int:
-    """Test files, folders and URLs such as s3://bucket/crawl against every key.
+def command(paths: tuple[str, ...], member: str | None, query: str | None, **chosen: Any) -> int:
+    """Test files, folders and URLs such as s3://bucket/crawl or postgresql://host/db against every key.
 
     Exits 3 if a buyer is named, else 4 if a table was inconclusive or unreadable, else 0.
     """
@@ -45,7 +47,7 @@ def command(paths: tuple[str, ...], **chosen: Any) -> int:
 
     records = open_vault()
     with progress("Scanning") as advance:
-        result = scan_paths(records, locations, ScanOptions(**chosen), advance)
+        result = scan_paths(records, locations, ScanOptions(**chosen), advance, member=member, query=query)
     warnings = [warning for table in result.tables for warning in table.warnings()]
     if chosen["all_keys"]:
         warnings.append("with every key's score, someone could frame a buyer; show this output to no outsider")

@@ -46,6 +46,8 @@ def test_a_preview_names_its_buyer_and_its_bundle_verifies(shop):
     assert entry["matches"][0]["tests_passed"] == ["order"]
     assert "Rows whose order was tested 5" in pdf_text(shop / entry["reports"][0])
     shop.json("disclose", entry["finding"], "--out", "bundle.zip", "--yes")
-    checks = {each["name"]: each["passed"] for each in shop.json("verify", "bundle.zip", "--trust", "root.pem")["checks"]}
+    checks = {
+        each["name"]: each["passed"] for each in shop.json("verify", "bundle.zip", "--trust", "root.pem")["checks"]
+    }
     assert checks["recomputed"]
     assert checks["relinked"]

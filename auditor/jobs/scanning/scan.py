@@ -6,14 +6,17 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 from auditor.engine.sieves import Sieves
+from auditor.errors import AuditorError
 from auditor.jobs.scanning.pooling.pages import is_page
 from auditor.jobs.scanning.pooling.pools import Pools
 from auditor.jobs.scanning.recording import Examined, Recorder, Scanned, ScanOptions, Suspect
 from auditor.jobs.scanning.verdicts import TableResult
 from auditor.records.vault import Records
+from auditor.tables.databases import refuse_both
+from auditor.tables.read.database_urls import is_postgres
 from auditor.tables.read.places import Folders, Location, Place, absolute, listed
 from auditor.tables.read.source import Source
 from auditor.tables.scan.sieve import Shown
@@ -22,7 +25,10 @@ from auditor.tables.scan.target import Target
 from auditor.tables.scan.workers import Readers, survey_all
 
 if TYPE_CHECKING:
+    from auditor.tables.databases.suspects import Database
     from auditor.tables.read.remote.listing import Listing
+
+Scannable: TypeAlias = "Place | Database"
 
 _FILES_PER_COMMIT = 200
 _MOST_WAITING_PAGES = 1000
@@ -35,10 +41,29 @@ class ScanResult:
 
 
 def scan_paths(
-    records: Records, paths: Sequence[Location], options: ScanOptions, advance: Callable[[int, int], None] | None = None
+    records: Records,
+    paths: Sequence[Location],
+    options: ScanOptions,
+    advance: Callable[[int, int], None] | None = None,
+    *,
+    member: str | None = None,
+    query: str | None = None,
 ) -> ScanResult:
-    """The files' tables come in the order of the listing, and the pools after them."""
-    places = listed(paths, [records.folder, *filter(None, [options.reports])], options.limits)
+    """The files' tables come in the order of the listing, and the pools after them.
+
+    `member` or `query` chooses what is read of a PostgreSQL database. All of a file is always read.
+    """
+    refuse_both(member, query)
+    urls = dict.fromkeys(path for path in paths if isinstance(path, str) and is_postgres(path))
+    if query is not None and not urls:
+        raise AuditorError("--query goes with a postgresql:// URL; a suspect file is examined whole, and no SQL is run")
+    skipped = [records.folder, *filter(None, [options.reports])]
+    places: list[tuple[Scannable, list[str]]] = [*listed([p for p in paths if p not in urls], skipped, options.limits)]
+    for url in urls:
+        from auditor.tables.databases.suspects import Database  # its driver is an optional extra
+
+        database = Database(url, member, query, options.limits)
+        places.append((database, database.files))
     scanner, done = Scanner(records, options), 0
     found: dict[str | None, list[TableResult]] = {path: [] for _, files in places for path in files} | {None: []}
     for scanned in scanner.scan(places):
@@ -56,7 +81,7 @@ class Scanner:
         targets = [dataset.without_secrets() for dataset in self.recorder.keyring.judge.datasets.values()]
         self._sieves = Sieves(targets, self.recorder.keyring.stocks_of)
 
-    def scan(self, places: Sequence[tuple[Place, Sequence[str]]]) -> Iterator[Scanned]:
+    def scan(self, places: Sequence[tuple[Scannable, Sequence[str]]]) -> Iterator[Scanned]:
         """Each file is yielded only once its scan is safely recorded, and a pool comes before its files."""
         self._log_all_keys(sum(len(files) for _, files in places))
         recorder, pools = self.recorder, Pools(self._records, self._options, self.recorder)
@@ -97,7 +122,7 @@ class Scanner:
         self.recorder.save()
         return scanned
 
-    def _examined(self, places: Sequence[tuple[Place, Sequence[str]]]) -> Generator[Examined, None, None]:
+    def _examined(self, places: Sequence[tuple[Scannable, Sequence[str]]]) -> Generator[Examined, None, None]:
         for place, files in places:
             with closing(self._surveys(place, files)) as surveys:
                 for survey, held in surveys:
@@ -109,7 +134,7 @@ class Scanner:
         if self._options.all_keys:
             self._records.log.append("scan.all_keys", files=files)
 
-    def _surveys(self, place: Place, files: Sequence[str]) -> Generator[tuple[FileSurvey, Path | None], None, None]:
+    def _surveys(self, place: Scannable, files: Sequence[str]) -> Generator[tuple[FileSurvey, Path | None], None, None]:
         """With each, the path of its fetched copy, if it has one. One that wants a sieve waits a round."""
         wanted = list[tuple[str, Shown]]()
         for targets in self._sieves.rounds(wanted):
@@ -125,9 +150,12 @@ class Scanner:
                         wanted += survey.wanted
 
     def _round(
-        self, place: Place, files: Sequence[str], targets: Sequence[Target]
+        self, place: Scannable, files: Sequence[str], targets: Sequence[Target]
     ) -> Generator[tuple[FileSurvey, Path | None], None, None]:
         options = self._options
+        if files and is_postgres(files[0]):
+            yield from cast("Database", place).surveys(files, targets)
+            return
         if not isinstance(place, Folders):
             from auditor.tables.read.remote.fetch import survey_fetched  # folders need no fsspec
 

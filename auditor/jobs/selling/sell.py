@@ -13,7 +13,6 @@ from auditor.jobs.selling.seller import Advance, Order, Seller
 from auditor.records.sales import Buyer, Delivery, Extract
 from auditor.records.vault import Records
 from auditor.tables.origin import Destination, FileDestination, TableSource
-from auditor.tables.write import FORMATS
 from auditor.watermark.errors import WatermarkError
 
 __all__ = ["Extract", "Order", "Sale", "sell", "sell_to_all", "sell_to_subscribers"]
@@ -140,8 +139,8 @@ def _send(
 
 
 def usual_suffix(kind: str | None) -> str:
-    """A copy keeps its table's format, where that can be written."""
-    return kind if kind in FORMATS else "xlsx" if kind in ("xls", "ods") else "csv"
+    """A copy keeps its table's format, where all of that can be kept."""
+    return kind if kind in ("tsv", "xlsx", "parquet") else "xlsx" if kind in ("xls", "ods") else "csv"
 
 
 def file_stem(buyer: Buyer, order: Order) -> str:

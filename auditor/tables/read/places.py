@@ -9,6 +9,7 @@ from typing import Protocol
 
 from auditor.errors import AuditorError
 from auditor.tables.limits import Limits
+from auditor.tables.read.database_urls import checked_url, is_postgres
 from auditor.tables.read.walk import read_sidecar, walk
 
 Location = Path | str  # a string is a URL that `locate` has checked
@@ -74,6 +75,8 @@ def absolute(path: str) -> str:
 
 def locate(text: str) -> Location:
     """A URL is printed and recorded, so one that may hold a secret is refused, and the refusal does not quote it."""
+    if is_postgres(text):
+        return checked_url(text)
     start = _URL.match(text)
     if start is None:
         return Path(text)
@@ -119,6 +122,8 @@ def watched(location: Location, skip: Collection[Path], limits: Limits) -> Place
 
 
 def require_readable(location: Location) -> None:
+    if is_postgres(str(location)):
+        raise AuditorError(f"{location}: a database cannot be watched; run `tabwitness scan` on it")
     if isinstance(location, str):
         from auditor.tables.read.remote.store import Store
 

@@ -8,14 +8,16 @@ from auditor.errors import AuditorError
 from auditor.tables.read.formats.delimited import TextLayout
 from auditor.tables.table import Table
 from auditor.tables.write.change import Change, Copy
+from auditor.tables.write.documents import write_json
 from auditor.tables.write.parquet import write_parquet
 from auditor.tables.write.sheet import write_sheet
+from auditor.tables.write.stores import write_store
 from auditor.tables.write.text import write_text
 from auditor.tables.write.workbook import is_plain_workbook, write_workbook
 
 __all__ = ["COMPRESSIONS", "FORMATS", "Change", "member_in_copy", "output_format", "write_copy"]
 
-FORMATS = ("csv", "tsv", "xlsx", "parquet")
+FORMATS = ("csv", "tsv", "xlsx", "parquet", "json", "jsonl", "sqlite", "duckdb")
 COMPRESSIONS = ("gz", "bz2", "xz")
 
 
@@ -25,7 +27,8 @@ def output_format(path: Path) -> tuple[str, str | None]:
         return before, last
     if last not in FORMATS or "." not in path.name:
         raise AuditorError(
-            f"{path}: a copy's name must end in .csv, .tsv (either with .gz, .bz2 or .xz), .xlsx or .parquet"
+            f"{path}: a copy's name must end in .csv, .tsv (either with .gz, .bz2 or .xz), "
+            ".xlsx, .parquet, .json, .jsonl, .sqlite or .duckdb"
         )
     return last, None
 
@@ -50,6 +53,10 @@ def write_copy(
         write_workbook(copy, changes, stream)
     elif kind == "xlsx":
         write_sheet(copy, changes, stream)
+    elif kind in ("json", "jsonl"):
+        write_json(copy, changes, stream, as_lines=kind == "jsonl")
+    elif kind in ("sqlite", "duckdb"):
+        write_store(copy, changes, stream, kind)
     else:
         write_text(copy, changes, stream, kind, compression)
     if isinstance(table.layout, TextLayout) and table.format != kind and not table.limits.encoding:

@@ -5,17 +5,15 @@ import json
 from collections.abc import Iterable
 from typing import Any, BinaryIO
 
-import numpy as np
 import pyarrow as pa
 
-from auditor.tables.cells import as_ints, label_of
+from auditor.tables.cells import as_ints
 from auditor.tables.limits import TableError
-from auditor.tables.read.formats.delimited import TextLayout
 from auditor.tables.read.formats.stores import ParquetLayout
 from auditor.tables.write.change import Change, Copy
-from auditor.tables.write.merging import Written
 from auditor.tables.write.placing import Placing
-from auditor.tables.write.values import edited_columns, taken
+from auditor.tables.write.typed import placed_batches, typed_batches
+from auditor.tables.write.values import taken
 
 _CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4", "LZO": "SNAPPY", "UNKNOWN": "LZ4"}
 _IMPLIED = ("Int(bitWidth=32, isSigned=true)", "Int(bitWidth=64, isSigned=true)")
@@ -25,29 +23,19 @@ def write_parquet(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> No
     import pyarrow.parquet as pq
 
     layout, placing = copy.table.layout, Placing(copy, changes)
-    if not isinstance(layout, ParquetLayout | TextLayout):
-        # Loose cells show their type only when all of them have been seen.
-        pq.write_table(pa.table(list(map(_typed, placing.all_cells(_listed))), names=copy.names), stream)
-        return
     options: dict[str, Any] = {}
     if isinstance(layout, ParquetLayout):
-        schema = _schema(copy, layout, placing.drops_rows)
+        schema, batches = _schema(copy, layout, placing.drops_rows), placed_batches(copy, placing)
         options = _options(copy, layout, schema)
     else:
-        schema = pa.schema((name, pa.string()) for name in copy.names)
+        types, batches = typed_batches(copy, placing)
+        schema = pa.schema(zip(copy.names, types, strict=True))
     with pq.ParquetWriter(stream, schema, **options) as writer:
         if schema.metadata and not options["store_schema"]:
             writer.add_key_value_metadata(schema.metadata)
-        for columns in placing.placed(
-            lambda change: Written(edited_columns(copy, change), np.flatnonzero(change.kept))
-        ):
-            if len(columns[0]):
-                columns = list(map(_without_unused, columns)) if placing.drops_rows else columns
-                writer.write_batch(pa.record_batch(columns, schema=schema))
-
-
-def _listed(column: Any) -> list[Any]:
-    return column if isinstance(column, list) else column.to_pylist()
+        for columns in batches:
+            columns = list(map(_without_unused, columns)) if placing.drops_rows else columns
+            writer.write_batch(pa.record_batch(columns, schema=schema))
 
 
 def _schema(copy: Copy, layout: ParquetLayout, drops_rows: bool) -> pa.Schema:
@@ -130,13 +118,3 @@ def _without_unused(column: pa.Array) -> pa.Array:
     used = pc.unique(column.indices).drop_null().sort()
     indices = pc.index_in(column.indices, used).cast(column.type.index_type)
     return pa.DictionaryArray.from_arrays(indices, taken(column.dictionary, as_ints(used)), ordered=column.type.ordered)
-
-
-def _typed(cells: list[Any]) -> pa.Array:
-    if all(isinstance(cell, str | None) for cell in cells):
-        return pa.array(cells, pa.string())
-    whole = all(type(c) is not float or label_of(c).lstrip("-").isdigit() for c in cells)
-    try:
-        return pa.array([None if c == "" else int(c) if whole and type(c) is float else c for c in cells])
-    except (pa.ArrowException, OverflowError):
-        return pa.array([None if cell is None else label_of(cell) for cell in cells], pa.string())

@@ -4,11 +4,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from typing import Any, BinaryIO
 
+import pyarrow as pa
+
 from auditor.tables.cells import label_of
 from auditor.tables.limits import TableError
+from auditor.tables.read.formats.delimited import TextLayout
 from auditor.tables.read.formats.sheets import SheetLayout
 from auditor.tables.write.change import Change, Copy
 from auditor.tables.write.placing import Placing
+from auditor.tables.write.typed import typed_batches
 from auditor.tables.write.values import as_cells
 
 _SHEET_ROWS, _SHEET_CELL = 1_048_576, 32_767
@@ -32,8 +36,13 @@ def write_sheet(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> None
     if layout:
         copy.warn("only the table's values are copied; to keep styles, formulas and other sheets, save it as .xlsx")
     rows: list[Sequence[Any]] = [*(layout.titles if layout else ()), *([copy.names] if table.has_header else [])]
-    columns = Placing(copy, _within_a_sheet(changes, len(rows))).all_cells(as_cells)
-    rows.extend(zip(*columns, strict=True))
+    placing, places = Placing(copy, _within_a_sheet(changes, len(rows))), {}
+    if isinstance(table.layout, TextLayout):
+        types, batches = typed_batches(copy, placing, lambda kind: not getattr(kind, "tz", None))
+        places = {c: kind.scale for c, kind in enumerate(types) if pa.types.is_decimal(kind) and kind.scale}
+        rows.extend(row for columns in batches for row in zip(*map(as_cells, columns), strict=True))
+    else:
+        rows.extend(zip(*placing.all_cells(as_cells), strict=True))
     # In memory, because xlsxwriter's other modes would leave the table in temporary files.
     workbook = xlsxwriter.Workbook(stream, {"in_memory": True})
     try:
@@ -41,6 +50,7 @@ def write_sheet(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> None
     except xlsxwriter.exceptions.InvalidWorksheetName:
         sheet = workbook.add_worksheet()
     formats = {kind: workbook.add_format({"num_format": code}) for kind, code in _DATE_FORMATS.items()}
+    decimals = {c: workbook.add_format({"num_format": "0." + "0" * n}) for c, n in places.items()}
     for r, row in enumerate(rows):
         for c, cell in enumerate(row):
             if type(cell) is not str:
@@ -48,7 +58,7 @@ def write_sheet(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> None
                     sheet.write_boolean(r, c, cell)
                     continue
                 if _is_sheet_number(cell):
-                    sheet.write_number(r, c, _Exact(cell))
+                    sheet.write_number(r, c, _Exact(cell), decimals.get(c))
                     continue
                 if type(cell) in formats and _is_sheet_time(cell):
                     sheet.write_datetime(r, c, cell, formats[type(cell)])

@@ -31,6 +31,7 @@ class TextLayout:
     width: int
     remarks: Remarks
     limits: Limits
+    types: Sequence[pa.DataType | None] = ()  # those that a database declared, if the text is its rows
 
 
 def read_delimited(pieces: Iterator[bytes], decoder: Decoder, remarks: Remarks, limits: Limits) -> Table:

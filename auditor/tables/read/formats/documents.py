@@ -13,7 +13,7 @@ from auditor.tables.table import HEAD_ROWS, Remarks, Table, Unreadable, cell_chu
 
 _DEEPEST_TABLE = 32
 # Parsed JSON takes several times the room of its text.
-_LOAD_FACTOR = 4
+LOAD_FACTOR = 4
 # An escaped backslash, a surrogate pair, or (captured) half of one.
 _ESCAPE = re.compile(rb"\\(?:\\|u[dD][89abAB]..\\u[dD][c-fC-F]..|(u[dD][89a-fA-F]..))")
 
@@ -29,7 +29,7 @@ def read_json(pieces: Iterator[bytes], remarks: Remarks, budget: Budget) -> Iter
     text = bytearray(start)
     for piece in pieces:
         text += piece
-        budget.load(_LOAD_FACTOR * len(text))
+        budget.load(LOAD_FACTOR * len(text))
     rest: list[Any] = []  # all that goes into no table
 
     def keep_repeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -76,7 +76,7 @@ def _records(pieces: Iterable[bytes], remarks: Remarks, budget: Budget) -> Itera
     left, number = b"", 0
     for piece in chain(pieces, [b"\n"]):
         *lines, left = (left + piece).split(b"\n")
-        budget.load(16 * _LOAD_FACTOR * len(left))
+        budget.load(16 * LOAD_FACTOR * len(left))
         for line in lines:
             number += 1
             try:

@@ -1,0 +1,112 @@
+"""Rows read once from a database, and kept as CSV in a private file, since a sale goes through its table twice.
+
+The CSV is PostgreSQL's: nothing between two commas is NULL, and `""` is an empty text.
+"""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import csv
+
+from auditor.files import private_file, sha256_of
+from auditor.tables.limits import Budget, Limits, TableError
+from auditor.tables.origin import TableSource
+from auditor.tables.read.formats.delimited import TextChunk, TextLayout
+from auditor.tables.read.formats.dialect import Dialect
+from auditor.tables.read.formats.encoding import Decoder
+from auditor.tables.table import Remarks, Table
+
+Types = Sequence[pa.DataType | None]  # None where the database declares none
+
+
+class _Rows(TextChunk):
+    """Every record is a row, even one that is all blank or spells the header."""
+
+    def parse(self, columns: Sequence[int]) -> list[pa.Array]:
+        return self._read(columns, pa.dictionary(pa.int32(), pa.string()), with_nulls=False)
+
+    def cells(self) -> list[Any]:
+        return self._read(range(self.layout.width), pa.string(), with_nulls=True)
+
+    def _read(self, columns: Sequence[int], kind: pa.DataType, *, with_nulls: bool) -> list[pa.Array]:
+        every, wanted = list(map(str, range(self.layout.width))), list(map(str, columns))
+        table = csv.read_csv(
+            pa.BufferReader(self.block),
+            csv.ReadOptions(use_threads=False, block_size=len(self.block) + 1, column_names=every),
+            csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False),
+            csv.ConvertOptions(
+                column_types=dict.fromkeys(wanted, kind),
+                include_columns=list(dict.fromkeys(wanted)),
+                check_utf8=False,
+                null_values=[""],
+                strings_can_be_null=with_nulls,
+                quoted_strings_can_be_null=False,
+            ),
+        )
+        return [table[name].chunk(0) for name in wanted]
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    name: str
+    member: str | None
+    names: Sequence[str]
+    types: Types
+    limits: Limits
+    path: Path
+    bounds: Sequence[int]  # of its blocks of whole rows, which follow the header
+
+    @contextmanager
+    def table(self) -> Iterator[Table]:
+        with self.path.open("rb") as file:
+            remarks, header = Remarks(), os.pread(file.fileno(), self.bounds[0], 0)
+            about = Dialect(), Decoder(None, remarks), header, None, len(self.names), remarks, self.limits
+            layout = TextLayout(*about, self.types)
+            blocks = (os.pread(file.fileno(), end - start, start) for start, end in pairwise(self.bounds))
+            chunks = (_Rows(block, layout) for block in blocks)
+            yield Table("csv", self.names, True, chunks, self.limits, remarks, layout, self.member)
+
+    def sha256(self) -> str:
+        return self._sha256
+
+    def has_changed(self) -> bool:
+        return False
+
+    def sheets(self) -> dict[str, TableSource]:
+        return {}
+
+    @cached_property
+    def _sha256(self) -> str:
+        return sha256_of(self.path)
+
+
+@contextmanager
+def kept(
+    name: str,
+    member: str | None,
+    names: Sequence[str],
+    types: Types,
+    blocks: Iterable[bytes | bytearray],
+    limits: Limits,
+) -> Iterator[Snapshot]:
+    if not names:
+        raise TableError("the table has no columns")
+    budget, tick = Budget(limits), limits.clock()
+    with private_file() as (file, path):
+        try:
+            bounds = [file.write((",".join(map(Dialect().write, names)) + "\n").encode())]
+            for block in filter(None, blocks):
+                bounds.append(bounds[-1] + file.write(block))
+                budget.foresee(bounds[-1], bounds[-1])
+                tick()
+            file.flush()
+        except OSError as error:
+            raise TableError(f"its rows cannot be kept: {error.strerror}; set TMPDIR to a larger disk") from None
+        yield Snapshot(name, member, names, types, limits, path, bounds)
