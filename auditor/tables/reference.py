@@ -20,19 +20,17 @@ from auditor.watermark.reference import MOST_LABELS, Codes, Reference, is_catego
 MOST_REFERENCE_CELLS = 200_000_000
 
 
-def read_reference(table: Table, *, needs_labels: bool = True) -> Reference:
+def read_reference(table: Table) -> Reference:
     every = range(len(table.names))
     with reading():
         batches = chain([table.head], in_threads(lambda chunk: table.labels(chunk, every), table.rest()))
-        reference = build_reference(table.names, batches, needs_labels=needs_labels)
+        reference = build_reference(table.names, batches)
     if table.remarks.doubt:
         raise TableError(table.remarks.doubt)
     return reference
 
 
-def build_reference(
-    names: Sequence[str], batches: Iterable[Sequence[pa.Array]], *, needs_labels: bool = True
-) -> Reference:
+def build_reference(names: Sequence[str], batches: Iterable[Sequence[pa.Array]]) -> Reference:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise TableError(f"two columns are both called {repeated[0]!r}")
     known: dict[int, dict[str, int]] = {i: {} for i in range(len(names))}
@@ -60,11 +58,6 @@ def build_reference(
         for i, labels in known.items()
         if is_categorical(len(labels), rows) and i not in void
     }
-    if not columns and needs_labels:
-        raise TableError(
-            f"this table cannot carry a mark: none of its {len(names)} column(s) is categorical in {rows:,} rows. "
-            "Give more rows, bin continuous columns into labels, or let a number move with --tolerance"
-        )
     header = tuple(name for i, name in enumerate(names) if i not in void)
     return Reference(header, {c: v[0] for c, v in columns.items()}, {c: v[1] for c, v in columns.items()}, rows)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,6 +50,11 @@ def tests_per_key(model: Model, p_w: float) -> int:
 def planned_level(model: Model, p_w: float) -> float:
     """The log10 p that one test must reach among 1,000 buyers."""
     return math.log10(DEFAULT_ALPHA / PLANNED_BUYERS / tests_per_key(model, p_w))
+
+
+def order_level(model: Model, p_w: float) -> float:
+    """The same if copies are shuffled, which is one more test."""
+    return planned_level(replace(model, later_order=()), p_w)
 
 
 def traces(reference: Reference, model: Model, p_w: float, rows: int) -> bool:

@@ -1,6 +1,7 @@
 """Copies whose rows are in an order of their buyer's own, through the commands."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from auditor.study.customers import customers
@@ -51,3 +52,48 @@ def test_a_preview_names_its_buyer_and_its_bundle_verifies(shop):
     }
     assert checks["recomputed"]
     assert checks["relinked"]
+
+
+def test_a_sorted_copy_names_nobody_and_is_not_called_clean(shop):
+    shop.save("sorted.csv", shop.read("alder.csv").sort_values("premium"))
+    shop.save("strangers.csv", book(6000, 2))
+    entries = {name: shop.scan(name) for name in ("sorted.csv", "table.csv", "strangers.csv")}
+    assert [entry["verdict"] for entry in entries.values()] == ["inconclusive", "inconclusive", "no_mark"]
+    assert "sorted or drawn at random" in entries["sorted.csv"]["reason"]
+    assert "in the order of the table that was for sale" in entries["table.csv"]["reason"]
+
+
+def test_pages_too_small_alone_are_pooled(shop):
+    copy = shop.read("alder.csv")
+    for page in range(8):
+        shop.save(f"pages/{page}.csv", copy[500 * (8 - page) :][:2])
+    entries = shop.json("scan", "pages", code=None)["tables"]
+    assert [named(entry) for entry in entries if named(entry)] == [[ALDER]]
+    assert sum("in a row are needed" in (entry["reason"] or "") for entry in entries) == 8
+
+
+def test_a_plan_says_what_order_the_table_has_and_what_shuffling_would_do(empty):
+    table = book(3000, 1)
+    empty.save("plain.csv", table)
+    empty.save("sorted.csv", table.sort_values(["region", "premium"]))
+    with hurried():
+        plain, by_region = (empty.json("dataset", "plan", name) for name in ("plain.csv", "sorted.csv"))
+        losing = empty.json("dataset", "plan", "sorted.csv", "--shuffle")
+        useless = empty.json("dataset", "plan", "sorted.csv", "--shuffle", "--sort", "premium", "--p-w", 0)
+    assert plain["sorted_by"] == []
+    assert "shows no order. With --shuffle, about 6 rows in a row" in plain["recommendation"]
+    assert by_region["sorted_by"] == ["region", "premium"]
+    assert "--sort region keeps" in by_region["recommendation"]
+    assert losing["trace_rows_in_order"] == 6
+    assert any("Its copies will not be" in text for text in losing["advice"])
+    assert any("--sort leaves too few rows that tie" in text for text in useless["advice"])
+
+
+def test_a_table_that_cannot_be_edited_is_told_to_shuffle_and_can(empty):
+    empty.save("numbers.csv", pd.DataFrame(np.random.default_rng(0).random((4000, 3)).round(5), columns=list("abc")))
+    assert "With --shuffle, about 6 rows in a row" in empty.fails("dataset", "add", "n", "numbers.csv")
+    empty.json("dataset", "add", "n", "numbers.csv", "--shuffle")
+    empty.json("buyer", "add", ALDER)
+    assert empty.json("mark", "n", "numbers.csv", "--buyer", ALDER, "--out", "copy.csv")["deliveries"][0]["traceable"]
+    empty.save("preview.csv", empty.read("copy.csv")[70:78])
+    assert named(empty.scan("preview.csv")) == [ALDER]

@@ -16,10 +16,14 @@ from auditor.tables.scan.target import Target
 from auditor.tables.subjects import naming_columns
 from auditor.tables.table import Table
 from auditor.tables.tells import told_columns
-from auditor.watermark.errors import WatermarkError
+from auditor.tables.write.placing import seeming_order
+from auditor.watermark.errors import Uneditable, WatermarkError
+from auditor.watermark.marks.order.planning import recommendation
 from auditor.watermark.model import Model
+from auditor.watermark.plan import Plan
 from auditor.watermark.planning import Outlook, PlanRequest, make_model, measure, outlook
 from auditor.watermark.planning.draws import NO_NUMBERS, Measured
+from auditor.watermark.power import order_level
 from auditor.watermark.reference import Reference
 from auditor.watermark.stock import Stock
 
@@ -30,11 +34,12 @@ class Planned:
     model: Model
     warnings: tuple[str, ...] = ()
     stock: Stock | None = None  # the reference's own, which shows how well its rows can be told apart
+    sorted_by: tuple[str, ...] = ()  # as the reference seems to be
 
     def outlook(self) -> Outlook:
         if self.model.plan.moved and self.stock is None:
             raise AuditorError("a saved plan holds none of the numbers that it moves, so it has no outlook")
-        expected = outlook(self.reference, self.model, self.stock)
+        expected = outlook(self.reference, self.model, self.stock, self.sorted_by)
         return replace(expected, advice=(*expected.advice, *alike_labels(self.reference), *self.warnings))
 
     def describe(self) -> Verbatim:
@@ -43,18 +48,29 @@ class Planned:
 
 def plan(source: TableSource, request: PlanRequest) -> Planned:
     with source.table() as table:
-        reference = read_reference(table, needs_labels=not (request.tolerance or request.shuffle))
+        reference = read_reference(table)
+    sorted_by = seeming_order(table)
     try:
         reference, measured = _measured(source, reference, request)
         told = told_columns(table, reference)
         model = _sparing(reference, request, told, measured)
+    except Uneditable as error:
+        instead = _instead(source, reference, sorted_by)
+        raise WatermarkError(f"{source.name}: {error}{'' if request.shuffle else f'. {instead}'}") from None
     except WatermarkError as error:
         raise WatermarkError(f"{source.name}: {error}") from None
     with source.table() as again:
         stock = Marker(Target("", reference, model)).own_stock(again)
-    return Planned(
-        reference, model, (*guess_warnings(table), *_about_false_facts(table, model), *_about_tells(told, model)), stock
-    )
+    warnings = *guess_warnings(table), *_about_false_facts(table, model), *_about_tells(told, model)
+    return Planned(reference, model, warnings, stock, sorted_by)
+
+
+def _instead(source: TableSource, reference: Reference, sorted_by: tuple[str, ...]) -> str:
+    """What the order of the rows would do for a table that cannot be edited."""
+    model = Model.build(reference, Plan((), p_w=0, shuffle=True))
+    with source.table() as table:
+        stock = Marker(Target("", reference, model)).own_stock(table)
+    return recommendation(stock, sorted_by, order_level(model, 0))
 
 
 def _measured(source: TableSource, reference: Reference, request: PlanRequest) -> tuple[Reference, Measured]:
@@ -87,6 +103,7 @@ def _about_false_facts(table: Table, model: Model) -> Iterator[str]:
     if model.plan.p_w and edited and (naming := naming_columns(table)):
         yield (
             f"The rows seem to describe named people or firms ({', '.join(naming)}), and each edit of "
-            f"{', '.join(edited)} states something false about one. `--p-w 0 --withhold 0.05` changes no fact; "
+            f"{', '.join(edited)} states something false about one. `--p-w 0` with `--shuffle` or "
+            "`--withhold 0.05` changes no fact; "
             "`--p-w 0 --tolerance COLUMN=1%` only nudges a number; `--keep A,B` protects the columns that matter."
         )

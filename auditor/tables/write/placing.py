@@ -118,6 +118,14 @@ class Placing:
         return not counting
 
 
+def seeming_order(table: Table) -> tuple[str, ...]:
+    """The columns that the first rows are sorted by or, failing those, that they come in runs of."""
+    columns = [Coded.of(array) for array in table.head]
+    keys, runs = _order(columns)
+    varied = sorted((i for i in runs if len(columns[i].distinct) > 1), key=lambda i: len(columns[i].distinct))
+    return tuple(table.names[i] for i in [key.column for key in keys] or varied)
+
+
 def warnings_if_unmoved(table: Table, changes: Iterable[Change]) -> list[str]:
     """For a copy whose rows must keep their order, as a DataFrame's do beside its index."""
     copy = Copy(table, tuple(range(len(table.names))), Path())

@@ -6,7 +6,7 @@ import numpy as np
 
 from auditor.watermark.arrays import is_first
 from auditor.watermark.linking.edits import edit_costs
-from auditor.watermark.linking.index import Pairs, find_pairs
+from auditor.watermark.linking.index import Pairs, find_pairs, with_equals
 from auditor.watermark.linking.likeness import NO_LINK, Extent, Likeness, noise_level
 from auditor.watermark.linking.shared import Paired, row_keys, spread, units
 from auditor.watermark.linking.varied import Varied
@@ -46,6 +46,8 @@ class Comparison:
         self.edited = [*(grid.moving(stock.guard) for grid in model.grids), *self.varied.edited]
         own = np.append(np.full(self.rows, -1), controls)
         pairs, self.common = find_pairs(self.columns, self.edited, own, blocks)
+        if self.is_shuffled:
+            pairs, self.common = with_equals(self.columns, pairs, self.common, self.rows)
         pairs = self._without_duplicates(pairs)
         costs = [edit_costs(grid, stock, self.columns, pairs) for grid in model.grids] + self.varied.costs(pairs)
         self.costs = np.array(costs, dtype=np.int64).reshape(len(costs), len(pairs[0]))

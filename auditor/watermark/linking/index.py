@@ -17,6 +17,7 @@ WORK = 1_000_000  # for all blocks together, in suspect rows; a stock row is 1/3
 EXACT_CROWD = (4, 32)
 EDIT_PAIRS, EDIT_CROWD = 2_000_000, (8, 4096)
 NOISE_PAIRS, NOISE_CROWD = 100_000, (8, 256)
+FEW_IN_ORDER, ORDER_CROWD = 64, 1024
 MEASURED_ROWS = 2048
 FEW_ROWS = 2560
 _ROWS_AT_ONCE = 1 << 16
@@ -51,6 +52,15 @@ def find_pairs(
         unsettled = np.flatnonzero(~(settled if len(own) > FEW_ROWS or turn >= len(edited) else common))
     pairs = np.sort(np.concatenate(found))
     return np.divmod(pairs[is_first(pairs)], size), common
+
+
+def with_equals(columns: Sequence[Shared], pairs: Pairs, common: Flags, rows: int) -> tuple[Pairs, Flags]:
+    """If the suspect's `rows` are few, common ones get their equals after all. An order can show through many."""
+    if rows > FEW_IN_ORDER or not len(asking := np.flatnonzero(common[:rows])):
+        return pairs, common
+    size, (t, j, _) = len(columns[0].ours), _join(columns, asking, ORDER_CROWD)
+    every = np.unique(np.append(pairs[0] * size + pairs[1], t * size + j))
+    return np.divmod(every, size), common & ~np.isin(np.arange(len(common)), t)
 
 
 class _Blocks:

@@ -11,6 +11,8 @@ from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.marks import all_marks
+from auditor.watermark.marks.order.planning import cautions, recommendation
+from auditor.watermark.marks.order.reach import order_reach
 from auditor.watermark.marks.variants.planning import LINKED_ROWS
 from auditor.watermark.marks.withholding.planning import find_groups
 from auditor.watermark.marks.withholding.proof import bar_for
@@ -33,9 +35,12 @@ class Outlook:
     fatal_columns: tuple[str, ...]  # losing any one of these ends the trace
     advice: tuple[str, ...]
     trace_rows_with_stock: int | None = None  # the same with the row test
+    trace_rows_in_order: int | None = None  # neighbouring rows that are traced, if copies are shuffled
+    sorted_by: tuple[str, ...] = ()  # as the reference seems to be
+    recommendation: str | None = None  # on shuffling, if copies are not
 
 
-def outlook(reference: Reference, model: Model, stock: Stock | None = None) -> Outlook:
+def outlook(reference: Reference, model: Model, stock: Stock | None = None, sorted_by: tuple[str, ...] = ()) -> Outlook:
     """`stock` is the reference's own. Without it, rows are told apart by their categorical columns alone."""
     plan = model.plan
     rows = power.smallest_leak(reference, model, plan.p_w)
@@ -44,14 +49,18 @@ def outlook(reference: Reference, model: Model, stock: Stock | None = None) -> O
     stock = stock or Stock.of_codes(reference, model, reference.codes, {})
     linked = power.linked_reach(model, stock, plan.p_w, power.planned_level(model, plan.p_w))
     least = min(filter(None, (rows, linked)), default=None)
-    advice = () if least is not None and least <= reference.rows else _advice(reference, model)
+    level = power.order_level(model, plan.p_w)
+    in_order = order_reach(stock, plan.sort, level) if plan.shuffle else None
+    advice = () if in_order or (least is not None and least <= reference.rows) else _advice(reference, model)
+    advice += cautions(stock, plan.sort, sorted_by, level) if plan.shuffle else ()
     cost = _drawn_cost(reference, model, stock) if plan.seals else _cost(reference, model)
     if plan.colluders and not cost["rows_against_colluders"]:
         advice += (
             f"The table is too small for {plan.colluders} colluders, or its rows are too much alike: in a trial, "
             "a whole copy did not name one of them surely.",
         )
-    return Outlook(cost, rows, fatal, advice, least)
+    recommended = None if plan.shuffle else recommendation(stock, sorted_by, level)
+    return Outlook(cost, rows, fatal, advice, least, in_order, sorted_by, recommended)
 
 
 def _cost(reference: Reference, model: Model) -> dict[str, Any]:
@@ -62,7 +71,7 @@ def _cost(reference: Reference, model: Model) -> dict[str, Any]:
         cost = Cost(reference, len(reference.header))
         inserter = Inserter(model, guard, secret, model.plan.p_w)
         cost.add(rows, inserter.edit(rows, inserter.drawn(row_count(rows), random)), ())
-        costs.append(cost.to_json() | {"rows_withheld_share": cost.rows_withheld / cost.rows_read})
+        costs.append(cost.to_json() | {"rows_withheld_share": cost.rows_withheld / max(cost.rows_read, 1)})
     return _means(reference, costs)
 
 
@@ -105,5 +114,5 @@ def _advice(reference: Reference, model: Model) -> tuple[str, ...]:
             advice.append(f"--withhold {withhold:g} would trace {rows:,} rows, and needs no edit.")
             break
     if len(advice) == 1:
-        advice.append("No strength would do: the table needs more rows, or more categorical columns.")
+        advice.append("No strength would do: edits need more rows, or more categorical columns.")
     return tuple(advice)

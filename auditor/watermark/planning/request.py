@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from auditor.watermark import keyed, power
-from auditor.watermark.errors import WatermarkError
+from auditor.watermark.errors import Uneditable, WatermarkError
 from auditor.watermark.guard import Guard
 from auditor.watermark.marks.layers.prior import Prior
 from auditor.watermark.marks.steps.planning import Asked, Values
@@ -72,11 +72,17 @@ def make_model(
     assert len(measured.tolerances) == len(request.tolerance), "tolerances are measured first"
     request = _checked(reference, request)
     request = replace(request, keep=(*request.keep, *(band for band in measured.bands if band not in request.keep)))
+    if not reference.columns and (request.resist or not (request.tolerance or request.shuffle)):
+        raise Uneditable(
+            f"this table cannot carry a mark by edits: none of its {len(reference.header)} column(s) is categorical in "
+            f"{reference.rows:,} rows. Give more rows, bin continuous columns into labels, or let a number move with "
+            "--tolerance"
+        )
     guard = Guard(reference)
     groups = find_groups(reference) if request.withhold else ()
     layers = () if request.resist else _layers(reference, guard, request)
     if not groups and not layers and not (measured.tolerances or request.resist or request.shuffle):
-        raise WatermarkError(_why_not(reference, guard, request))
+        raise Uneditable(_why_not(reference, guard, request))
     if request.z and selectors is None:
         selectors = [secrets.token_hex(keyed.SECRET_BYTES) for _ in range(2)]
     plan = Plan(
@@ -111,7 +117,7 @@ def make_model(
         strengths = (plan.p_w, *(p_w for p_w in STRENGTHS if p_w > plan.p_w))
     p_w = power.least_strength(reference, model, request.trace_rows, strengths)
     if p_w is None:
-        raise WatermarkError(
+        raise Uneditable(
             f"no p_w up to {MOST_P_W} traces {request.trace_rows:,} rows; ask for more rows, or for more --withhold"
         )
     return replace(model, plan=replace(model.plan, p_w=p_w))

@@ -6,35 +6,28 @@ so each step has the mean 1. The paths' chances owe nothing to a key and add up 
 """
 
 import math
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from scipy.special import logsumexp
 
 from auditor.stored import Stored
-from auditor.watermark.arrays import is_first
+from auditor.watermark.arrays import is_first, ragged
 from auditor.watermark.key_set import KeySet
 from auditor.watermark.keyed import Numbers
 from auditor.watermark.linkage import Linkage, likelihood
 from auditor.watermark.marks.order.numbers import PURPOSE
+from auditor.watermark.marks.order.paths import REMEMBERED, log_sums
 from auditor.watermark.marks.rows.picks import blocks_of
 from auditor.watermark.reference import Floats, Ints
 
-MOST_ROWS = 512
+MOST_ROWS, MOST_SOURCES = 512, 4096
 WITHIN = 48  # of a row's best score, for a source to be used
-MOST_PAIRS = 1 << 15  # the sum over rows of the square of their sources
 TRUST = 0.95  # in a row's links
-REMEMBERED = 3  # rows. A run that has had no source in so many ends
 LEAST_RATE, RATE_STEP = 4, 4
-_LEAST_EXPONENT = -60.0
-_KEPT_KEYS, _PROMISING_NATS = 8, 4.0
-_CELLS_AT_ONCE = 1 << 20
-
-Densities = Callable[[Floats], Floats]  # from gaps, to several densities of each along a new first axis
+_KEPT_KEYS, _PROMISING_NATS, _FOR_A_BREAK = 4, 16.0, -2.0
+_CELLS_AT_ONCE = 1 << 18
 
 
 class OrderFigures(Stored, frozen=True):
@@ -72,8 +65,7 @@ class Sequence:
         links = links[np.lexsort((-scores[links], turns[linkage.row[links]]))]
         turn = turns[linkage.row[links]]
         rank = np.arange(len(links)) - np.searchsorted(turn, turn)
-        pairs = np.cumsum(np.bincount(rank, 2 * rank + 1))
-        is_kept = pairs[rank] <= MOST_PAIRS
+        is_kept = np.cumsum(np.bincount(rank))[rank] <= MOST_SOURCES
         links, bounds = links[is_kept], np.append(np.flatnonzero(is_first(turn[is_kept])), is_kept.sum())
         return cls(linkage.sources.identities[links], beliefs[links], bounds, rows, linkage.stock_rows)
 
@@ -91,41 +83,6 @@ def habits(rows: int) -> Floats:
     return np.array([(1, 0.02), (1, 0.3), (1 / rows, 0.2)])
 
 
-def log_sums(sequence: Sequence, numbers: Numbers, densities: Densities, habits: Floats) -> Floats:
-    """The forward algorithm. From keys by sources, the log of the sum over paths: densities by keys by habits."""
-    starts, ends = habits.T
-    heads = (1 + densities(_fractions(numbers))) / 2  # a run may begin where a copy does
-    idle = np.ones((*heads.shape[:2], len(habits)), dtype=heads.dtype)
-    logs = np.zeros(idle.shape)
-    running: deque[tuple[Numbers, Floats]] = (
-        deque()
-    )  # an earlier row's numbers, and the paths whose last source each is
-    for low, high in pairwise(sequence.bounds.tolist()):
-        own, beliefs = numbers[:, low:high], sequence.beliefs[low:high]
-        passed_over = 1 - beliefs.sum()
-        free = idle + ends * sum(paths.sum(axis=3) for _, paths in running)
-        arriving = (starts * free)[..., None] * heads[:, :, None, low:high]
-        for earlier, paths in running:
-            paths *= (1 - ends)[:, None]
-            arriving += paths @ densities(_fractions(own[:, None, :] - earlier[:, :, None]))
-            paths *= passed_over
-        idle = free * (1 - starts + starts * passed_over)
-        running.append((own, arriving * beliefs))
-        if len(running) > REMEMBERED:
-            idle += running.popleft()[1].sum(axis=3)
-        total = idle + sum(paths.sum(axis=3) for _, paths in running)
-        logs += np.log(total)
-        idle /= total
-        for _, paths in running:
-            paths /= total[..., None]
-    return logs
-
-
-def _fractions(numbers: Numbers) -> Floats:
-    """The top 53 bits, at the middle of their cell. Differences of numbers wrap, which takes them modulo 1."""
-    return ((numbers >> np.uint64(11)).view(np.int64) + 0.5) * 2.0**-53
-
-
 @dataclass(frozen=True, eq=False)
 class OrderTest:
     key_set: KeySet
@@ -133,65 +90,50 @@ class OrderTest:
 
     def log_e(self, keys: Ints) -> Floats:
         """The mean over both directions, all rates and all habits."""
-        rate = rates(self.sequence.stock_rows)[:, None]
-
-        def exponentials(gaps: Floats) -> Floats:
-            exponents = np.maximum(-rate * gaps.ravel(), _LEAST_EXPONENT)
-            densities: Floats = np.exp(exponents) * (rate / -np.expm1(-rate))
-            return densities.reshape(len(rate), *gaps.shape)
-
-        sizes, chances, logs = np.diff(self.sequence.bounds), habits(len(self.sequence.rows)), []
-        step = max(_CELLS_AT_ONCE // (2 * len(rate) * int(max(sizes.max() ** 2, sizes.sum()))), 1)
-        for at in range(0, len(keys), step):
-            numbers = self._numbers(keys[at : at + step])
-            sums = log_sums(self.sequence, np.vstack([numbers, ~numbers]), exponentials, chances)
+        sequence, logs = self.sequence, []
+        rate, chances = rates(sequence.stock_rows), habits(len(sequence.rows))
+        for numbers in self._numbers(keys, _CELLS_AT_ONCE // (2 * len(rate))):
+            sums = log_sums(np.vstack([numbers, ~numbers]), sequence.beliefs, sequence.bounds, rate, chances)
             logs.append(logsumexp(sums.reshape(2 * len(rate), len(numbers), -1), axis=(0, 2)))
         log_e: Floats = np.concatenate(logs) - math.log(2 * len(rate) * len(chances))
         return log_e
 
     def promising(self, keys: Ints) -> Ints:
-        """A first look adds up the steps between neighbours under one density, which favours all small gaps."""
+        """A first look sorts all sources by their numbers, and seeks a stretch in which their rows follow on."""
         if len(keys) <= _KEPT_KEYS:
             return keys
-        first, second, weights, starts = self._neighbours
-        step, scores = max(_CELLS_AT_ONCE // (8 * len(first)), 1), []
-        size = np.float32(self.sequence.stock_rows)
-        for at in range(0, len(keys), step):
-            tops = (self._numbers(keys[at : at + step]) >> np.uint64(32)).astype(np.uint32).T
-            tops = np.vstack([tops, np.zeros_like(tops[:1])])
-            both = []
-            for gaps in (tops[second] - tops[first], tops[first] - tops[second]):
-                fractions = (gaps.astype(np.float32) + 1) * np.float32(2.0**-32)
-                densities = 0.25 / np.sqrt(fractions) + 0.5 / np.log1p(size) / (fractions + 1 / size)
-                both.append(_best_stretch(np.log1p(np.add.reduceat(weights * (densities - 1), starts))))
-            scores.append(np.maximum(*both))
-        score = np.concatenate(scores)
+        score = np.concatenate([self._first_look(numbers) for numbers in self._numbers(keys, _CELLS_AT_ONCE // 4)])
         best = np.argsort(-score, kind="stable")
-        return keys[np.sort(best[: max(_KEPT_KEYS, np.count_nonzero(score >= self._promising_nats))])]
+        return keys[np.sort(best[: max(_KEPT_KEYS, np.count_nonzero(score >= _PROMISING_NATS))])]
 
     def edits_seen(self, key: int) -> int:
         return 0
 
-    @property
-    def _promising_nats(self) -> float:
-        return _PROMISING_NATS + math.log(len(self.sequence.rows))
+    def _first_look(self, numbers: Numbers) -> Floats:
+        sequence, low_bits = self.sequence, np.uint64(MOST_SOURCES - 1)
+        ordered = np.sort(numbers & ~low_bits | np.arange(numbers.shape[1], dtype=np.uint64)).T
+        sources = (ordered & low_bits).astype(np.intp)
+        ahead = np.diff(ragged(np.diff(sequence.bounds))[0].astype(np.int16)[sources], axis=0)
+        gaps = np.diff((ordered >> np.uint64(33)).astype(np.int32), axis=0).astype(np.float32) * 2.0**-31
+        nats = -np.log(np.maximum(gaps, 1 / max(sequence.stock_rows, 1))) - 1
+        nats += np.log(sequence.beliefs).astype(np.float32)[sources[1:]] + (np.abs(ahead) > 1) * np.float32(
+            _FOR_A_BREAK
+        )
+        stretches = (
+            _best_stretch(np.where((way > 0) & (way <= REMEMBERED), np.maximum(nats, _FOR_A_BREAK), _FOR_A_BREAK))
+            for way in (ahead, -ahead)
+        )
+        best: Floats = np.maximum(*stretches)
+        return best
 
-    @cached_property
-    def _neighbours(self) -> tuple[Ints, Ints, Floats, Ints]:
-        """Pairs of sources of neighbouring rows, their weights, and where each step's begin. -1 is the copy's start."""
-        bounds, beliefs = self.sequence.bounds.tolist(), np.append(self.sequence.beliefs, 0.5)
-        sources = [np.array([-1]), *(np.arange(low, high) for low, high in pairwise(bounds))]
-        pairs = [(np.repeat(a, len(b)), np.tile(b, len(a))) for a, b in pairwise(sources)]
-        first, second = (np.concatenate(side) for side in zip(*pairs, strict=True))
-        starts = np.cumsum([0, *(len(a) for a, _ in pairs[:-1])])
-        return first, second, (beliefs[first] * beliefs[second]).astype(np.float32)[:, None], starts
-
-    def _numbers(self, keys: Ints) -> Numbers:
-        return self.key_set.numbers(PURPOSE, keys, blocks_of(self.sequence.identities))
+    def _numbers(self, keys: Ints, at_once: int) -> Iterator[Numbers]:
+        """Some keys by sources, again and again."""
+        blocks, step = blocks_of(self.sequence.identities), max(at_once // len(self.sequence.identities), 1)
+        return (self.key_set.numbers(PURPOSE, keys[at : at + step], blocks) for at in range(0, len(keys), step))
 
 
 def _best_stretch(nats: Floats) -> Floats:
     """For each column, the highest sum of consecutive entries."""
     totals = np.cumsum(nats, axis=0)
-    best: Floats = (totals - np.minimum(np.minimum.accumulate(totals, axis=0), 0)).max(axis=0)
+    best: Floats = (totals - np.minimum(np.minimum.accumulate(totals, axis=0), 0)).max(axis=0, initial=0)
     return best
