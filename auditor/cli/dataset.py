@@ -130,15 +130,24 @@ def _lines(rows: int, plan: Verbatim, outlook: Outlook) -> Iterator[str]:
     for i, group in enumerate(plan["groups"], 1):
         yield f"Withholding group {i}: {', '.join(group)}"
     yield from _drawn_lines(plan, cost)
+    if plan.get("shuffle"):
+        within = f", among those that tie on {', '.join(plan['sort'])}" if "sort" in plan else ""
+        yield f"Each copy's rows are shuffled by its key{within}."
     yield f"Cells changed: {cost['cells_changed_share']:.2%}. Rows withheld: {cost['rows_withheld_share']:.1%}."
     shifts = ", ".join(f"{column} {shift:.4f}" for column, shift in cost["marginal_shift"].items() if shift)
     yield f"Marginal shift (total variation; other columns 0): {shifts or 'none'}"
     smallest = outlook.trace_rows_with_stock or outlook.trace_rows
     reach = f"about {smallest:,} rows" if smallest else "none"
-    yield f"Smallest leak traced among 1,000 buyers: {reach}."
+    if in_order := outlook.trace_rows_in_order:
+        yield f"Smallest leak traced among 1,000 buyers: about {in_order} rows in a row."
+        yield f"If the rows are sorted or drawn at random, which removes their order: {reach}."
+    else:
+        yield f"Smallest leak traced among 1,000 buyers: {reach}."
     if outlook.trace_rows and outlook.trace_rows != smallest:
         yield f"If its rows cannot be linked to those sold, as after re-synthesis: about {outlook.trace_rows:,} rows."
     if plan.get("resist"):
         yield f"Resists synthesis: a good generator, trained on a copy of {rows:,} rows or more, should keep the mark."
     if outlook.fatal_columns:
         yield f"The trace ends if any of these is lost: {', '.join(outlook.fatal_columns)}."
+    if outlook.recommendation:
+        yield outlook.recommendation

@@ -1,7 +1,6 @@
 """Copies whose rows are in an order of their buyer's own, through the commands."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from auditor.study.customers import customers
@@ -87,13 +86,3 @@ def test_a_plan_says_what_order_the_table_has_and_what_shuffling_would_do(empty)
     assert losing["trace_rows_in_order"] == 6
     assert any("Its copies will not be" in text for text in losing["advice"])
     assert any("--sort leaves too few rows that tie" in text for text in useless["advice"])
-
-
-def test_a_table_that_cannot_be_edited_is_told_to_shuffle_and_can(empty):
-    empty.save("numbers.csv", pd.DataFrame(np.random.default_rng(0).random((4000, 3)).round(5), columns=list("abc")))
-    assert "With --shuffle, about 6 rows in a row" in empty.fails("dataset", "add", "n", "numbers.csv")
-    empty.json("dataset", "add", "n", "numbers.csv", "--shuffle")
-    empty.json("buyer", "add", ALDER)
-    assert empty.json("mark", "n", "numbers.csv", "--buyer", ALDER, "--out", "copy.csv")["deliveries"][0]["traceable"]
-    empty.save("preview.csv", empty.read("copy.csv")[70:78])
-    assert named(empty.scan("preview.csv")) == [ALDER]

@@ -25,8 +25,12 @@ FORMS = {
     "named after buyers": lambda at, a, b: zipped(at.with_suffix(".zip"), **{ALDER: a, BIRCH: b}),
     "a name twice": lambda at, a, b: [t.iloc[:, [*range(t.shape[1]), 0]].to_csv(f"{at}{id(t)}") for t in (a, b)],
     "on its side": lambda at, a, b: (a.T.to_csv(at.with_suffix(".a.csv")), b.to_csv(at, index=False)),
-    "records": lambda at, a, b: write(at.with_suffix(".json"), f'{{"a": {a.to_json(orient="records")}, "b": {b.to_json(orient="records")}}}'),
-    "legacy text": lambda at, a, b: [t.assign(note="Größe é").to_csv(f"{at}{id(t)}", index=False, encoding="cp1252") for t in (a, b)],
+    "records": lambda at, a, b: write(
+        at.with_suffix(".json"), f'{{"a": {a.to_json(orient="records")}, "b": {b.to_json(orient="records")}}}'
+    ),
+    "legacy text": lambda at, a, b: [
+        t.assign(note="Größe é").to_csv(f"{at}{id(t)}", index=False, encoding="cp1252") for t in (a, b)
+    ],
 }
 
 
