@@ -61,7 +61,7 @@ def acknowledge(delivery: str, by: str, note: str | None, file: Path | None) -> 
 @options.out("The list (.csv).")
 @options.common
 def changes(delivery: str, out: Path) -> None:
-    """List the cells that a copy changed, with their true values. This is secret, and its use is logged."""
+    """List a copy's changed cells, with their true values, and its decoys. This is secret, and its use is logged."""
     options.require_suffix(out, ".csv")
     count = deliveries.write_changes(open_vault(), delivery, out)
     warning = "whoever has this list can remove the copy's mark; give the buyer only the rows that they ask about"

@@ -9,7 +9,7 @@ from auditor.cli import options
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
 from auditor.jobs.cases import findings
-from auditor.pdf.wording import odds, when
+from auditor.pdf.wording import LAWFUL_MAIL, odds, sent_by, when
 from auditor.stored import to_json
 
 if TYPE_CHECKING:
@@ -94,6 +94,8 @@ def _lines(shown: findings.FindingView, matches: Sequence["Match"]) -> Iterator[
         yield f"Names {named.buyer} ({named.dataset}): by chance at most {odds(match.log10_p, match.keys_tested)}"
         if named.after_disclosure:
             yield "  Taken in after this key was disclosed: the mark could be forged."
+        if match.decoys and match.decoys.hits:
+            yield f"  Decoys seen: {', '.join(hit.token for hit in match.decoys.hits)}"
         for layer in match.layers:
             yield f"  Layer {layer.layer}: {layer.rows_used:,} rows used, {layer.rows_set_aside:,} set aside"
         for column in (column for matching in match.matchings for column in matching["columns"]):
@@ -108,6 +110,8 @@ def table_lines(kind: str, shown: "findings.FindingView | LeadView") -> Iterator
     yield f"{kind} {shown.id}: {shown.status}, taken in {when(shown.at)}"
     yield f"SHA-256 {shown.sha256}; {shown.rows:,} rows; exhibit {'kept' if shown.exhibit_kept else 'erased'}"
     yield from (f"{name.capitalize()}: {value}" for name, value in to_json(shown.custody).items() if value)
+    if shown.letter:
+        yield f"A letter {sent_by(shown.letter.sender, shown.letter.date)}. {LAWFUL_MAIL}"
     if shown.pooling:
         yield f"Its rows came from {len(shown.exhibits):,} files, pooled by {shown.pooling.by}."
     for what, files in (("File", shown.files), ("Later file", shown.later_files)):

@@ -24,6 +24,9 @@ def command() -> None:
 @options.extract
 @click.option("--format", help="The copies' extension, such as xlsx or csv.gz. Default: the table's format.")
 @click.option("--contract", help="A contract reference, for the receipts.")
+@click.option(
+    "--allow-sender", "senders", multiple=True, metavar="ADDRESS|DOMAIN", help="Whose mail to decoys raises nothing."
+)
 @options.common
 def add(dataset: str, buyer: str, **terms: Any) -> None:
     """Subscribe a buyer to a data set, whole or as an extract."""
@@ -39,7 +42,7 @@ def add(dataset: str, buyer: str, **terms: Any) -> None:
 @options.encoding
 @options.common
 def import_(dataset: str, file: Path, column: str | None, member: str | None, encoding: str | None) -> None:
-    """Add the subscriptions in a sheet with the headings buyer, columns, where, format and contract."""
+    """Add the subscriptions in a sheet with the headings buyer, columns, where, format, contract and senders."""
     limits = Limits(encoding=encoding)
     shown, warnings = subscriptions.import_subscriptions(open_vault(), dataset, file, column, member, limits)
     emit({"subscriptions": shown}, _table(shown), warnings)
@@ -71,4 +74,8 @@ def _table(shown: Sequence[subscriptions.SubscriptionView]) -> Iterator[str]:
         (s.id, s.dataset, s.buyer, ",".join(s.columns) or "all", "; ".join(s.where) or "all", s.format, s.ended_at)
         for s in shown
     )
-    return table(["Subscription", "Data set", "Buyer", "Columns", "Rows", "Format", "Ended"], rows, "No subscriptions.")
+    yield from table(
+        ["Subscription", "Data set", "Buyer", "Columns", "Rows", "Format", "Ended"], rows, "No subscriptions."
+    )
+    for s in (s for s in shown if s.senders or s.letters_allowed):
+        yield f"{s.id} allows mail from {', '.join(s.senders) or 'nobody'}; letters so far: {s.letters_allowed:,}"

@@ -10,7 +10,7 @@ from auditor.documents.facts import observe
 from auditor.documents.publish import signed_document
 from auditor.documents.redact import Redactor
 from auditor.documents.stamping import Stamper
-from auditor.pdf.wording import count, when
+from auditor.pdf.wording import LAWFUL_MAIL, count, when
 from auditor.records.findings import Finding
 from auditor.records.matches import Match, match_of
 from auditor.records.sales import Buyer
@@ -115,6 +115,8 @@ def cautions(facts: says.Observed) -> Iterator[str]:
             f"The key was disclosed on {when(facts.key.disclosed_at)}, before this file was taken in. "
             "Anyone who saw the key could have forged the mark."
         )
+    if facts.exhibit.letter:
+        yield LAWFUL_MAIL
     fitting = [delivery for delivery in facts.deliveries if delivery.fits]
     if not facts.deliveries:
         yield "No delivery under this key is recorded. Treat the match with great caution."

@@ -35,6 +35,7 @@ def paragraphs(facts: Evidence) -> Draft:
         f"{facts.id}. For a file made without information from this key, it bounds the chance of a match so "
         f"strong at {odds(result.log10_p, result.keys_tested)}, allowing for all keys tested.",
         *_extent(facts),
+        *_decoys(facts),
         *(f"{remark} My explanation is: {_BLANK}." for remark in facts.date_remarks),
         f"I checked that the process gives an accurate result in these ways: {_BLANK}.",
         "I declare under penalty of perjury under the laws of the United States of America that the foregoing "
@@ -69,6 +70,15 @@ def _extent(facts: Evidence) -> list[str]:
         f"It found that about {rows.overlap:,} of the {rows.rows_examined:,} rows that it compared are rows "
         f"{'that this buyer received' if facts.result.method > 2 else 'of the data set'}, net of chance"
         f"{seen if facts.result.edits_seen else ''}."
+    ]
+
+
+def _decoys(facts: Evidence) -> list[str]:
+    if not (facts.result.decoys and (hits := len(facts.result.decoys.hits))):
+        return []
+    return [
+        f"It found {hits:,} decoy address(es) made under this key. They lie under a domain that belongs to {_BLANK}, "
+        f"and had been given to nobody but {_BLANK}."
     ]
 
 

@@ -11,6 +11,7 @@ from auditor.documents.publish import signed_document
 from auditor.documents.stamping import Stamper
 from auditor.files import write_new
 from auditor.pdf import chart
+from auditor.pdf.wording import LAWFUL_MAIL
 from auditor.records.findings import Report
 from auditor.records.matches import named_buyers
 from auditor.records.sales import Buyer
@@ -59,7 +60,12 @@ def _make(
 ) -> Report:
     facts = gather(records, finding_id, buyer, reason, enclosed)
     drawn, document = chart.layout(facts.result.chart.score, facts.result.chart.decoys), to_json(facts)
-    shown = {**fields_of(facts), "chart": drawn, "declaration": declaration.paragraphs(facts)}
+    shown = {
+        **fields_of(facts),
+        "chart": drawn,
+        "declaration": declaration.paragraphs(facts),
+        "lawful_mail": LAWFUL_MAIL,
+    }
     pdf, stamp = signed_document(records, "evidence.html", shown, {"evidence.json": cms.json_bytes(document)}, stamper)
     report = Report(
         id=facts.id,

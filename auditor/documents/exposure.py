@@ -50,6 +50,10 @@ def warning(records: Records, finding: Finding, buyer: Buyer, *, member_only: bo
     said += _holdings(records, match.key_id, match.rows.stocks) if match.rows else ()
     if opened := opened_parts(records, match):
         said.append(_BIASES.format(columns=_listed(column for columns in opened.values() for column in columns)))
+    if match.decoys:
+        said.append("The key also shows which of this buyer's rows are decoys, and the plan names the decoy domain.")
+    if finding.letter and not member_only:
+        said.append("If the file is a mailbox, all its letters are handed over; --member-only gives this one alone.")
     others = {} if member_only else _other_parts(records, finding)
     if others:
         said.append(f"The exhibit also holds {count(len(others), 'other part')} ({_listed(others)}), handed over too.")

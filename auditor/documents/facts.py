@@ -103,6 +103,7 @@ def _exhibit(records: Records, finding: Finding, first_seen: str, overlap: Exten
         kept=all(map(records.keeps_exhibit, finding.exhibits)),
         pooling=finding.pooling,
         files=finding.files,
+        letter=finding.letter and replace(finding.letter, id=None),
     )
 
 
@@ -173,6 +174,7 @@ def _delivery(delivery: Delivery, fits: bool) -> says.DeliveryFacts:
         extract=extract_in_words(delivery.cut),
         void=says.VoidingFacts(delivery.void.by, delivery.void.at) if delivery.void else None,
         fits=fits,
+        decoys=delivery.decoys,
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from auditor.documents.case import Item, item
 from auditor.documents.redact import Redactor
-from auditor.pdf.wording import count, odds, when
+from auditor.pdf.wording import count, odds, sent_by, when
 from auditor.records.sales import Buyer
 from auditor.records.vault import Records
 
@@ -111,6 +111,9 @@ def _name(path: str) -> str:
 
 def _extent(facts: Item) -> str:
     linked, rows = facts.result.rows, facts.exhibit.rows or 0
+    if (decoys := facts.result.decoys) and decoys.hits and not (linked and linked.overlap):
+        sent = f" It is mail {sent_by(letter.sender, letter.date)}." if (letter := facts.exhibit.letter) else ""
+        return f"It holds {count(len(decoys.hits), 'address', 'addresses')} that we put in that copy alone.{sent}"
     if not linked or not linked.overlap:
         return f"It has {count(rows, 'row')}; we have not established how many of them are ours."
     among = (

@@ -29,6 +29,7 @@ class Receipt(Stored, frozen=True, kw_only=True):
     stock: str | None = None  # the hash of the unmarked rows and columns that the copy was made from
     edition: str | None = None
     extract: str | None = None
+    decoys: int = 0  # among its rows
 
 
 def extract_in_words(cut: Extract) -> str | None:
@@ -89,4 +90,5 @@ class Receipts:
             stock=delivery.committed,
             edition=edition,
             extract=extract_in_words(delivery.cut),
+            decoys=delivery.decoys,
         )

@@ -7,6 +7,7 @@ from auditor.records.settings import Validated
 from auditor.signing.certificates import SignerFacts
 from auditor.signing.timestamps import Stamp
 from auditor.stored import Stored, Verbatim
+from auditor.tables.letters import Letter
 
 EVIDENCE_FORMAT = 1
 
@@ -72,6 +73,7 @@ class ExhibitFacts(Custody, frozen=True, kw_only=True):
     overlap: Extent | None = None  # with this buyer's holdings
     pooling: Pooling | None = None
     files: tuple[PooledFile, ...] = ()  # if it pools several; `sha256` is then that of their list
+    letter: Letter | None = None
 
 
 class DatasetFacts(Stored, frozen=True, kw_only=True):
@@ -121,6 +123,7 @@ class DeliveryFacts(Stored, frozen=True, kw_only=True):
     extract: str | None = None
     void: VoidingFacts | None = None
     fits: bool = True  # among this key's deliveries, it is one that the exhibit could have come from
+    decoys: int = 0
 
 
 class ResultFacts(Result, frozen=True, kw_only=True):

@@ -7,6 +7,7 @@ from auditor.watermark.detector import Detector
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.marks import linked_marks
 from auditor.watermark.marks.base import upward
+from auditor.watermark.marks.decoys.proof import DecoyFigures
 from auditor.watermark.marks.layers.proof import LayerFigures
 from auditor.watermark.marks.order.proof import OrderFigures
 from auditor.watermark.marks.rows.mark import PickFigures
@@ -51,6 +52,7 @@ class Figures(Stored, frozen=True, kw_only=True):
     variants: VariantFigures | None = None
     steps: StepFigures | None = None
     order: OrderFigures | None = None
+    decoys: DecoyFigures | None = None
 
     @property
     def edits_seen(self) -> int:

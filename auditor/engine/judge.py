@@ -27,6 +27,7 @@ STRICTEST_ALPHA = 1e-100
 # Of a lead's rows. Where some buyer held nearly all, those who held few are not listed.
 _NEARLY_ALL, _SOME = 0.8, 0.05
 _ONLY_INHERITED = "it shows a mark only in rows that its buyer never got, or in cells that another stock held too"
+_NO_KEYS_DECOY = "it holds an address of a decoy's form that fits no key: a guess, a slip, or an erased buyer's decoy"
 
 
 def check_alpha(alpha: float) -> None:
@@ -105,6 +106,8 @@ class Judge:
             return self._as_lead(result, reading, plain[reading])
         if passing:
             return replace(result, verdict="inconclusive", reason=_ONLY_INHERITED)
+        if any(len(reading.addresses) for reading in table.readings):
+            return replace(result, verdict="inconclusive", reason=table.doubt or _NO_KEYS_DECOY)
         if reason := table.doubt or self._reasons.not_clean(table.readings, linkings, needed) or table.leftover_doubt:
             return replace(result, verdict="inconclusive", reason=reason)
         return replace(result, verdict="no_mark", reason=self._reasons.clean(linkings, needed))
@@ -158,7 +161,7 @@ class Judge:
 
     def _link(self, table: TableSurvey) -> dict[MatchedTable, Linking]:
         linkings = {}
-        for reading in table.readings:
+        for reading in (reading for reading in table.readings if reading.has_rows):
             received = dict.fromkeys(
                 stocks for key_set in self._key_sets[reading.dataset_id] for stocks in key_set.by_stocks
             )

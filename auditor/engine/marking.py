@@ -85,10 +85,11 @@ class Marker:
         if not len(table.head[0]):
             raise TableError("the table has no rows")
         found = set(matching.sources) - set(matching.guessed) if matching else set()
-        found |= set(model.plan.moved) & set(self.places(table, matching) if matching else ())
+        uncounted = (*model.plan.moved, *(model.plan.decoys.columns if model.plan.decoys else ()))
+        found |= set(uncounted) & set(self.places(table, matching) if matching else ())
         carriers = [part for mark in all_marks() for part in mark.carriers(model, p_w)]
         if not matching or not any(found.issuperset(part) for part in carriers):
-            missing = ", ".join(column for column in (*model.plan.columns, *model.plan.moved) if column not in found)
+            missing = ", ".join(column for column in (*model.plan.columns, *uncounted) if column not in found)
             raise TableError(f"it does not fit the data set: these columns, or their labels, are missing: {missing}")
         return replace(matching, encoders={c: encoder for c, encoder in matching.encoders.items() if c in found})
 

@@ -15,6 +15,7 @@ from auditor.tables.scan.survey import MatchedTable
 from auditor.watermark.arrays import places_in
 from auditor.watermark.keyed import Numbers
 from auditor.watermark.linking import Links, Sample, link
+from auditor.watermark.marks.decoys.mark import Decoys
 from auditor.watermark.marks.steps.tolerance import Tolerance
 from auditor.watermark.model import Model
 from auditor.watermark.observation import Observation, Searched
@@ -61,6 +62,7 @@ class Observer:
         if is_set_aside.any():
             kept = {column: codes[~is_set_aside].astype(np.int32) for column, codes in sample.codes.items()}
             summary = replace(Summary.of(self.model, kept), rows=summary.rows)
+            summary = summary.including(Decoys(), self.reading.addresses)
         if links is None or compared is None:
             return Observed(Observation(summary), None, of_others)
 

@@ -7,9 +7,11 @@ from typing import Any
 from auditor.engine.sieves import Search
 from auditor.errors import AuditorError
 from auditor.tables.match import replay
+from auditor.tables.scan.addresses import addresses_during
 from auditor.tables.scan.counting import count_rows
 from auditor.tables.table import Table
 from auditor.watermark.linking import Sample, link
+from auditor.watermark.marks.decoys.mark import Decoys
 from auditor.watermark.model import Model
 from auditor.watermark.observation import Observation, Searched
 from auditor.watermark.stock import Stock, pool
@@ -30,7 +32,10 @@ def replayed(tables: Iterable[tuple[Table, Mapping[str, Any]]], model: Model, st
     for table, record in tables:
         planned = [column for column in record["columns"] if column["reference"] in model.labels]
         gatherer = search.gatherer(table, record) if stock else None
-        count_rows(table, [(model, replay({**record, "columns": planned}, model.labels))], [add], gatherer=gatherer)
+        addresses = addresses_during(table, model)
+        if not table.is_leftover:
+            count_rows(table, [(model, replay({**record, "columns": planned}, model.labels))], [add], gatherer=gatherer)
+        add(Summary.of(model, {}).including(Decoys(), addresses()), None)
         if stock and gatherer:
             samples.append(gatherer.sample(record, stock.labels).as_part(len(samples) + 1))
     if not stock:

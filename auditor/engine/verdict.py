@@ -114,6 +114,7 @@ class Verdict:
     lead: Lead | None = None
     weight: int = 1  # how many times each test counts, in a pool that may be tested again
     only: Collection[str] | None = None  # the keys that it names, if the others have findings of their own
+    is_allowed: bool = False  # it is a letter to a decoy, from a sender who may write
 
     @property
     def keys_tested(self) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from auditor.engine.dataset import Dataset, canonical
+from auditor.engine.decoys.planting import Planter
 from auditor.engine.judge import Judge, check_alpha
 from auditor.engine.marking import Marker
 from auditor.engine.sieves import Sieves
@@ -21,6 +22,7 @@ from auditor.tables import frames
 from auditor.tables.limits import Limits
 from auditor.tables.reference import pack_reference, unpack_reference
 from auditor.tables.scan.survey import Surveyor
+from auditor.tables.write.adding import with_rows
 from auditor.watermark.cost import Cost
 from auditor.watermark.keyed import SECRET_BYTES
 from auditor.watermark.marks.layers.prior import Sampler
@@ -46,7 +48,10 @@ def mark_frame(
     table, marker = frames.as_table(frame), Marker(dataset)
     stock, cost = marker.stock_of(frames.as_table(frame), p_w), Cost(dataset.reference, len(table.names))
     random = None if seed is None else np.random.default_rng(seed)
-    changes = list(marker.changes(table, marker.match(table, p_w), (secret, p_w), cost, stock, random=random))
+    matching = marker.match(table, p_w)
+    decoys = Planter(dataset.model.plan, stock, marker.places(table, matching), frames.FrameSource(frame).table)
+    edits = marker.changes(table, matching, (secret, p_w), cost, stock, random=random)
+    changes = list(with_rows(edits, decoys.plant(secret).new, table.names, stock.rows))
     return frames.in_order(frames.changed(frame, changes), table, changes), cost
 
 

@@ -10,10 +10,18 @@ from markupsafe import Markup
 from auditor.odds import KEY_BITS, is_capped, supported
 
 _NAMED_POWERS = {3: "a thousand", 6: "a million", 9: "a billion", 12: "a trillion"}
+LAWFUL_MAIL = (
+    "The buyer's own lawful mail to the list looks the same, and so does that of a firm that sends it for them. "
+    "A letter's sender and date are what it says of itself, and can be forged."
+)
 
 
 def when(moment: str | None) -> str:
     return f"{datetime.fromisoformat(moment).astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC" if moment else "none"
+
+
+def sent_by(sender: str | None, date: str | None) -> str:
+    return f"from {sender or 'no named sender'}, {f'dated {when(date)}' if date else 'with no date'}"
 
 
 def count(number: int, noun: str = "", plural: str = "") -> str:
@@ -65,6 +73,7 @@ def percent(share: float) -> str:
 FILTERS: dict[str, Callable[..., Any]] = {
     "when": when,
     "count": count,
+    "sent_by": sent_by,
     "one_in": _one_in_print,
     "bound": bound,
     "stated_log": stated_log,

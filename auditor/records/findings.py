@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from auditor.records.store import Entry, WithBlob
 from auditor.signing.timestamps import Stamp
 from auditor.stored import Stored, Verbatim
+from auditor.tables.letters import Letter
 
 ERASED = "(erased)"
 STATUSES = ("open", "confirmed", "dismissed")
@@ -114,6 +115,7 @@ class SuspectRecord(Entry, frozen=True, kw_only=True):
     pooling: Pooling | None = None
     files: tuple[PooledFile, ...] = ()
     later_files: tuple[PooledFile, ...] = ()  # they joined its pool afterwards, and the figures owe them nothing
+    letter: Letter | None = None  # in which a decoy's address came
 
     @property
     def every_hold(self) -> tuple[Hold, ...]:
@@ -131,6 +133,8 @@ class SuspectRecord(Entry, frozen=True, kw_only=True):
 
     @property
     def lookup(self) -> str:
+        if self.letter and self.letter.id:
+            return self.letter.id
         return json.dumps([self.sha256, self.member, sorted(file.member or "" for file in self.files) or self.parts])
 
 

@@ -112,6 +112,7 @@ class Subscription(Entry, frozen=True, kw_only=True):
     format: str | None
     contract: str | None
     ended_at: str | None
+    senders: tuple[str, ...] = ()  # addresses and domains that may write to this buyer's decoys
 
 
 class Shipment(Entry, frozen=True, kw_only=True):
@@ -152,6 +153,7 @@ class Copy(Entry, frozen=True, kw_only=True):
     realised_share: float
     marginal_shift: dict[str, float]
     largest_label_growth: float
+    decoys: int = 0  # among its rows
 
 
 class Delivery(Copy, frozen=True, kw_only=True):
@@ -183,11 +185,17 @@ class Delivery(Copy, frozen=True, kw_only=True):
         return self.blob_sha256 is not None
 
 
+class SentDecoys(Stored, frozen=True):
+    rows: tuple[dict[str, str], ...]  # with every column of the table, for later extracts
+    shown: tuple[str, ...]  # the columns of this copy
+
+
 class EditList(WithBlob, frozen=True, kw_only=True):
     """Its blob is the cells that one copy changed, as compressed CSV."""
 
     delivery_id: str
     rows: str | None  # which of the stock's rows the copy was cut from, unless all
+    decoys: SentDecoys | None = None
 
 
 class ObservationEntry(WithBlob, frozen=True, kw_only=True):

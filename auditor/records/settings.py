@@ -73,6 +73,12 @@ class ErasedHoldings(Stored, frozen=True):
     stocks: tuple[str, ...]
 
 
+class AllowedLetters(Stored, frozen=True):
+    """The letters to decoys that one subscription allowed, each once however often it is scanned."""
+
+    ids: tuple[str, ...]
+
+
 class Setting(Generic[S]):
     def __init__(self, vault: Vault, name: str, kind: type[S]) -> None:
         self._settings, self._name, self._kind = vault.settings, name, kind

@@ -18,6 +18,7 @@ from auditor.records.sales import (
 from auditor.records.scans import Scan
 from auditor.records.settings import (
     AlertTargets,
+    AllowedLetters,
     AuthorityChoice,
     ErasedHoldings,
     ErasedNames,
@@ -71,6 +72,9 @@ class Records:
 
     def validation(self, dataset_id: str) -> Setting[Validated]:
         return Setting(self.vault, f"validation {dataset_id}", Validated)
+
+    def allowed_letters(self, subscription_id: str) -> Setting[AllowedLetters]:
+        return Setting(self.vault, f"allowed letters {subscription_id}", AllowedLetters)
 
     def identity(self) -> Identity:
         identity = self.signing.get()

@@ -121,6 +121,8 @@ def read_frame(path: Path, member: str | None = None) -> pd.DataFrame:
 
 def changed(frame: pd.DataFrame, changes: Iterable[Change]) -> pd.DataFrame:
     """A new frame, with the index and the types of the old one."""
+    changes = list(changes)
+    frame = _with_added(frame, changes)
     result, kept, first = frame.copy(), [], 0
     edits: dict[int, tuple[list[Ints], list[str]]] = {}
     for change in changes:
@@ -133,6 +135,21 @@ def changed(frame: pd.DataFrame, changes: Iterable[Change]) -> pd.DataFrame:
     for column, (places, new) in edits.items():
         result.isetitem(column, _relabelled(frame.iloc[:, column], np.concatenate(places), new).array)
     return result.iloc[np.flatnonzero(np.concatenate(kept))]
+
+
+def _with_added(frame: pd.DataFrame, changes: Sequence[Change]) -> pd.DataFrame:
+    """Its rows are numbered anew, since an index would show which were added."""
+    if all(change.added is None for change in changes):
+        return frame
+    if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index):
+        raise TableError("a decoy has no value for the DataFrame's index; make it a column, with reset_index()")
+    is_new = np.concatenate([np.zeros(len(c.kept), dtype=bool) if c.added is None else c.added for c in changes])
+    result = frame.iloc[(np.cumsum(~is_new) - 1).clip(0)].reset_index(drop=True)
+    for i in range(len(frame.columns)):
+        parts = [c.chunk.parse([i])[0].filter(pa.array(c.added)) for c in changes if c.added is not None]
+        labels = pa.concat_arrays(parts).to_pylist()
+        result.isetitem(i, _relabelled(result.iloc[:, i], np.flatnonzero(is_new), labels).array)
+    return result
 
 
 def in_order(

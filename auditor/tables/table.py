@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from auditor.tables.cells import as_lines, labels_from_array, labels_from_cells, text_array
+from auditor.tables.letters import Envelope
 from auditor.tables.limits import Limits, usable_cores
 
 HEAD_ROWS = 100_000
@@ -115,6 +116,7 @@ class Table:
     layout: Any = None  # what a writer needs to keep the format's own details
     member: str | None = None
     is_leftover: bool = False  # the text around a document's tables, as one column; only a scan wants it
+    envelope: Envelope | None = None  # if it came in a letter
 
     def __post_init__(self) -> None:
         if len(self.names) > self.limits.columns:
@@ -155,6 +157,17 @@ class Table:
 
     def chunks(self) -> Iterator[Chunk]:
         return chain(self.head_chunks, self.rest())
+
+    def observe(self, look: Callable[[Chunk], None]) -> None:
+        """Show it each chunk that has been read, and each of the others when its turn comes."""
+
+        def shown(chunk: Chunk) -> Chunk:
+            look(chunk)
+            return chunk
+
+        for chunk in self.head_chunks if "_start" in vars(self) else ():
+            look(chunk)
+        self.source = map(shown, self.source)
 
     def labels(self, chunk: Chunk, columns: Sequence[int]) -> list[pa.Array]:
         arrays = chunk.parse(columns)

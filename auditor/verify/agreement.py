@@ -85,6 +85,7 @@ def _misstated(receipt: Verification, delivery: Delivery, report: Report) -> lis
         "key_issued_at": key.issued_at,
         "commitment": key.commitment,
         "stock": delivery.stock,
+        "decoys": delivery.decoys,
     }
     wrong = [name for name, value in exact.items() if said.get(name) != value]
     typed = {"contract": delivery.contract, "edition": delivery.edition, "extract": delivery.extract}

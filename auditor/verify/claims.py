@@ -154,6 +154,7 @@ class Delivery(Stored, frozen=True):
     stock: str | None = None
     edition: str | None = None
     extract: str | None = None
+    decoys: int | None = None
 
 
 class Linked(Stored, frozen=True):

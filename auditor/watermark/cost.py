@@ -57,7 +57,7 @@ class Cost:
     def rows(self) -> int:
         return self.rows_read - self.rows_withheld
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self, rows_added: int = 0) -> dict[str, Any]:
         shifts, growth = {}, 0.0
         for column, before in self.before.items():
             old, new = before / max(before.sum(), 1), self.after[column] / max(self.after[column].sum(), 1)
@@ -65,7 +65,7 @@ class Cost:
             large = before >= LARGE_LABEL
             growth = max(growth, float((new[large] / old[large]).max(initial=1)) - 1)
         return {
-            "rows": self.rows,
+            "rows": self.rows + rows_added,
             "rows_changed": self.rows_changed,
             "rows_withheld": self.rows_withheld,
             "rows_unknown": self.rows_unknown,

@@ -6,6 +6,7 @@ from typing import Any
 
 from auditor.watermark.errors import WatermarkError
 from auditor.watermark.marks.biases import Seals
+from auditor.watermark.marks.decoys.choice import DecoyPlan
 from auditor.watermark.marks.layers.prior import Prior
 from auditor.watermark.marks.steps.tolerance import Tolerance
 from auditor.watermark.marks.variants.choice import Variants
@@ -67,6 +68,7 @@ class Plan:
     seals: Seals = ()  # commit to the secrets of the biases
     shuffle: bool = False  # each copy's rows are in an order of its key's
     sort: tuple[str, ...] = ()  # the columns that a shuffled copy is sorted by first
+    decoys: DecoyPlan | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -87,7 +89,7 @@ class Plan:
     @property
     def needs_no_labels(self) -> bool:
         """Whether a table with no categorical column can carry some of the mark."""
-        return bool(self.tolerances or self.shuffle)
+        return bool(self.tolerances or self.shuffle or self.decoys)
 
     @property
     def is_planned(self) -> bool:
@@ -105,7 +107,8 @@ class Plan:
                 "with p_w 0 and no withholding, tolerance or shuffle, a copy would carry no mark at all"
             )
         if p_w > 0 and not self.layers:
-            does = "moves numbers" if self.tolerances else "withholds rows" if self.groups else "orders the rows"
+            other = "adds decoys" if self.decoys else "orders the rows"
+            does = "moves numbers" if self.tolerances else "withholds rows" if self.groups else other
             raise WatermarkError(f"this plan {does} and edits no label, so p_w must be 0")
 
     def to_json(self) -> dict[str, Any]:
@@ -121,6 +124,7 @@ class Plan:
         layers = tuple(Layer(**_fields(layer)) for layer in document["layers"])
         fields["tolerances"] = tuple(Tolerance(**_fields(each)) for each in fields.get("tolerances", ()))
         fields["variants"] = Variants(**_fields(fields["variants"])) if "variants" in fields else None
+        fields["decoys"] = DecoyPlan(**_fields(fields["decoys"])) if "decoys" in fields else None
         return cls(layers, **{**fields, "prior": Prior(fields["prior"]), "bar": int(fields["bar"])})
 
 

@@ -23,6 +23,9 @@ class Summary:
     def counts_of(self, mark: CountedMark[Counts]) -> Counts:
         return cast(Counts, self.counts[mark.kind])
 
+    def including(self, mark: CountedMark[Counts], counts: Counts) -> "Summary":
+        return Summary(self.rows, {**self.counts, mark.kind: mark.merge(self.counts_of(mark), counts)})
+
     def merge(self, other: "Summary") -> "Summary":
         counts = {mark.kind: mark.merge(self.counts_of(mark), other.counts_of(mark)) for mark in counted_marks()}
         return Summary(self.rows + other.rows, counts)

@@ -24,7 +24,9 @@ def form() -> str:
 
 @pages.post("/subscriptions/new")
 def add() -> Response:
-    terms = subscriptions.Terms(names("columns"), conditions("where"), text("format"), text("contract"))
+    terms = subscriptions.Terms(
+        names("columns"), conditions("where"), text("format"), text("contract"), names("senders")
+    )
     with backend().changing() as records:
         added = subscriptions.subscribe(records, _dataset(), required("buyer", "a buyer's name"), terms)
     flash(f"{added.buyer} gets each edition of {added.dataset} that you mark for its subscribers.")

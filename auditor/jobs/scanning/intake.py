@@ -32,6 +32,12 @@ def keep_exhibit(records: Records, survey: FileSurvey, reopen: Reopen, custody: 
         records.vault.exhibits.keep(survey.sha256, source.pieces(), to_json(custody))
 
 
+def is_known_letter(records: Records, survey: FileSurvey, table: TableSurvey) -> bool:
+    """Whether it has a finding from another file, as it does whenever its mailbox has grown."""
+    known = table.letter and table.letter.id and records.findings.first(lookup=table.letter.id)
+    return bool(known and known.sha256 != survey.sha256)
+
+
 def sighted(survey: FileSurvey, table: TableSurvey, custody: Custody, overlap: Extent | None) -> SuspectRecord:
     assert survey.sha256
     return SuspectRecord(
@@ -46,6 +52,7 @@ def sighted(survey: FileSurvey, table: TableSurvey, custody: Custody, overlap: E
         reviews=(),
         hold=None,
         overlap=overlap,
+        letter=table.letter,
     )
 
 

@@ -14,6 +14,7 @@ from auditor.engine.verdict import Score, Verdict
 from auditor.errors import AuditorError
 from auditor.jobs.failures import explain
 from auditor.jobs.scanning import alerts, intake
+from auditor.jobs.scanning.senders import AllowedSenders
 from auditor.jobs.scanning.verdicts import InverseScore, KeyScore, Named, TableResult
 from auditor.records import matches
 from auditor.records.findings import ERASED, Custody, Finding
@@ -90,14 +91,18 @@ class Recorder:
         self._records, self._options = records, options
         self.keyring = Keyring(records, options.sampler)
         self._judge = self.keyring.judge
+        self._senders = AllowedSenders(records)
         self.unsaved: list[tuple[Scan, str]] = []
         self.seconds_keeping_exhibits = 0.0
 
     def examine(self, survey: FileSurvey, suspect: Suspect) -> Examined:
         judged = [(table, self._judge.judge(table, self._options.alpha)) for table in survey.tables]
+        judged = [(table, self._senders.screen(table.letter, verdict)) for table, verdict in judged]
         if not any(verdict.matches or verdict.lead for _, verdict in judged):
             return Examined(survey, suspect.path, judged)
         custody, began = self.custody(suspect.path, survey.size, suspect.sidecar()), time.monotonic()
+        if all(intake.is_known_letter(self._records, survey, t) for t, v in judged if v.matches or v.lead):
+            return Examined(survey, suspect.path, judged, custody)
         try:
             intake.keep_exhibit(self._records, survey, suspect.reopen, custody)
         except FileChanged as error:
@@ -139,6 +144,7 @@ class Recorder:
                 alerts.enqueue(self._records, kind, f"New {kind} {new}. See `tabwitness {kind} show {new}`.")
 
     def save(self) -> None:
+        self._senders.save()
         self._records.scans.add_all(self.unsaved)
         self.unsaved = []
 
@@ -190,6 +196,8 @@ class Recorder:
             tests=verdict.tests,
             notes=tuple(table.notes),
             parts=tuple(table.parts) or None,
+            letter=table.letter,
+            allowed=verdict.is_allowed,
             keys=tuple(map(self._score, verdict.scores())) if self._options.all_keys else None,
         )
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from auditor.records.findings import Extent
 from auditor.stored import Stored
+from auditor.tables.letters import Letter
 
 ORDER = ("attributed", "inconclusive", "unreadable", "no_mark", "unrelated")  # the gravest first
 
@@ -48,6 +49,8 @@ class TableResult(Stored, frozen=True, kw_only=True):
     lead: str | None
     parts: tuple[str, ...] | None = None
     keys: tuple[KeyScore, ...] | None = None
+    letter: Letter | None = None
+    allowed: bool = False  # a letter from a sender that a subscription allows
     stamp_error: str | None = None
     report_error: str | None = None
 

@@ -78,14 +78,16 @@ def void(records: Records, delivery_id: str, reason: str | None = None) -> Deliv
 
 
 def write_changes(records: Records, delivery_id: str, out: Path) -> int:
-    """Every cell that a copy changed, as CSV, and their number. With this list the mark can be removed."""
+    """Every cell that a copy changed or added, as CSV, and their number. With this list the mark can be removed."""
     from auditor.engine import edits  # lists need no numpy
 
     delivery = records.deliveries.get(delivery_id)
     listed = records.edit_lists.first(delivery_id=delivery.id)
     if listed is None:
         raise AuditorError(f"delivery {delivery_id} was made before edits were listed; compare its file with the table")
-    rows = edits.unpacked(records.edit_lists.blob(listed))
+    rows: list[Sequence[str | int]] = [*edits.unpacked(records.edit_lists.blob(listed))]
+    if sent := listed.decoys:
+        rows += [(f"decoy {n}", "", c, "", row[c]) for n, row in enumerate(sent.rows, 1) for c in sent.shown if row[c]]
     with new_file(out, private=True) as stream:
         records.log.append("delivery.changes", delivery=delivery.id, sensitive=True)
         stream.write(spreadsheet_csv([edits.HEADINGS, *rows]))

@@ -95,9 +95,9 @@ class Inspection:
 
     def _search(self, survey: TableSurvey, opener: Opener, known: dict[str, Stock], columns: str) -> list[_Mark]:
         stocks = dict(known)
-        for dataset_id in {read.dataset_id: None for read in survey.readings if read.dataset_id not in known}:
+        for dataset_id in {read.dataset_id: None for read in survey.readings if read.has_rows}:
             dataset, keys = self._keyring.judge.datasets[dataset_id], self._keyring.used_keys(dataset_id)
-            if keys and (stock := _stock_of(dataset, opener, max(key.p_w for key in keys))):
+            if keys and dataset_id not in known and (stock := _stock_of(dataset, opener, max(key.p_w for key in keys))):
                 stocks[dataset_id] = stock
                 self.other_readings.append((dataset_id, stock))
         return list(self._marks_in(survey, stocks, columns))

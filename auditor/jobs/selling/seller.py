@@ -1,19 +1,21 @@
 """One copy for one buyer: written, tested and recorded, in that order, before it appears."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from auditor.documents.receipts import Receipts
 from auditor.engine import edits, selftest
+from auditor.engine.decoys.planting import Row
 from auditor.errors import AuditorError
 from auditor.files import sha256_of
 from auditor.jobs.selling.table_for_sale import ResolvedExtract, TableForSale
-from auditor.records.sales import WHOLE, Buyer, Deal, Delivery, EditList, Extract, KeyEntry
+from auditor.records.sales import WHOLE, Buyer, Deal, Delivery, EditList, Extract, KeyEntry, SentDecoys
 from auditor.records.vault import Records
 from auditor.tables.origin import Destination, FileDestination, TableSource, content_sha256
 from auditor.tables.read.source import reading
 from auditor.tables.scan.survey import Surveyor
+from auditor.tables.write.adding import with_rows
 from auditor.watermark.cost import Cost
 from auditor.watermark.power import linked_reach, planned_level
 from auditor.watermark.stock import Stock
@@ -76,6 +78,9 @@ class Seller:
         for_sale, records, deal = self.for_sale, self._records, self._deal(key, order)
         extract, listed = for_sale.extract(order.cut, deal), edits.EditList()
         held = for_sale.stock.extract(extract.selection.rows, extract.selection.columns)
+        decoys = for_sale.planter.plant(key.secret_bytes, extract.selection, self._earlier_decoys(key))
+        if decoys.warning:
+            self._warn(decoys.warning)
         with for_sale.table() as table:
             cost = Cost(for_sale.dataset.reference, len(extract.columns or table.names))
             changes = for_sale.marker.changes(
@@ -88,6 +93,9 @@ class Seller:
                 lambda done: advance(done, for_sale.stock.rows) if advance else None,
                 listed=listed,
             )
+            changes = with_rows(changes, decoys.new, table.names, for_sale.stock.rows)
+            shown = tuple(table.names[i] for i in extract.columns or range(len(table.names)))
+            sent = SentDecoys(tuple(map(dict, decoys.rows)), shown) if decoys.rows else None
             with out.draft(table, changes, extract.columns) as copy:
                 if for_sale.source.has_changed():
                     raise AuditorError(f"{for_sale.source.name}: changed while it was being read")
@@ -95,7 +103,8 @@ class Seller:
                     hashing = pool.submit(copy.sha256)
                     log10_p, traceable, content = self._test(copy, key, extract, held)
                 delivery = Delivery(
-                    **cost.to_json(),
+                    **cost.to_json(decoys.added),
+                    decoys=len(decoys.rows),
                     key_id=key.id,
                     path=copy.name,
                     sha256=hashing.result(),
@@ -121,10 +130,15 @@ class Seller:
                         raise AuditorError(f"key {key.id} was retired while its copy was being written; mark again")
                     records.deliveries.add(delivery)
                     records.edit_lists.add(
-                        EditList(delivery_id=delivery.id, rows=edits.packed_rows(extract.selection.rows)),
+                        EditList(delivery_id=delivery.id, rows=edits.packed_rows(extract.selection.rows), decoys=sent),
                         blob=listed.packed(),
                     )
         return delivery
+
+    def _earlier_decoys(self, key: KeyEntry) -> Iterator[tuple[Row, ...]]:
+        for delivery in reversed(self._records.deliveries.all(key_id=key.id)):
+            if (listed := self._records.edit_lists.first(delivery_id=delivery.id)) and listed.decoys:
+                yield listed.decoys.rows
 
     def _test(
         self, copy: TableSource, key: KeyEntry, extract: ResolvedExtract, held: Stock

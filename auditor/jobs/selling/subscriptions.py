@@ -1,6 +1,7 @@
 """Subscriptions: who gets each edition of a data set, with which columns and rows, and in which format."""
 
 import csv
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +22,9 @@ _HEADINGS = {
     "where": ("where", "filter", "rows"),
     "format": ("format", "file format"),
     "contract": ("contract", "contract reference"),
+    "senders": ("senders", "sender", "allowed senders"),
 }
+_SENDER = re.compile(r"([^\s@<>,]+@)?[\w-]+(\.[\w-]+)+")
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Terms:
     where: Sequence[tuple[str, str]] = ()
     format: str | None = None
     contract: str | None = None
+    senders: Sequence[str] = ()  # addresses and domains that may write to the buyer's decoys
 
 
 class SubscriptionView(Stored, frozen=True, kw_only=True):
@@ -42,10 +46,15 @@ class SubscriptionView(Stored, frozen=True, kw_only=True):
     format: str | None
     contract: str | None
     ended_at: str | None
+    senders: tuple[str, ...] = ()
+    letters_allowed: int = 0
 
 
 def subscribe(records: Records, dataset: str, buyer: str, terms: Terms) -> SubscriptionView:
-    """The same terms are recorded once. A buyer may hold several subscriptions on different terms."""
+    """The same terms are recorded once. A buyer may hold several subscriptions on different terms.
+
+    Senders replace those of a subscription on the same terms, and a blank one leaves none.
+    """
     with records.transaction():
         return _view(records, [_add(records, records.datasets.require(dataset), buyer, terms)])[0]
 
@@ -102,12 +111,24 @@ def _add(records: Records, dataset: DatasetEntry, buyer: str, terms: Terms) -> S
     suffix, owner = terms.format.strip(". ").lower() if terms.format else None, records.buyers.require(buyer)
     if suffix and suffix not in _FORMATS:
         raise AuditorError(f"{terms.format!r} is no format; give one of {', '.join(_FORMATS)}")
+    senders = tuple(dict.fromkeys(filter(None, (one.strip().lower().removeprefix("@") for one in terms.senders))))
+    if wrong := [one for one in senders if not _SENDER.fullmatch(one)]:
+        raise AuditorError(f"the sender {wrong[0]!r} is no address like news@example.com, and no domain")
+    if senders and "decoys" not in dataset.plan:
+        raise AuditorError(f"the data set {dataset.name!r} has no decoys, so no sender needs to be allowed")
     for known in records.subscriptions.all(dataset_id=dataset.id, buyer_id=owner.id):
         if (known.cut, known.format, known.contract, known.ended_at) == (cut, suffix, terms.contract, None):
-            return known
+            is_changed = terms.senders and senders != known.senders
+            return records.subscriptions.change(known.id, "senders", senders=senders) if is_changed else known
     return records.subscriptions.add(
         Subscription(
-            dataset_id=dataset.id, buyer_id=owner.id, cut=cut, format=suffix, contract=terms.contract, ended_at=None
+            dataset_id=dataset.id,
+            buyer_id=owner.id,
+            cut=cut,
+            format=suffix,
+            contract=terms.contract,
+            ended_at=None,
+            senders=senders,
         )
     )
 
@@ -120,7 +141,11 @@ def _terms(cells: dict[str, str]) -> Terms:
     columns = given.get("columns", "")
     where = map(condition, _split(given.get("where", ""), ";"))
     return Terms(
-        _split(columns, ";" if ";" in columns else ","), list(where), given.get("format"), given.get("contract")
+        _split(columns, ";" if ";" in columns else ","),
+        list(where),
+        given.get("format"),
+        given.get("contract"),
+        re.findall(r"[^\s,;]+", given.get("senders", "")),
     )
 
 
@@ -147,6 +172,8 @@ def _view(records: Records, subscriptions: Iterable[Subscription]) -> list[Subsc
             format=s.format,
             contract=s.contract,
             ended_at=s.ended_at,
+            senders=s.senders,
+            letters_allowed=len(letters.ids) if (letters := records.allowed_letters(s.id).get()) else 0,
         )
         for s in subscriptions
     ]

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from auditor.engine.decoys.planting import Planter
 from auditor.engine.marking import Marker
 from auditor.errors import AuditorError
 from auditor.jobs.selling.resale import Inspection
@@ -69,6 +71,10 @@ class TableForSale:
         with self.source.table() as table:
             yield table
             self._held = table if table.is_all_head else None
+
+    @cached_property
+    def planter(self) -> Planter:
+        return Planter(self.dataset.model.plan, self.stock, self._places, self.table)
 
     @property
     def is_marked(self) -> bool:

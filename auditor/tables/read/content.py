@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import IO
 
+from auditor.tables.letters import Envelope
 from auditor.tables.limits import MIB, Budget
 
 PIECE_BYTES = 4 * MIB
@@ -60,10 +61,11 @@ class Part:
 
     name: str
     open: Callable[[], Content]
+    envelope: Envelope | None = None
 
     @classmethod
-    def of(cls, name: str, data: bytes) -> "Part":
-        return cls(name, lambda: Content(io.BytesIO(data), lambda size: None, len(data)))
+    def of(cls, name: str, data: bytes, envelope: Envelope | None = None) -> "Part":
+        return cls(name, lambda: Content(io.BytesIO(data), lambda size: None, len(data)), envelope)
 
 
 class Text:

@@ -64,7 +64,7 @@ BINARY = (
     Kind("a PDF", rb"%PDF-", "formats.pdf"),
     Kind(
         "a saved mail",
-        rb"(?i)(?:From .*\n)?(?:%s){0,200}?(?:MIME-Version|Message-ID|Content-Type):.*\n"
+        rb"(?i)(?:From .*\n)?(?:%s){0,200}?(?:MIME-Version|Message-ID|Content-Type|Subject|Received|Delivered-To):.*\n"
         rb"(?:[ \t].*\n)*(?:%s){0,200}\r?\n" % (_MAIL_FIELD, _MAIL_FIELD),
         "containers.mail",
         faint=True,

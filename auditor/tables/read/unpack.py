@@ -135,5 +135,5 @@ def _part(part: Part, budget: Budget, depth: int) -> Found:
     for entry in unpack(content, budget, depth):
         member = f"{name}/{entry.member}" if entry.member else name
         if isinstance(entry, Table):
-            entry.member = member
+            entry.member, entry.envelope = member, entry.envelope or part.envelope
         yield entry if isinstance(entry, Table) else replace(entry, member=member)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from auditor.tables.letters import Letter
 from auditor.tables.limits import MIB, Limits
 from auditor.tables.match import Matcher, Matching
 from auditor.tables.match.twins import find_twins
@@ -17,6 +18,7 @@ from auditor.tables.read.places import absolute
 from auditor.tables.read.source import Attempt, SecondReading, Source
 from auditor.tables.read.unpack import cause_of
 from auditor.tables.reshape import columns
+from auditor.tables.scan.addresses import AddressSearch
 from auditor.tables.scan.counting import count_rows
 from auditor.tables.scan.examiner import RESHAPED, Examiner
 from auditor.tables.scan.leftovers.lexicon import Signs
@@ -25,7 +27,9 @@ from auditor.tables.scan.sieve import Shown
 from auditor.tables.scan.target import Sought, Target
 from auditor.tables.stock import StockReader
 from auditor.tables.table import HEAD_ROWS, Table, Unreadable
+from auditor.watermark.keyed import Numbers
 from auditor.watermark.linking import Sample
+from auditor.watermark.marks.decoys.mark import Decoys
 from auditor.watermark.reference import Rows, row_count, take_rows
 from auditor.watermark.repeats import Repeats
 from auditor.watermark.summary import Summary
@@ -57,6 +61,16 @@ class MatchedTable:
     misfit: str | None
     doubt: str | None
     sample: Sample  # the rows to link to stocks
+    has_rows: bool = True  # if not, all that it has of the data set is addresses at its decoy domain
+
+    @classmethod
+    def of_addresses(cls, target: Target, addresses: Numbers, rows: int) -> "MatchedTable":
+        summary = Summary.of(target.model, {}, rows).including(Decoys(), addresses)
+        return cls(target.id, summary, [Matching({}, (), (), None).to_json()], 0, 0, None, None, Sample({}), False)
+
+    @property
+    def addresses(self) -> Numbers:
+        return self.summary.counts_of(Decoys())
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +86,7 @@ class TableSurvey:
     leftover_doubt: str | None = None  # why it cannot be called clean, though it could be read
     may_reshape: bool = False
     signs: Sequence[Signs] = ()  # of each data set, if the table is unrelated
+    letter: Letter | None = None  # in which its addresses came
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,6 +200,12 @@ class Surveyor:
                     given = True
                     yield TableSurvey(entry.member, entry.reason), []
                     continue
+                if entry.envelope and entry.envelope.identity is not None:
+                    search = AddressSearch(entry, self._targets)
+                    if (survey := self._with_addresses(TableSurvey(entry.member, format="mail"), search)).readings:
+                        given = True
+                        yield survey, []
+                    continue
                 where = f"{path}/{entry.member}" if entry.member else path
                 twins: list[str] = []
                 with Attempt() as first:
@@ -198,6 +219,8 @@ class Surveyor:
                     with Attempt() as second:
                         shapes = self._examiner.reshape(self._examiner.with_path_columns(again.at(place), where), tick)
                         if better := [self._table(table, tick, where) for table in shapes]:
+                            if _count_addresses(found) > _count_addresses(better):
+                                yield found[0][0], []
                             found, first = (
                                 [(replace(s, leftover_doubt=RESHAPED), tallies) for s, tallies in better],
                                 second,
@@ -210,7 +233,8 @@ class Surveyor:
                             )
                         ]
                 survey = found[0][0]
-                if not entry.is_leftover or not given or survey.leftover_doubt or survey.unreadable or survey.doubt:
+                is_telling = survey.leftover_doubt or survey.unreadable or survey.doubt or survey.readings
+                if not entry.is_leftover or not given or is_telling:
                     given = True
                     yield from found
                 for runs in () if survey.leftover_doubt == RESHAPED else twins:
@@ -237,6 +261,7 @@ class Surveyor:
     def _table(
         self, table: Table, tick: Callable[[], None], path: str, stock: StockReader | None = None
     ) -> tuple[TableSurvey, list[_Tally]]:
+        search = AddressSearch(table, self._targets)
         tallies = [
             _Tally(target, matchings=[matching])
             for target in ([] if table.is_leftover else self._targets)
@@ -258,7 +283,25 @@ class Surveyor:
         survey = TableSurvey(table.member, None, table.format, counted, sorted(remarks.notes), remarks.doubt, readings)
         leftover_doubt = sweep.reason() or self._examiner.in_path(path, matchings)
         signs = () if leftover_doubt or tallies else sweep.signs
-        return replace(survey, leftover_doubt=leftover_doubt, may_reshape=sweep.suggests_a_shape, signs=signs), tallies
+        survey = replace(survey, leftover_doubt=leftover_doubt, may_reshape=sweep.suggests_a_shape, signs=signs)
+        return self._with_addresses(survey, search, tallies), tallies
+
+    def _with_addresses(
+        self, survey: TableSurvey, search: AddressSearch, tallies: Sequence[_Tally] = ()
+    ) -> TableSurvey:
+        """Whatever holds an address of a decoy's form is tested, whether or not it was read as that data set."""
+        if not (found := search.finish()):
+            return survey
+        readings, rows = {reading.dataset_id: reading for reading in survey.readings}, survey.rows or 0
+        for target, addresses in found:
+            if known := readings.get(target.id):
+                readings[target.id] = replace(known, summary=known.summary.including(Decoys(), addresses))
+            else:
+                readings[target.id] = MatchedTable.of_addresses(target, addresses, rows)
+        for tally in tallies:
+            tally.summary = readings[tally.target.id].summary
+        doubt = survey.doubt or search.doubt
+        return replace(survey, rows=rows, readings=list(readings.values()), doubt=doubt, letter=search.letter)
 
     def _reading(self, tally: _Tally, as_one_of: int = 1) -> MatchedTable:
         assert tally.summary
@@ -283,6 +326,10 @@ class Surveyor:
             doubt=doubt,
             sample=gathered,
         )
+
+
+def _count_addresses(found: Sequence[tuple[TableSurvey, object]]) -> int:
+    return sum(len(reading.addresses) for survey, _ in found for reading in survey.readings)
 
 
 def _twins(table: Table, tallies: Sequence[_Tally]) -> list[str]:

@@ -36,6 +36,7 @@ class Change:
     kept: Flags
     labels: Mapping[int, tuple[Ints, Sequence[str]]]
     order: Order | None = None
+    added: Flags | None = None  # the chunk's rows that are not the table's
 
 
 @dataclass

@@ -44,18 +44,29 @@ def edited_columns(copy: Copy, change: Change) -> list[Any]:
 def _edited(copy: Copy, change: Change, i: int, column: Any) -> tuple[Any, Ints]:
     """The column with any new cells at its end, and the place in it of each row's cell."""
     rows, labels = change.labels[i][0], text_array(change.labels[i][1])
-    known, first_rows = copy.once(change.chunk, ("examples", i), lambda: _examples(column))
+    examples, order = copy.once(change.chunk, ("examples", i), lambda: _examples(column)), np.arange(len(column))
+    longer, order[rows] = _with_labels(column, labels, examples, copy.table.names[i])
+    return longer, order
+
+
+def with_labels(column: Any, labels: pa.Array, name: str) -> tuple[Any, Ints]:
+    """The column with a cell for each of these labels, and where those cells are."""
+    return _with_labels(column, labels, _examples(column), name, has_nulls=getattr(column, "null_count", 1) > 0)
+
+
+def _with_labels(
+    column: Any, labels: pa.Array, examples: tuple[pa.Array, Ints], name: str, *, has_nulls: bool = True
+) -> tuple[Any, Ints]:
+    known, first_rows = examples
     absent = pc.unique(labels.filter(pc.invert(pc.is_in(labels, known))))
     absent = absent.sort() if isinstance(column, pa.DictionaryArray) else absent
     places = np.concatenate([first_rows, len(column) + np.arange(len(absent))])
-    order = np.arange(len(column))
-    order[rows] = places[as_ints(pc.index_in(labels, pa.concat_arrays([known, absent])))]
     if isinstance(column, list):
         like = next((cell for cell in column if label_of(cell)), None)
         column = [*column, *(cell_like(label, like) for label in absent.to_pylist())]
     elif len(absent):
-        column = pa.concat_arrays([column, _converted(absent, column.type, copy.table.names[i])])
-    return column, order
+        column = pa.concat_arrays([column, _converted(absent, column.type, name, has_nulls)])
+    return column, places[as_ints(pc.index_in(labels, pa.concat_arrays([known, absent])))]
 
 
 def _examples(column: Any) -> tuple[pa.Array, Ints]:
@@ -65,10 +76,16 @@ def _examples(column: Any) -> tuple[pa.Array, Ints]:
     return take(coded.distinct, codes), rows
 
 
-def _converted(labels: pa.Array, kind: pa.DataType, name: str) -> pa.Array:
+def _converted(labels: pa.Array, kind: pa.DataType, name: str, has_nulls: bool) -> pa.Array:
+    """A column of text that has no nulls may be barred from having any."""
     plain = kind.value_type if pa.types.is_dictionary(kind) else kind
     try:
-        added = pc.if_else(pc.equal(labels, ""), None, labels).cast(plain)
+        if not has_nulls and plain in (pa.string(), pa.large_string(), pa.string_view()):
+            added = labels.cast(plain)
+        elif labels.to_pylist() == [""]:  # any type can hold that
+            added = pa.nulls(1, plain)
+        else:
+            added = pc.if_else(pc.equal(labels, ""), None, labels).cast(plain)
         return added if plain == kind else added.dictionary_encode().cast(kind)
     except pa.ArrowException:
         raise TableError(f"a label of the reference does not fit the type of {name}, {plain}") from None

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 def all_marks() -> tuple["Mark", ...]:
     """In the order in which they are applied to a copy."""
     # Imported late: a plan is made of the marks' parts, and each mark needs the plan.
+    from auditor.watermark.marks.decoys.mark import Decoys
     from auditor.watermark.marks.layers.mark import Layers
     from auditor.watermark.marks.order.mark import RowOrder
     from auditor.watermark.marks.rows.mark import KeyedRows
@@ -21,7 +22,7 @@ def all_marks() -> tuple["Mark", ...]:
     from auditor.watermark.marks.variants.mark import LabelVariants
     from auditor.watermark.marks.withholding.mark import Withholding
 
-    return Layers(), KeyedRows(), LabelVariants(), Steps(), Withholding(), RowOrder()
+    return Layers(), KeyedRows(), LabelVariants(), Steps(), Withholding(), RowOrder(), Decoys()
 
 
 def counted_marks() -> list["CountedMark[Any]"]:

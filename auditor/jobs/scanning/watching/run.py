@@ -123,6 +123,7 @@ def _scan(
             verdicts = [table.verdict for table in scanned.tables]
             tally.verdicts.update(verdicts)
             tally.files.update(read=int(scanned.path is not None), not_examined=int("unreadable" in verdicts))
+            tally.files.update("allowed_letters" for table in scanned.tables if table.allowed)
             tally.new_findings += scanned.new_findings
             tally.new_leads += scanned.new_leads
             # A file is read again, without using up a try, after an outage or while its pool lacks a report.

@@ -10,12 +10,12 @@ from itertools import chain
 from typing import Any, BinaryIO
 
 from auditor.tables.limits import TableError
-from auditor.tables.read.formats.package import NS, elements
 from auditor.tables.read.formats.sheets import SheetLayout
 from auditor.tables.write.change import Change, Copy
 from auditor.tables.write.placing import Placing
 from auditor.tables.write.workbook import asides, cells, formulas, leaks, ranges
-from auditor.tables.write.workbook.book import WORKBOOK, Book, Draft, each
+from auditor.tables.write.workbook.book import WORKBOOK, Book, Draft
+from auditor.tables.write.workbook.inserting import with_new_rows
 from auditor.tables.write.workbook.merges import Merges
 from auditor.tables.write.workbook.references import Moves
 from auditor.tables.write.workbook.sheet_cells import Row, SheetCells
@@ -41,7 +41,10 @@ def write_workbook(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> N
 
     order = Placing(copy, changes).row_order(note).tolist()
     try:
-        book, merges = copy.once(seen[0].chunk, "workbook", lambda: _parsed(copy.table.layout, seen))
+        if any(change.added is not None for change in seen):
+            book, merges = _parsed(with_new_rows(copy, seen), seen)
+        else:
+            book, merges = copy.once(seen[0].chunk, "workbook", lambda: _parsed(copy.table.layout, seen))
         _draft(copy, book, merges, edits, order).save(stream)
     except (ValueError, LookupError, StopIteration) as error:
         raise TableError(
@@ -86,7 +89,7 @@ def _draft(copy: Copy, book: Book, merges: Merges, edits: cells.Edits, order: Se
         ranges.refresh_charts(book, draft, moves)
         draft.remove("", "thumbnail")  # a picture of the first rows
     if stale or (moves.cuts and book.with_formulas):
-        draft[WORKBOOK] = _calculating_on_load(draft[WORKBOOK])
+        draft[WORKBOOK] = formulas.calculating_on_load(draft[WORKBOOK])
     return draft
 
 
@@ -134,15 +137,3 @@ def _keep_stripes(book: Book, grid: SheetCells, order: Sequence[int]) -> None:
             for row, style in zip(order, wanted, strict=False):
                 if cell := (own := grid.cells(rows[row])).get(column):
                     own[column] = cell._replace(style=style)
-
-
-def _calculating_on_load(xml: str) -> str:
-    def asking(tag: str) -> str:
-        return re.sub("(?=/?>)", ' fullCalcOnLoad="1"', re.sub(r'\sfullCalcOnLoad="\w*"', "", tag), count=1)
-
-    if elements("calcPr").search(xml):
-        return each("calcPr", asking, xml)
-    *_, last = re.finditer(
-        rf"</({NS})(?:sheets|functionGroups|externalReferences|definedNames)>|<({NS})definedNames ?/>", xml
-    )
-    return f'{xml[: last.end()]}<{last[1] or last[2] or ""}calcPr fullCalcOnLoad="1"/>{xml[last.end() :]}'

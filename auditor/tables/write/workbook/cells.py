@@ -30,7 +30,7 @@ def edit(book: Book, draft: Draft, grid: SheetCells, edits: Edits) -> None:
         like, seen = next((pair for pair in usable if pair[1] != ""), (_NO_CELL, "text"))
         for row, label in labels.items():
             if label not in examples:
-                examples[label] = _new_cell(book, draft, like, seen, label)
+                examples[label] = new_cell(book, draft, like, seen, label)
             cell = examples[label]
             if (
                 not styles_follow
@@ -56,7 +56,7 @@ def refuse_formulas(book: Book, edits: Edits, names: list[str]) -> None:
                 )
 
 
-def _new_cell(book: Book, draft: Draft, like: Cell, seen: object, label: str) -> Cell:
+def new_cell(book: Book, draft: Draft, like: Cell, seen: object, label: str) -> Cell:
     p = book.grid.prefix
     value, kind = cell_like(label, seen), attribute(like.attributes, "t")
     if not label:

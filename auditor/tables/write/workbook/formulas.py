@@ -3,9 +3,9 @@
 import re
 
 from auditor.tables.limits import TableError
-from auditor.tables.read.formats.package import attribute, column_letters
+from auditor.tables.read.formats.package import NS, attribute, column_letters, elements
 from auditor.tables.write.change import Copy
-from auditor.tables.write.workbook.book import Book, with_attribute
+from auditor.tables.write.workbook.book import Book, each, with_attribute
 from auditor.tables.write.workbook.references import Area, Gone, Moves, references
 from auditor.tables.write.workbook.sheet_cells import Cell, Formula, SheetCells, filled_area
 
@@ -42,7 +42,7 @@ def repoint(copy: Copy, book: Book, grids: dict[str, SheetCells], moves: Moves) 
                     attributes = with_attribute(attributes, "ref", moves.area(filled_area(formula, row, column)))
                 grid.rows[row].cells[column] = cell._replace(formula=grid.formula(attributes, text))
             except Gone:
-                grid.rows[row].cells[column] = _as_value(grid, cell) if is_inside else Cell(cell.style)
+                grid.rows[row].cells[column] = as_value(grid, cell) if is_inside else Cell(cell.style)
                 fate = "written as values" if is_inside else "emptied"
                 copy.warn(
                     f"formulas in column {column_letters(column)} of {name!r} need what is left out, and are {fate}"
@@ -64,10 +64,22 @@ def _refuse_chains(book: Book, formula: Formula, row: int, column: int, moves: M
         )
 
 
-def _as_value(grid: SheetCells, cell: Cell) -> Cell:
+def as_value(grid: SheetCells, cell: Cell) -> Cell:
     if not cell.has_result:
         return Cell(cell.style)
     if attribute(cell.attributes, "t") != "str":
         return cell._replace(formula=None)
     p, text = grid.prefix, re.sub("<[^>]*>", "", cell.value)
     return Cell(cell.style, ' t="inlineStr"', f'<{p}is><{p}t xml:space="preserve">{text}</{p}t></{p}is>')
+
+
+def calculating_on_load(xml: str) -> str:
+    def asking(tag: str) -> str:
+        return re.sub("(?=/?>)", ' fullCalcOnLoad="1"', re.sub(r'\sfullCalcOnLoad="\w*"', "", tag), count=1)
+
+    if elements("calcPr").search(xml):
+        return each("calcPr", asking, xml)
+    *_, last = re.finditer(
+        rf"</({NS})(?:sheets|functionGroups|externalReferences|definedNames)>|<({NS})definedNames ?/>", xml
+    )
+    return f'{xml[: last.end()]}<{last[1] or last[2] or ""}calcPr fullCalcOnLoad="1"/>{xml[last.end() :]}'

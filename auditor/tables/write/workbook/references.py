@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from auditor.tables.read.formats.package import column_letters, column_number
 
-_LAST_ROW, _LAST_COLUMN = 1_048_575, 16_383
+LAST_ROW, _LAST_COLUMN = 1_048_575, 16_383
 _COLUMN, _ROW = r"\$?[A-Z]{1,3}", r"\$?\d{1,7}"
 _AREA = rf"{_COLUMN}{_ROW}(?::{_COLUMN}{_ROW})?|{_COLUMN}:{_COLUMN}|{_ROW}:{_ROW}"
 _TOKEN = re.compile(
@@ -50,7 +50,7 @@ class Area(NamedTuple):
 
 @lru_cache(1 << 16)
 def area(text: str) -> Area:
-    edges, forms = [0, 0, _LAST_ROW, _LAST_COLUMN], []
+    edges, forms = [0, 0, LAST_ROW, _LAST_COLUMN], []
     for side, end in zip((0, 2), text.split(":"), strict=False):
         found = _END.match(end)
         assert found
@@ -110,7 +110,7 @@ class Moves:
 
     def area(self, old: Area) -> Area | None:
         """One row is followed to its new place; more stay, and shrink."""
-        top, bottom = _shrunk(self.gone_rows, old.top, old.bottom, _LAST_ROW)
+        top, bottom = _shrunk(self.gone_rows, old.top, old.bottom, LAST_ROW)
         left, right = _shrunk(self.gone_columns, old.left, old.right, _LAST_COLUMN)
         if old.top == old.bottom and (row := self.row(old.top)) is not None:
             top = bottom = row
@@ -142,7 +142,7 @@ class Moves:
                 return old
             if not old.is_relative(0):
                 new = self.area(old)
-            elif new := self.area(old._replace(top=0, bottom=_LAST_ROW)):
+            elif new := self.area(old._replace(top=0, bottom=LAST_ROW)):
                 new = old.shifted(down, 0)._replace(left=new.left, right=new.right)
             if new is None:
                 raise Gone

@@ -1,0 +1,1 @@
+"""Invented rows in each copy, whose addresses come from its key and lie under a domain that the vendor owns."""
