@@ -46,6 +46,8 @@ _MAIL_FIELD = rb"[\w-]+:.*\n(?:[ \t].*\n)*"
 
 SQLITE = Kind("SQLite", rb"SQLite format 3\0", "formats.stores", own=True)
 SQLITE_LOG = Kind("a SQLite log, part of the database beside it", rb"\x37\x7f\x06[\x82\x83]|\xd9\xd5\x05\xf9 \xa1c\xd7")
+DUCKDB = Kind("DuckDB", rb"(?s).{8}DUCK..\0\0", "formats.duck", own=True)
+DUCKDB_LOG = Kind("a DuckDB log, part of the database beside it", rb"d\0be\0")
 BINARY = (
     Kind("a zip archive", rb"PK\x03\x04|PK\x05\x06", "containers.zips", own=True),
     Kind("a tar archive", rb"(?s).{257}ustar", "containers.tars", own=True),
@@ -53,6 +55,8 @@ BINARY = (
     Kind("Parquet", rb"(?s)PAR1.{0,3}[^\t -~]", "formats.stores", own=True),
     SQLITE,
     SQLITE_LOG,
+    DUCKDB,
+    DUCKDB_LOG,
     Kind("a workbook", rb"\xd0\xcf\x11\xe0", "formats.sheets", own=True),
     Kind("an Arrow file", rb"ARROW1\0|FEA1\0|\xff\xff\xff\xff", "formats.arrow"),
     Kind("an ORC file", rb"ORC[\s\S]{0,2}[\x00-\x08]|ORC\n" + _CONTROL, "formats.orc"),

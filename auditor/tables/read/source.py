@@ -3,7 +3,6 @@
 import hashlib
 import io
 import os
-import re
 import stat
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -12,8 +11,7 @@ from typing import IO, Any, Self, cast
 
 from auditor.tables.limits import MIB, Budget, LimitError, Limits, TableError
 from auditor.tables.read.content import Content
-from auditor.tables.read.journals import log_beside, with_its_log
-from auditor.tables.read.kinds import SQLITE, SQLITE_LOG
+from auditor.tables.read.journals import LOG_KINDS, log_beside, why_unread, with_its_log
 from auditor.tables.read.unpack import Found, cause_of, is_parser_failure, unpack
 from auditor.tables.table import Table, Unreadable
 
@@ -44,7 +42,7 @@ class Source:
             self.size = len(self._snapshot)
 
     def _log(self) -> Path | None:
-        return log_beside(self._path) if not self._snapshot and re.match(SQLITE.start, self._read(16, 0)) else None
+        return None if self._snapshot else log_beside(self._path, self._read(16, 0))
 
     def _read(self, size: int, offset: int) -> bytes:
         return self._snapshot[offset : offset + size] if self._snapshot else os.pread(self._descriptor, size, offset)
@@ -73,7 +71,7 @@ class Source:
             budget.stored = min(budget.stored + size, self.size)
 
         stream, log = cast(IO[bytes], _Reader(self._read, self.size)), self._log() if is_suspect else None
-        unread = log and f"{log.name} holds part of it, and was not read; merge a copy of both with sqlite3's VACUUM"
+        unread = log and why_unread(log)
         with closing(unpack(Content(stream, count, self.size), budget)) as entries:
             for entry in entries:
                 if unread and isinstance(entry, Table):
@@ -206,7 +204,7 @@ def _size_of(entry: Table | Unreadable) -> tuple[str | None, int | str]:
 def _choose(entries: list[tuple[str | None, int | str]], wanted: str | None) -> str | None:
     sizes = {member: size for member, size in entries if isinstance(size, int)}
     for member, reason in entries:
-        if isinstance(reason, str) and (not sizes or member in (None, wanted) or reason.startswith(SQLITE_LOG.what)):
+        if isinstance(reason, str) and (not sizes or member in (None, wanted) or reason.startswith(LOG_KINDS)):
             raise TableError(f"{member}: {reason}" if member else reason)
     if wanted in sizes:
         return wanted

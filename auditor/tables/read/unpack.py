@@ -15,6 +15,7 @@ from auditor.errors import AuditorError
 from auditor.tables.limits import Budget, LimitError, TableError
 from auditor.tables.read.containers.compressions import decompressor
 from auditor.tables.read.content import Content, Part, Text
+from auditor.tables.read.formats import mysql
 from auditor.tables.read.formats.delimited import read_delimited
 from auditor.tables.read.formats.documents import read_json
 from auditor.tables.read.formats.encoding import Decoder
@@ -107,7 +108,8 @@ def _deeper(depth: int, budget: Budget) -> int:
 def _text(content: Content, budget: Budget) -> Entries:
     remarks = Remarks()
     decoder = Decoder(budget.limits.encoding, remarks)
-    rest = decoder.to_utf8(content.pieces())
+    is_dump = mysql.DUMP.match(content.start)
+    rest = decoder.to_utf8(mysql.with_binary_as_hex(content.pieces(), budget) if is_dump else content.pieces())
     start = next(rest, b"")
     pieces = chain([start], rest)
     if kind := kind_of(start, TEXT, budget):

@@ -2,8 +2,9 @@
 
 import base64
 import re
+import sys
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import unquote_to_bytes
 
 from lxml import etree
@@ -20,6 +21,16 @@ _EARLY_END = re.compile(rb"</(?:html|body)\s*>", re.IGNORECASE)
 _DOWNLOAD = re.compile(r"data:(?:text/(?!css|javascript)|application/(?!(?:x-)?font|javascript)|file/)[^,]*,")
 _ATTRIBUTES = etree.XPath("//@*", smart_strings=False)
 _ROWS = etree.XPath(".//tr")
+_SECTIONS = frozenset({"thead", "tbody", "tfoot"})
+_SPAN = re.compile(r"\s*\+?([0-9]{1,8})")
+_WIDEST_SPAN = 1000
+
+
+class _Row(NamedTuple):
+    cells: list[str]
+    merged: set[int]  # the places of its cells that span several columns
+    reaches_down: bool
+    is_heading: bool
 
 
 def read(text: Text, budget: Budget) -> Entries:
@@ -54,23 +65,50 @@ def take_tables(page: bytes, texts: list[str], budget: Budget) -> list[Rows]:
 
 
 def _rows(table: Any, texts: list[str], budget: Budget) -> Iterator[list[str]]:
+    """A heading over several columns gives way to the headings below it."""
+    rows = _laid_out(table, texts, budget)
+    if (first := next(rows, None)) is None:
+        return
+    for row in rows:
+        unnamed = first.merged | {i for i, text in enumerate(first.cells) if not text}
+        is_second_header = row.is_heading or (first.merged and first.reaches_down and not row.merged)
+        if not (is_second_header and len(row.cells) == len(first.cells) and any(row.cells[i] for i in unnamed)):
+            yield first.cells
+            yield row.cells
+            yield from (row.cells for row in rows)
+            return
+        texts += ("\t".join(first.cells), "\t".join(row.cells))
+        names = [(row.cells[i] if i in unnamed else "") or name for i, name in enumerate(first.cells)]
+        first = row._replace(cells=names, merged={i for i in unnamed if i in row.merged or not row.cells[i]})
+    yield first.cells
+
+
+def _laid_out(table: Any, texts: list[str], budget: Budget) -> Iterator[_Row]:
+    """As a browser lays them out. A merged cell's text stands in each place that it covers, unless it is a title."""
     above: dict[int, tuple[int, str]] = {}  # by column: how many more rows a cell reaches down, and its text
+    section = None
     for line in _ROWS(table):
-        row: list[str] = []
+        if line.getparent() is not section and _SECTIONS & {line.getparent().tag, getattr(section, "tag", None)}:
+            above = {}
+        section, cells, row, merged = line.getparent(), list(line.iterchildren("td", "th")), list[str](), set[int]()
         hanging, above = above, {i: (left - 1, text) for i, (left, text) in above.items() if left > 1}
-        for cell in list(line.iterchildren("td", "th")):
+        for cell in cells:
             while len(row) in hanging:
                 row.append(hanging[len(row)][1])
             text = _text(cell, texts)
             if not cell.attrib:
                 row.append(text)
                 continue
-            if (down := _span(cell.get("rowspan"))) > 1:
-                above[len(row)] = down - 1, text
             if len(row) > budget.limits.columns:
                 raise budget.limits.passed("columns", "columns")
-            row += [text, *[""] * (min(_span(cell.get("colspan")), 1000) - 1)]
-        yield row + [hanging.get(i, (0, ""))[1] for i in range(len(row), max(hanging, default=-1) + 1)]
+            across = range(len(row), len(row) + min(_span(cell.get("colspan")) or 1, _WIDEST_SPAN))
+            is_title = len(cells) == 1 and not hanging
+            row += [text, *["" if is_title else text] * (len(across) - 1)]
+            merged.update(across if len(across) > 1 else ())
+            if (down := _span(cell.get("rowspan")) or sys.maxsize) > 1:  # 0 is to the end of its section
+                above.update({i: (down - 1, row[i]) for i in across})
+        row += [hanging.get(i, (0, ""))[1] for i in range(len(row), max(hanging, default=-1) + 1)]
+        yield _Row(row, merged, bool(above), section.tag == "thead" or all(cell.tag == "th" for cell in cells))
 
 
 def _text(cell: Any, texts: list[str]) -> str:
@@ -91,4 +129,4 @@ def _text(cell: Any, texts: list[str]) -> str:
 
 
 def _span(value: str | None) -> int:
-    return int(value) if value and value.isascii() and value.isdigit() and len(value) < 9 else 1
+    return int(found[1]) if value and (found := _SPAN.match(value)) else 1

@@ -3,15 +3,18 @@
 import logging
 import re
 import zlib
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from io import BytesIO
+from itertools import pairwise
 from typing import Any
 
 import pdfplumber
 from pdfminer.pdftypes import resolve1
 from pdfplumber.utils.clustering import cluster_objects
+from pdfplumber.utils.text import extract_words
 
 from auditor.tables.limits import MIB, Budget
 from auditor.tables.read.content import Content
@@ -21,6 +24,7 @@ from auditor.tables.table import Unreadable, leftover
 
 _GAP = 0.45  # of the font's size; a space is about 0.3
 _FEWEST_CELLS = 3
+_FULL_LINE = 2 / 3  # of the columns
 
 for _name in ("pdfminer", "pdfplumber"):
     logging.getLogger(_name).addHandler(logging.NullHandler())
@@ -68,8 +72,8 @@ def _foresee(packed: memoryview, budget: Budget, depth: int = 3) -> None:
 
 def _rows(page: Any, texts: list[str]) -> Iterator[list[str]]:
     for table in page.find_tables():
-        rows = [[" ".join((cell or "").split()) for cell in row] for row in table.extract()]
-        # With a frame but no line between its rows, a table has whole columns for cells.
+        bands = zip(table.rows, table.extract(), strict=True)
+        rows = [row for band, cells in bands for row in _between_rules(page, band, cells)]
         if len(rows) > 2 and len(rows[0]) > 1:
             yield from rows
             page = page.outside_bbox(table.bbox, strict=False)
@@ -87,6 +91,34 @@ def _rows(page: Any, texts: list[str]) -> Iterator[list[str]]:
             yield cells
         else:
             texts.append("\t".join(word["text"] for word in line))
+
+
+def _between_rules(page: Any, band: Any, cells: Sequence[str | None]) -> Rows:
+    """Lines that fill most columns are rows of their own. The other lines belong to cells that wrap."""
+    filled = [cell for cell in cells if cell]
+    if 2 * sum("\n" in cell for cell in filled) <= len(filled):
+        return [[" ".join((cell or "").split()) for cell in cells]]
+    chars = [char for char in page.chars if band.bbox[1] <= (char["top"] + char["bottom"]) / 2 < band.bbox[3]]
+    words = [
+        {**word, "column": column}
+        for column, box in enumerate(band.cells)
+        if box
+        for word in extract_words([char for char in chars if box[0] <= (char["x0"] + char["x1"]) / 2 < box[2]])
+    ]
+    lines = cluster_objects(words, "top", 2)
+    sizes = [len({word["column"] for word in line}) for line in lines]
+    tops = [line[0]["top"] for line in lines]
+    full = [place for place, size in enumerate(sizes) if size > _FULL_LINE * max(sizes)]
+    # Rows part at the widest gap. Among equal gaps it is the last, since wrapped cells then hang from their row's line.
+    starts = [
+        max(range(lower, upper, -1), key=lambda i: round(tops[i] - tops[i - 1], 1)) for upper, lower in pairwise(full)
+    ]
+    rows = [[""] * len(cells) for _ in full]
+    for place, line in enumerate(lines):
+        row = rows[bisect_right(starts, place)]
+        for word in sorted(line, key=lambda word: word["x0"]):
+            row[word["column"]] = f"{row[word['column']]} {word['text']}".strip()
+    return rows
 
 
 def _placed(line: Sequence[Any], spans: Sequence[tuple[float, float]]) -> list[str]:

@@ -1,6 +1,7 @@
 """SQL dumps of MySQL, PostgreSQL and SQLite. They are cut into tokens by sqlglot, and never run."""
 
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
@@ -25,8 +26,11 @@ _BETWEEN = re.compile(r"(?:\s++|(?:--|#|\\)[^\n]*+|/\*.*?\*/)*+", re.DOTALL)
 _WANTED = re.compile(r"\b(?:insert|replace|create\s+(?:\w+\s+)?table|copy)\b", re.IGNORECASE)
 _COPY_END = re.compile(r"^\\\.\r?$|\Z", re.MULTILINE)
 _COPY_ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "b": "\b", "f": "\f", "v": "\v", "N": ""}
-_CONSTRAINTS = frozenset({"PRIMARY", "FOREIGN", "UNIQUE", "KEY", "INDEX", "CONSTRAINT", "CHECK", "FULLTEXT", "SPATIAL"})
-_TEXTS = (TokenType.STRING, TokenType.NATIONAL_STRING, TokenType.BYTE_STRING, TokenType.HEREDOC_STRING)
+_CONSTRAINTS = frozenset({"PRIMARY", "FOREIGN", "UNIQUE", "CONSTRAINT", "CHECK"})
+# Elsewhere these are names like any other.
+_MYSQL_CONSTRAINTS = frozenset({"KEY", "INDEX", "FULLTEXT", "SPATIAL"})
+_TEXTS = frozenset(TokenType[f"{kind}STRING"] for kind in ("", "NATIONAL_", "BYTE_", "HEREDOC_", "UNICODE_"))
+_UNICODE_ESCAPE = re.compile(r"\\(?:u?([0-9a-fA-F]{4})|\+([0-9a-fA-F]{6})|U([0-9a-fA-F]{8})|\\)")
 
 
 class _Rows:
@@ -55,6 +59,7 @@ class _Dump:
         self._statement = re.compile(
             rf"""(?:[^;'"`$/-]++|{_STRINGS[name]}|--[^\n]*+|/\*.*?\*/|[`$/-])*+(?:;|\Z)""", re.DOTALL
         )
+        self._constraints = _CONSTRAINTS | _MYSQL_CONSTRAINTS if name == "mysql" else _CONSTRAINTS
         self._declared: dict[str, list[str]] = {}
         self.tables: dict[tuple[str, tuple[str, ...], int], _Rows] = {}
         self.texts: list[str] = []
@@ -103,7 +108,7 @@ class _Dump:
                     token.text
                     for token in firsts
                     if token.token_type == TokenType.IDENTIFIER
-                    or token.text.upper().partition(" ")[0] not in _CONSTRAINTS
+                    or token.text.upper().partition(" ")[0] not in self._constraints
                 ]
 
     def _insert(self, tokens: Sequence[Token]) -> bool:
@@ -114,7 +119,9 @@ class _Dump:
             is_plain &= not any(kind in _TEXTS for kind in kinds)
             if TokenType.INSERT in kinds or TokenType.REPLACE in kinds:
                 has_values = kinds[-1] == TokenType.VALUES
-                table, names = before[-2 if has_values and len(before) > 1 else -1].text, []
+                words = [token.text for token in before[: -1 if has_values and len(before) > 1 else None]]
+                is_overriding = len(words) > 3 and words[-3].upper() == "OVERRIDING"  # SYSTEM VALUE, or USER VALUE
+                table, names = words[-4 if is_overriding else -1], []
                 if not has_values:
                     names = [item[0].text for item in items if item]
                     continue
@@ -172,9 +179,46 @@ def _lists(tokens: Sequence[Token]) -> Iterator[tuple[Sequence[Token], list[list
 
 
 def _value(tokens: Sequence[Token]) -> str:
-    """A text keeps its own words, whatever cast or function is around it."""
-    texts = [token.text for token in tokens if token.token_type in _TEXTS]
+    """Dumps write control characters with the functions below. Any other function or cast leaves a text as it is."""
+    if len(tokens) == 1 and tokens[0].token_type != TokenType.UNICODE_STRING:
+        return "" if tokens[0].token_type == TokenType.NULL else tokens[0].text
+    texts, at = list[str](), 0
+    for before, items in _lists(tokens):
+        function, arguments = before[-1].text.lower() if before else "", list(map(_value, items))
+        texts += _texts(before)
+        if function == "replace" and len(arguments) == 3:
+            texts.append(arguments[0].replace(arguments[1], arguments[2]) if arguments[1] else arguments[0])
+        elif function == "unistr":
+            texts.append(_unistr(arguments[0]))
+        elif function in ("char", "chr") and all(map(_is_code_point, arguments)) and not _is_type(before):
+            texts += (chr(int(code)) for code in arguments)
+        else:
+            texts += (value for value, item in zip(arguments, items, strict=True) if _texts(item))
+        at += len(before) + sum(map(len, items)) + len(items) + 1
+    texts += _texts(tokens[at:])
     return "".join(texts or (token.text for token in tokens if token.token_type != TokenType.NULL))
+
+
+def _texts(tokens: Sequence[Token]) -> list[str]:
+    texts = (token for token in tokens if token.token_type in _TEXTS)
+    return [_unistr(text.text) if text.token_type == TokenType.UNICODE_STRING else text.text for text in texts]
+
+
+def _is_code_point(code: str) -> bool:
+    return code.isdecimal() and len(code) < 8 and int(code) <= sys.maxunicode
+
+
+def _is_type(before: Sequence[Token]) -> bool:
+    """As in `CAST('a' AS char(10))`."""
+    return len(before) > 1 and before[-2].token_type in (TokenType.ALIAS, TokenType.DCOLON)
+
+
+def _unistr(text: str) -> str:
+    def character(escape: re.Match[str]) -> str:
+        return chr(min(int(escape[escape.lastindex], 16), sys.maxunicode)) if escape.lastindex else "\\"
+
+    # Oracle writes a character past U+FFFF as a pair of surrogates.
+    return _UNICODE_ESCAPE.sub(character, text).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def _unescaped(cell: str) -> str:
