@@ -31,6 +31,8 @@ def _plan_options(function: Callable[..., object]) -> Callable[..., object]:
             click.option("--tolerance", multiple=True, metavar="COLUMN=N[%]", help="Let a number move this much."),
             click.option("--colluders", type=int, metavar="N", help="Trace up to N buyers who compare their copies."),
             options.shuffle,
+            click.option("--decoys", type=int, metavar="N", help="Add N invented rows to each copy."),
+            click.option("--decoy-domain", metavar="DOMAIN", help="A domain of yours, for the decoys' addresses."),
             options.columns("--z", "Columns that choose X and Y for each row (the sparse-column method)."),
             click.option("--x-dim", type=int, help="With --z: how many columns of --x each row uses."),
             click.option("--y-dim", type=int, help="With --z: how many columns of --y each row uses."),
@@ -133,11 +135,17 @@ def _lines(rows: int, plan: Verbatim, outlook: Outlook) -> Iterator[str]:
     if plan.get("shuffle"):
         within = f", among those that tie on {', '.join(plan['sort'])}" if "sort" in plan else ""
         yield f"Each copy's rows are shuffled by its key{within}."
+    if decoys := plan.get("decoys"):
+        yield (
+            f"Each copy gains {decoys['count']:,} decoy(s), with an address under {decoys['domain']} in "
+            f"{', '.join(decoys['columns'])}. One letter to one, or any leak that holds one, names the buyer."
+        )
+        yield from [f"Left blank in a decoy: {', '.join(decoys['blank'])}."] * bool(decoys["blank"])
     yield f"Cells changed: {cost['cells_changed_share']:.2%}. Rows withheld: {cost['rows_withheld_share']:.1%}."
     shifts = ", ".join(f"{column} {shift:.4f}" for column, shift in cost["marginal_shift"].items() if shift)
     yield f"Marginal shift (total variation; other columns 0): {shifts or 'none'}"
     smallest = outlook.trace_rows_with_stock or outlook.trace_rows
-    reach = f"about {smallest:,} rows" if smallest else "none"
+    reach = f"about {smallest:,} rows" if smallest else "any that holds a decoy" if decoys else "none"
     if in_order := outlook.trace_rows_in_order:
         yield f"Smallest leak traced among 1,000 buyers: about {in_order} rows in a row."
         yield f"If the rows are sorted or drawn at random, which removes their order: {reach}."

@@ -70,7 +70,9 @@ def command(
 def _lines(sale: Sale) -> Iterator[str]:
     for d in sale.deliveries:
         reach = f" from about {d.trace_rows:,} rows" if d.trace_rows else ""
-        yield f"{d.path}: {d.rows:,} rows for {d.buyer}, {f'traceable{reach}' if d.traceable else 'NOT TRACEABLE'}"
+        decoys = f" ({d.decoys:,} of them decoys)" * bool(d.decoys)
+        state = f"traceable{reach}" if d.traceable else "NOT TRACEABLE"
+        yield f"{d.path}: {d.rows:,} rows{decoys} for {d.buyer}, {state}"
         yield (
             f"  {d.cells_changed:,} cells changed ({d.cells_changed_share:.2%}), "
             f"{d.rows_withheld:,} rows withheld, {d.rows_unknown:,} rows with labels unknown to the reference, "

@@ -9,7 +9,7 @@ from auditor.cli import options
 from auditor.cli.output import emit, progress
 from auditor.cli.unlock import open_vault
 from auditor.jobs.scanning.verdicts import TableResult, gravest
-from auditor.pdf.wording import odds, stated_log
+from auditor.pdf.wording import LAWFUL_MAIL, odds, sent_by, stated_log
 from auditor.tables.read.places import locate
 from auditor.tables.scan.workers import warm_up
 
@@ -65,6 +65,8 @@ def lines(tables: Sequence[TableResult]) -> Iterator[str]:
         yield f"{table.verdict:<12}  {table.path}{f' [{part}]' if part else ''}{reason}"
         for match in table.matches:
             yield f"    {match.buyer} ({match.dataset}): by chance at most {odds(match.log10_p, table.keys_tested)}"
+        if table.letter and table.matches:
+            yield f"    a letter {sent_by(table.letter.sender, table.letter.date)}. {LAWFUL_MAIL}"
         if table.overlap:
             yield f"    {table.overlap}"
         if table.lead:

@@ -185,7 +185,7 @@ class Marker:
         )
 
     def _parse(self, table: Table, matching: Matching, columns: _Columns) -> Iterator[_Parsed]:
-        wanted = columns.places()
+        wanted = columns.places() or [0]  # some column must show how many rows a chunk has
 
         def parsed(chunk: Chunk) -> _Parsed:
             cells = dict(zip(wanted, table.labels(chunk, wanted), strict=True))

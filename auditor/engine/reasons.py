@@ -23,6 +23,8 @@ _QUICKLY_MEASURED_ROWS = 250_000
 _SURELY_ENOUGH = 5  # times the neighbours that are needed. So many rows would do though they lay scattered
 _IN_THE_STOCKS_ORDER = 0.9  # of the steps from one row to the next
 _BY_CHANCE = 1 / 64  # of strangers' rows, more than would seem certain to be ours
+_NEARLY_ALL = 0.8
+_NO_DECOY = "it holds no decoy of a known buyer, and some copies carry no other mark"
 _ERASED = "they may come from the copy of a buyer who was erased, which can no longer be tested"
 
 
@@ -38,6 +40,10 @@ class Reasons:
         links, model = linking.best[1], self._datasets[reading.dataset_id].model
         start = f"about {links.overlap:,} of its rows are rows that we sold, but nobody is named"
         in_order = self._reach_in_order(reading, linking, log10_needed, tuple(links.cells))
+        if self._has_only_decoys(reading):
+            is_whole = links.overlap >= _NEARLY_ALL * links.stock.rows
+            why: Why = "erased" if was_erased and is_whole else "unmarked" if is_whole else "few_rows"
+            return why, f"{start}: {_NO_DECOY}" + f"; {_ERASED}" * was_erased
         if self._has_only_order(reading):
             why, reason = _by_order(links, in_order, was_erased)
             return why, f"{start}: {reason}"
@@ -99,6 +105,8 @@ class Reasons:
         model, summary = self._datasets[reading.dataset_id].model, reading.summary
         if reading.doubt:
             return reading.doubt
+        if self._has_only_decoys(reading):
+            return _NO_DECOY
         if self._has_only_order(reading):
             return self._lack_for_order(reading, linking, log10_needed)
         missing = [c for c in model.plan.columns if any(c in matching["missing"] for matching in reading.matchings)]
@@ -137,6 +145,11 @@ class Reasons:
         if (certain := int(np.sum(links.is_certain & (links.differences == 0)))) > _BY_CHANCE * links.examined:
             return f"{certain:,} of its rows seem to be rows that we sold, and their order fits no key"
         return None
+
+    def _has_only_decoys(self, reading: MatchedTable) -> bool:
+        model = self._datasets[reading.dataset_id].model
+        has_others = self._weakest[reading.dataset_id] or model.plan.groups or model.plan.moved
+        return model.plan.decoys is not None and model.order is None and not has_others
 
     def _has_only_order(self, reading: MatchedTable) -> bool:
         """Whether some copies carry no other mark."""

@@ -74,7 +74,7 @@ def fitting_deliveries(deliveries: Sequence[Delivery], finding: Finding, match: 
     if same := [delivery for delivery in deliveries if delivery.sha256 == finding.sha256]:
         return same
     earlier = [delivery for delivery in deliveries if delivery.at <= match.tested_at] or list(deliveries)
-    if match.decoys and match.decoys.hits and not match.rows:
+    if match.decoys and match.decoys.hits and not match.deliveries:
         return [delivery for delivery in earlier if delivery.decoys] or earlier
     if not match.deliveries:  # An older finding names one stock of several that may fit equally.
         return earlier

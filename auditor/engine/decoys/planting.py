@@ -32,18 +32,18 @@ _LENT = (Role.DRAWN, Role.COMMON)
 _TYPED = ("parquet", "dataframe")  # in which a blank would change the type of a column of numbers
 
 
-def planned(asked: DecoyPlan, table: Table, id_columns: Sequence[str]) -> tuple[DecoyPlan, str]:
-    """With the columns that will hold the addresses, and a sentence on what a decoy will hold."""
-    roles = roles_of(table, [table.names.index(column) for column in id_columns])
-    columns = tuple(name for name, role in zip(table.names, roles, strict=True) if role in ADDRESSES)
+def plan_decoys(count: int | None, domain: str | None, reference: Table) -> DecoyPlan | None:
+    if not (asked := DecoyPlan.asked(count, domain)):
+        return None
+    roles = dict(zip(reference.names, roles_of(reference), strict=True))
+    columns = tuple(name for name, role in roles.items() if role in ADDRESSES)
     if not columns:
         raise WatermarkError("--decoys needs a column of e-mail addresses or web domains, and it has none")
-    for name, cells in zip(table.names, probed(table), strict=True):
+    for name, cells in zip(reference.names, probed(reference), strict=True):
         if name in columns and asked.domain in {*mail_domains(cells), *hosts(cells)}:
             raise WatermarkError(f"{name} has real addresses at {asked.domain}; --decoy-domain must have none")
-    named = {role: [name for name, own in zip(table.names, roles, strict=True) if own is role] for role in Role}
-    held = "; ".join(f"{role.value} in {', '.join(names)}" for role, names in named.items() if names)
-    return replace(asked, columns=columns), f"A decoy holds {held}."
+    blank = tuple(name for name, role in roles.items() if role is Role.BLANK)
+    return replace(asked, columns=columns, blank=blank)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from auditor.engine import figures
 from auditor.engine.judge import Judge
@@ -87,7 +87,8 @@ def matches(judge: Judge, verdict: Verdict, limits: Limits) -> list[tuple[Match,
             deliveries=tuple(each.delivery_id for each in score.confirmation.fitting),
             overlap=(searched.overlap, searched.rows_examined) if searched and searched.overlap else None,
         )
-        found.append((match, observation.to_bytes()))
+        # Links that no test used would only make a bundle need the stock.
+        found.append((match, (observation if match.rows else replace(observation, linkage=None)).to_bytes()))
     return found
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from auditor.engine.dataset import describe_plan
+from auditor.engine.decoys.planting import plan_decoys
 from auditor.engine.marking import Marker
 from auditor.errors import AuditorError
 from auditor.stored import Verbatim
@@ -51,9 +52,11 @@ def plan(source: TableSource, request: PlanRequest) -> Planned:
         reference = read_reference(table)
     sorted_by = seeming_order(table)
     try:
+        decoys = plan_decoys(request.decoys, request.decoy_domain, table)
         reference, measured = _measured(source, reference, request)
         told = told_columns(table, reference)
         model = _sparing(reference, request, told, measured)
+        model = replace(model, plan=replace(model.plan, decoys=decoys))
     except Uneditable as error:
         instead = _instead(source, reference, sorted_by)
         raise WatermarkError(f"{source.name}: {error}{'' if request.shuffle else f'. {instead}'}") from None

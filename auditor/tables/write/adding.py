@@ -86,7 +86,7 @@ def _with_records(chunk: TextChunk, size: int, at: Ints, rows: Sequence[Sequence
         line_end = own_end or (usual and usual[0]) or b"\n"
         pieces += [block[done:cut], record + line_end if place < size or own_end else line_end + record]
         done = cut
-    return TextChunk(b"".join([*pieces, block[done:]]), chunk.layout)
+    return type(chunk)(b"".join([*pieces, block[done:]]), chunk.layout)
 
 
 class _Extended(Chunk):

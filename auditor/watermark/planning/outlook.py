@@ -51,7 +51,9 @@ def outlook(reference: Reference, model: Model, stock: Stock | None = None, sort
     least = min(filter(None, (rows, linked)), default=None)
     level = power.order_level(model, plan.p_w)
     in_order = order_reach(stock, plan.sort, level) if plan.shuffle else None
-    advice = () if in_order or (least is not None and least <= reference.rows) else _advice(reference, model)
+    advice = (
+        () if in_order or plan.decoys or (least is not None and least <= reference.rows) else _advice(reference, model)
+    )
     advice += cautions(stock, plan.sort, sorted_by, level) if plan.shuffle else ()
     cost = _drawn_cost(reference, model, stock) if plan.seals else _cost(reference, model)
     if plan.colluders and not cost["rows_against_colluders"]:

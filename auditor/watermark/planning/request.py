@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from auditor.watermark import keyed, power
 from auditor.watermark.errors import Uneditable, WatermarkError
 from auditor.watermark.guard import Guard
+from auditor.watermark.marks.decoys.choice import DecoyPlan
 from auditor.watermark.marks.layers.prior import Prior
 from auditor.watermark.marks.steps.planning import Asked, Values
 from auditor.watermark.marks.variants.planning import COLLUDERS_RANGE
@@ -45,6 +46,8 @@ class PlanRequest:
     colluders: int | None = None
     shuffle: bool = False
     sort: tuple[str, ...] = ()
+    decoys: int | None = None
+    decoy_domain: str | None = None
 
 
 def measure(reference: Reference, request: PlanRequest, values: Values) -> tuple[Reference, draws.Measured]:
@@ -72,7 +75,7 @@ def make_model(
     assert len(measured.tolerances) == len(request.tolerance), "tolerances are measured first"
     request = _checked(reference, request)
     request = replace(request, keep=(*request.keep, *(band for band in measured.bands if band not in request.keep)))
-    if not reference.columns and (request.resist or not (request.tolerance or request.shuffle)):
+    if not reference.columns and (request.resist or not (request.tolerance or request.shuffle or request.decoys)):
         raise Uneditable(
             f"this table cannot carry a mark by edits: none of its {len(reference.header)} column(s) is categorical in "
             f"{reference.rows:,} rows. Give more rows, bin continuous columns into labels, or let a number move with "
@@ -81,7 +84,7 @@ def make_model(
     guard = Guard(reference)
     groups = find_groups(reference) if request.withhold else ()
     layers = () if request.resist else _layers(reference, guard, request)
-    if not groups and not layers and not (measured.tolerances or request.resist or request.shuffle):
+    if not groups and not layers and not (measured.tolerances or request.resist or request.shuffle or request.decoys):
         raise Uneditable(_why_not(reference, guard, request))
     if request.z and selectors is None:
         selectors = [secrets.token_hex(keyed.SECRET_BYTES) for _ in range(2)]
@@ -100,6 +103,7 @@ def make_model(
         id=request.id,
         shuffle=bool(request.shuffle),
         sort=request.sort,
+        decoys=DecoyPlan.asked(request.decoys, request.decoy_domain),
     )
     if request.resist:
         plan = against_synthesis(reference, guard, replace(plan, p_w=request.p_w, resist=request.resist))
@@ -161,8 +165,8 @@ def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
         f"--withhold must be 0, or from 0.001 to {MOST_WITHHELD}": not (
             request.withhold == 0 or 0.001 <= request.withhold <= MOST_WITHHELD
         ),
-        "with --p-w 0 and no --withhold, --tolerance or --shuffle, a copy would carry no mark at all": not (
-            request.p_w or request.withhold or request.tolerance or request.shuffle
+        "with --p-w 0 and no --withhold, --tolerance, --shuffle or --decoys, a copy would carry no mark at all": not (
+            request.p_w or request.withhold or request.tolerance or request.shuffle or request.decoys
         ),
         "--sort needs --shuffle": bool(request.sort and not request.shuffle),
         "--colluders must be from {} to {}".format(*COLLUDERS_RANGE): request.colluders is not None

@@ -34,12 +34,12 @@ _PAGE_FURNITURE = ("image/", "font/", "text/css", "application/pgp-signature", "
 
 
 def read(content: Content, budget: Budget) -> Entries:
-    """Each letter's own text follows its parts, to be searched for addresses. The text of them all comes last."""
+    """Each letter's own text comes before its parts, to be searched for addresses. The text of them all comes last."""
     data, texts, number = content.load(budget), list[str](), 0
     budget.load(_LOAD_FACTOR * len(data))
     for place, letter in enumerate(re.split(rb"\n(?=From )", data) if data.startswith(b"From ") else [data], 1):
         message, first = email.message_from_bytes(letter, policy=policy.compat32), len(texts)
-        envelope = _envelope(message)
+        envelope, parts = _envelope(message), list[Part | Unreadable]()
         for part in message.walk():
             budget.add_members(1)
             texts += [part.preamble or "", part.epilogue or "", *map(str, part.values())]
@@ -51,11 +51,12 @@ def read(content: Content, budget: Budget) -> Entries:
                 try:
                     texts.append(_text(body, charset := part.get_content_charset("utf-8")))
                 except LookupError:
-                    yield Unreadable(f"part {number}", f"text in the charset {charset!r}, which is not known")
+                    parts.append(Unreadable(f"part {number}", f"text in the charset {charset!r}, which is not known"))
             elif is_attached or not part.get_content_type().startswith(_PAGE_FURNITURE):
                 name = f"/{name}" if (name := part.get_filename()) else ""
-                yield Part.of(f"part {number}{name}", body, replace(envelope, identity=None))
+                parts.append(Part.of(f"part {number}{name}", body, replace(envelope, identity=None)))
         yield replace(leftover(texts[first:], "mail", budget.limits), member=f"letter {place}", envelope=envelope)
+        yield from parts
     yield leftover(texts, "mail", budget.limits)
 
 

@@ -18,6 +18,7 @@ class DecoyPlan:
     count: int  # in each copy
     domain: str
     columns: tuple[str, ...] = ()  # the reference's columns that hold a decoy's address
+    blank: tuple[str, ...] = ()  # and those that it leaves empty, lest they reach a real person
 
     @classmethod
     def asked(cls, count: int | None, domain: str | None) -> "DecoyPlan | None":
