@@ -12,6 +12,7 @@ from hypothesis import HealthCheck, settings
 from auditor.signing.cms import is_canonical
 from auditor.watermark.marks.layers.inverse import null_distances
 from auditor.watermark.planning import search
+from auditor.watermark.planning.accepting import with_acceptance
 from tests.support import Shop
 
 settings.register_profile(
@@ -47,9 +48,11 @@ def remembered(function, key, size):
 def slow_pure_functions_run_once():
     """Many tests plan one table, draw one null for the same keys, or check one signature's encoding."""
 
-    def table(reference, _, *options):
-        codes = [column.tobytes() for column in reference.codes.values()]
-        return repr((reference.header, reference.labels, options, search._STEPS)), codes
+    def table(reference, _, stock, *options):
+        return repr((reference.header, reference.labels, options, search._STEPS)), stock.sha256
+
+    def layers(reference, guard, stock, model):
+        return repr(model.plan), table(reference, guard, stock)
 
     def draws(plan, layer, grid, targets, p):
         arrays = (grid.cell_rows, grid.cell_x, grid.x_rows, grid.candidates, grid.marked_x, targets)
@@ -57,6 +60,7 @@ def slow_pure_functions_run_once():
 
     with (
         mock.patch("auditor.watermark.planning.request.find_layers", remembered(search.find_layers, table, 1000)),
+        mock.patch("auditor.watermark.planning.request.with_acceptance", remembered(with_acceptance, layers, 100)),
         mock.patch("auditor.watermark.marks.layers.inverse.null_distances", remembered(null_distances, draws, 24)),
         mock.patch("auditor.signing.trust.is_canonical", cache(is_canonical)),
     ):

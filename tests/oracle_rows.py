@@ -76,6 +76,7 @@ class Layer:
                 r["other"]: r["follows"][y[r["edited"]]] for r in self.rules if "follows" in r and r["edited"] in y
             }
             self.candidates[tuple(branch["x_tuples"][stored["cell_x"][cell]])].append((followers | y, weight))
+        self.logits, self.boosts = counts.get("logits"), counts["plan"].get("boosts")
         self.moving = {
             *self.plan["y"],
             *(r["other"] for r in self.rules if "follows" in r and r["edited"] in self.plan["y"]),
@@ -105,11 +106,58 @@ class Layer:
         )
         return row if barred else row | new
 
+    def is_known(self, row, labelled):
+        read = (p["column"] for column in self.plan["y"] for p in self.logits[column]["predictors"])
+        return all(c in row and row[c] != (-1 if c in labelled else 2**64 - 1) for c in read)
+
+    def chance(self, row, identity, candidate, is_known=True):
+        """Of acceptance, in parts of 2**16."""
+        if not self.boosts:
+            return 2**16
+        listed = [{column: new[column] for column in self.plan["y"]} for new, _ in self.candidates[self.x(row)]]
+        old, new, fit = {column: row[column] for column in self.plan["y"]}, listed[candidate], identity % 2
+        if old not in listed or old == new:
+            return 0
+        rest, gain = {column: cell for column, cell in row.items() if column not in old}, 0
+        for column in old:
+            logit = self.logits[column]
+            was, now = logit["classes"][old[column]], logit["classes"][new[column]]
+            scores = [base + term(logit, rest, fit, k) for k, base in enumerate(logit["base"][fit])]
+            powers = [power(2 * (score - max(scores))) for score in scores]
+            if is_known and was != now and min(powers[was], powers[now]) * max(50, 2 * len(scores)) < sum(powers):
+                return 0
+            gain += 2 * (scores[now] - scores[was]) + term(logit, new, fit, now) - term(logit, old, fit, was)
+        return int(power(gain) * (self.boosts[self.index] / max(self.boosts)))
+
+
+def power(exponent):
+    return round(2**16 * math.exp(min(exponent, 0) / 32))
+
+
+def term(logit, cells, fit, k):
+    total = 0
+    for predictor in (predictor for predictor in logit["predictors"] if predictor["column"] in cells):
+        cell = cells[predictor["column"]]
+        if predictor["groups"]:
+            group = predictor["groups"][cell] if cell >= 0 else -1
+        else:
+            (number,) = struct.unpack(">d", struct.pack(">Q", cell))
+            group = -1 if math.isnan(number) else bisect_right(predictor["edges"], number)
+        total += predictor["weights"][fit][group][k]
+    return total
+
+
+def pick_bar(plan, p_w):
+    if "boosts" not in plan:
+        return int(p_w / len(plan["layers"]) * 2**64)
+    boost = max(plan["boosts"])
+    return int(min(p_w, 0.9 / boost) / len(plan["layers"]) * boost * 2**32) * 2**32
+
 
 def log_e(counts, linkage, secret, p_w):
     """`linkage` is that of a bundle's observation.json."""
     layers = [Layer(counts, i, linkage) for i in range(len(counts["layers"]))]
-    bar, shares = int(p_w / len(layers) * 2**64), [*product((0.95, 0.5, 0.25, 0.1, 0.03), [True]), (0.5, False)]
+    bar, shares = pick_bar(counts["plan"], p_w), [*product((0.95, 0.5, 0.25, 0.1, 0.03), [True]), (0.5, False)]
     p, ids, cells, weights = bar / 2**64, linkage["identities"], linkage["cells"], linkage["weights"]
 
     def agreement(t, row):
@@ -121,29 +169,37 @@ def log_e(counts, linkage, secret, p_w):
         pending = []
         for j in (j for j, row in enumerate(linkage["row"]) if row == t):
             source, is_claimed = {column: own[j] for column, own in linkage["sources"].items()}, linkage["claimed"][j]
-            plain, outcomes = math.exp(linkage["unedited_score"][j] / 16), []
+            plain, outcomes, swings = math.exp(linkage["unedited_score"][j] / 16), [], []
+            u = pick_number(secret, ids[j])
             averaged += plain
             for layer in layers:
                 x, shown, each, untargeted = layer.x(source), layer.moving & weights.keys(), [], plain
+                swings.append(0)
                 if any(linkage["inherited"][column][t] for column in shown & linkage["inherited"].keys()):
                     untargeted = plain / 512
                 elif shown and not layer.is_held(source):
                     gain = sum(weights[column][t] for column in shown if cells[column][t] != source[column])
                     untargeted = plain * (1 / 4 + (gain > 0) * math.exp(gain / 16) / 8)
+                    untargeted = plain + (untargeted - plain) / max([1, *(layer.boosts or ())])
                 else:
                     gains = [
                         agreement(t, layer.outcome(source, c)) - agreement(t, source) for c in range(len(layer.law(x)))
                     ]
-                    each = [plain * math.exp(gain / 16) for gain in gains]
+                    is_known = not layer.boosts or layer.is_known(source, linkage["labels"])
+                    chances = [layer.chance(source, ids[j], c, is_known) for c in range(len(gains))]
+                    more = [plain * math.exp(gain / 16) - plain for gain in gains]
+                    each = [plain + chance / 2**16 * gain for chance, gain in zip(chances, more, strict=True)]
+                    if each:
+                        h = layer.target(secret, x)
+                        swings[-1] = more[h] * ((u % 2**16 < chances[h]) - chances[h] / 2**16) / (2 - is_known)
                 outcomes.append(each[layer.target(secret, x)] if each else untargeted)
                 over_targets = sum(q * k for q, k in zip(layer.law(x), each, strict=True)) if each else untargeted
                 averaged += p * (over_targets - plain)
                 pending += [((layer, x, c), p * (k - over_targets)) for c, k in enumerate(each)]
             over_picks = p * sum(outcomes) + (1 - p * len(layers)) * plain
             mean += over_picks
-            actual += (
-                [*outcomes, plain][min(pick_number(secret, ids[j]) // bar, len(layers))] if is_claimed else over_picks
-            )
+            pick = min(u // bar, len(layers))
+            actual += [*outcomes, plain][pick] + [*swings, 0][pick] if is_claimed else over_picks
         for cell, lift in pending:
             lifts[cell].append((lift / averaged, is_changed))
         for s, takes_all in shares:

@@ -81,7 +81,7 @@ class Guard(Rules):
 
     def __init__(self, reference: Reference) -> None:
         super().__init__()
-        self._reference, self.columns = reference, reference.columns
+        self._reference, self.columns, self.labels = reference, reference.columns, reference.labels
 
     def rules(self, edited: Sequence[str]) -> tuple[Rule, ...]:
         """All that edits to these columns must respect."""

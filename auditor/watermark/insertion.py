@@ -7,10 +7,12 @@ import numpy as np
 
 from auditor.watermark.edit import Edit
 from auditor.watermark.guard import Guard
+from auditor.watermark.keyed import Numbers
 from auditor.watermark.linking import Sample
 from auditor.watermark.marks import all_marks
 from auditor.watermark.marks.base import Batch, Copy
 from auditor.watermark.marks.layers import growth
+from auditor.watermark.marks.layers.targets import Targets
 from auditor.watermark.marks.rows.picks import Picks, drawn_picks, pick_numbers, picks_of
 from auditor.watermark.marks.steps.clashes import clashing
 from auditor.watermark.marks.steps.moves import moved_values
@@ -23,8 +25,9 @@ from auditor.watermark.stock import Stock
 class Inserter:
     def __init__(self, model: Model, guard: Guard, secret: bytes, p_w: float) -> None:
         model.plan.check_strength(p_w, model.order is not None)
-        self._model, self._secret, self._p_w = model, secret, p_w
+        self._model, self._secret, self._p_w, self._labels = model, secret, p_w, guard.labels
         self._copy = Copy(model, guard, secret, p_w)
+        self._targets = Targets(model, guard, secret)
         self._without_stock = _in_turn(self._copy)
 
     def picks(
@@ -33,7 +36,7 @@ class Inserter:
         """A function of the key and the stock, unless `random` draws them."""
         plan, layers = self._model.plan, len(self._model.grids)
         numbers = pick_numbers(self._secret, stock.identities)
-        picks = self.drawn(stock.rows, random) if random else picks_of(numbers, layers, plan.layer_strength(self._p_w))
+        picks = self._drawn(stock, random) if random else self._accepted(stock, numbers)
         if selection.rows is not None:
             picks[~selection.rows] = layers
         picked = np.flatnonzero(picks < layers)
@@ -66,14 +69,26 @@ class Inserter:
         """Like `edit`, for rows whose places in the stock are given too. That adds the marks which need them."""
         return _in_turn(replace(self._copy, stock=stock, selection=selection))
 
-    def drawn(self, rows: int, random: np.random.Generator) -> Picks:
-        return drawn_picks(rows, len(self._model.grids), self._p_w, random)
+    def _drawn(self, stock: Stock, random: np.random.Generator) -> Picks:
+        if self._model.plan.boosts:
+            return self._accepted(stock, random.integers(2**64, size=stock.rows, dtype=np.uint64))
+        return drawn_picks(stock.rows, len(self._model.grids), self._p_w, random)
+
+    def _accepted(self, stock: Stock, numbers: Numbers) -> Picks:
+        layers = len(self._model.grids)
+        picks = picks_of(numbers, layers, self._model.plan.pick_chance(self._p_w))
+        picked = np.flatnonzero(picks < layers)
+        picks[picked[self._targets.refusing(stock, picked, picks[picked], numbers[picked])]] = layers
+        return picks
 
     def edit(self, rows: Rows, picks: Picks) -> Edit:
         return self._without_stock(rows, picks, np.zeros(0, np.int64))
 
     def mark(self, rows: Rows, random: np.random.Generator) -> dict[str, Codes]:
-        return self.edit(rows, self.drawn(row_count(rows), random)).apply(rows)
+        """For experiments on labels alone, with picks drawn at random."""
+        labels = {column: self._labels[column] for column in rows}
+        stock = Stock(np.arange(row_count(rows), dtype=np.uint64), rows, labels, ())
+        return self.edit(rows, self._drawn(stock, random)).apply(rows)
 
 
 def _in_turn(copy: Copy) -> Callable[[Rows, Picks, Ints], Edit]:

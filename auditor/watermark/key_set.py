@@ -19,6 +19,7 @@ class KeySet:
     def __init__(self, model: Model, secrets: Sequence[bytes], p_w: float) -> None:
         self.model, self.p_w, self.size = model, p_w, len(secrets)
         self.p = model.plan.layer_strength(p_w)
+        self.pick_chance = model.plan.pick_chance(p_w)
         self._secrets = secrets
         self._subkeys: dict[str, list[bytes]] = {}
         self._encryptors: dict[str, list[CipherContext]] = {}

@@ -11,6 +11,7 @@ from auditor.watermark.guard import Guard
 from auditor.watermark.marks.biases import Biases, seal
 from auditor.watermark.marks.layers.grid import Branch, Grid, Labels
 from auditor.watermark.marks.layers.layout import lay_out
+from auditor.watermark.marks.layers.logit import Logit
 from auditor.watermark.plan import Plan
 from auditor.watermark.reference import Reference
 
@@ -22,6 +23,12 @@ class Model:
     grids: tuple[Grid, ...]
     biases: Biases = field(default_factory=dict, repr=False)  # secret, and no part of the JSON
     later_order: tuple[str, ...] | None = None  # `order`, if it was taken up after the plan was fixed. Nor is this
+    logits: Mapping[str, Logit] = field(default_factory=dict)  # by edited column, if the plan has boosts
+
+    @property
+    def predictors(self) -> set[str]:
+        """The columns that the acceptance step reads."""
+        return {predictor.column for logit in self.logits.values() for predictor in logit.predictors}
 
     @property
     def order(self) -> tuple[str, ...] | None:
@@ -62,6 +69,7 @@ class Model:
                 {**_arrays(grid), "branches": [{**_arrays(b), **_names(b)} for b in grid.branches]}
                 for grid in self.grids
             ],
+            **({"logits": {column: logit.to_json() for column, logit in self.logits.items()}} if self.logits else {}),
         }
 
     @classmethod
@@ -72,7 +80,8 @@ class Model:
         for layer, stored in zip(plan.layers, document["layers"], strict=True):
             arrays = {name: np.array(values) for name, values in stored.items() if name != "branches"}
             grids.append(Grid(layer, labels, tuple(map(_branch, stored["branches"])), **arrays))
-        return cls(plan, labels, tuple(grids))
+        logits = {column: Logit.from_json(stored) for column, stored in document.get("logits", {}).items()}
+        return cls(plan, labels, tuple(grids), logits=logits)
 
 
 def _arrays(value: Grid | Branch) -> dict[str, Any]:

@@ -18,7 +18,7 @@ MOST_P_W = 0.9
 MOST_WITHHELD = 0.9
 PLAN_FORMAT = 1
 # So that a plan without them keeps its hash.
-_LEFT_OUT_IF_EMPTY = ("tolerances", "colluders", "seals", "shuffle", "sort")
+_LEFT_OUT_IF_EMPTY = ("tolerances", "colluders", "seals", "shuffle", "sort", "boosts")
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,7 @@ class Plan:
     shuffle: bool = False  # each copy's rows are in an order of its key's
     sort: tuple[str, ...] = ()  # the columns that a shuffled copy is sorted by first
     decoys: DecoyPlan | None = None
+    boosts: tuple[float, ...] = ()  # with the acceptance step: how many times more rows each layer picks
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -98,7 +99,13 @@ class Plan:
         return chosen and any(layer.scheme == "plausible" for layer in self.layers)
 
     def layer_strength(self, p_w: float) -> float:
-        return p_w / max(len(self.layers), 1)
+        """One layer's part of p_w. It stops growing where a boost would have too many rows picked."""
+        return (min(p_w, MOST_P_W / max(self.boosts)) if self.boosts else p_w) / max(len(self.layers), 1)
+
+    def pick_chance(self, p_w: float) -> float:
+        """That a row is picked for a given layer. A boosted one has 32 bits, so a number's last bits are not in it."""
+        p = self.layer_strength(p_w)
+        return int(p * max(self.boosts) * 2**32) / 2**32 if self.boosts else p
 
     def check_strength(self, p_w: float, is_shuffled: bool = False) -> None:
         check_p_w(p_w)

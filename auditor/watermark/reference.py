@@ -52,6 +52,10 @@ class Reference:
         cells = (rows[first].astype(np.int64) + 1) * width + rows[second] + 1
         return np.bincount(cells, minlength=height * width).reshape(height, width)[1:, 1:]
 
+    def numbers(self, column: str) -> Floats:
+        """Each label as a number, or NaN."""
+        return np.array([float(label) if _is_number(label) else np.nan for label in self.labels[column]])
+
     def is_measure(self, column: str) -> bool:
         """Whether a column holds many numbers, like an age. A planned mark reads those and edits none."""
         return sum(map(_is_number, self.labels[column])) > MOST_EDITABLE_NUMBERS

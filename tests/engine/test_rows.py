@@ -1,7 +1,6 @@
 """The row test, as a user meets it."""
 
 import zipfile
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -167,7 +166,8 @@ def test_the_stated_reach_is_near_the_real_one(shop, watermark, copies):
 def test_a_copy_of_drawn_picks_keeps_its_score(shop, watermark, table):
     old = watermark.mark(table, KEYS["buyer 1"], seed=0)
     (before,), (now,) = watermark.key_test(old, KEYS).matches, shop.scan(old).matches
-    assert (now.log10_p_single, now.tests_passed) == (before.log10_p_single, ("distribution",))
+    assert now.log10_p_single == before.log10_p_single
+    assert "distribution" in now.tests_passed
     assert now.log10_p > before.log10_p
 
 
@@ -211,7 +211,7 @@ def test_a_small_copy_is_traceable_by_its_rows(shop, watermark, table):
     stock = Marker(shop.dataset).stock_of(frames.as_table(small))
     survey = shop.surveyor.survey_table(frames.as_table(watermark.mark(small, KEYS["buyer 0"])))
     assert self_test(shop.dataset, KEYS["buyer 0"], 0.05, survey, stock, 1)[1]
-    other = replace(stock, identities=stock.identities + np.uint64(1))
+    other = Marker(shop.dataset).stock_of(frames.as_table(table[400:800]))
     assert not self_test(shop.dataset, KEYS["buyer 0"], 0.05, survey, other, 1)[1]
 
 

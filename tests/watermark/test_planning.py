@@ -89,7 +89,9 @@ def test_sparse_plan_on_forty_columns_names_the_buyer(scheme):
 
 def test_the_search_for_layers_repeats():
     watermark = auditor.plan(customers(120, 1))
-    again = find_layers(watermark.reference, Guard(watermark.reference), "plausible", 0.05, ())
+    again = find_layers(
+        watermark.reference, Guard(watermark.reference), watermark._planned.stock, "plausible", 0.05, ()
+    )
     assert again == watermark.model.plan.layers
 
 

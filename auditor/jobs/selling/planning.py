@@ -55,15 +55,15 @@ def plan(source: TableSource, request: PlanRequest) -> Planned:
         decoys = plan_decoys(request.decoys, request.decoy_domain, table)
         reference, measured = _measured(source, reference, request)
         told = told_columns(table, reference)
-        model = _sparing(reference, request, told, measured)
+        unplanned = Model(Plan((), id=request.id), {}, ())
+        model = _sparing(reference, request, told, measured, _own_stock(source, reference, unplanned))
         model = replace(model, plan=replace(model.plan, decoys=decoys))
     except Uneditable as error:
         instead = _instead(source, reference, sorted_by)
         raise WatermarkError(f"{source.name}: {error}{'' if request.shuffle else f'. {instead}'}") from None
     except WatermarkError as error:
         raise WatermarkError(f"{source.name}: {error}") from None
-    with source.table() as again:
-        stock = Marker(Target("", reference, model)).own_stock(again)
+    stock = _own_stock(source, reference, model)
     warnings = *guess_warnings(table), *_about_false_facts(table, model), *_about_tells(told, model)
     return Planned(reference, model, warnings, stock, sorted_by)
 
@@ -71,9 +71,12 @@ def plan(source: TableSource, request: PlanRequest) -> Planned:
 def _instead(source: TableSource, reference: Reference, sorted_by: tuple[str, ...]) -> str:
     """What the order of the rows would do for a table that cannot be edited."""
     model = Model.build(reference, Plan((), p_w=0, shuffle=True))
+    return recommendation(_own_stock(source, reference, model), sorted_by, order_level(model, 0))
+
+
+def _own_stock(source: TableSource, reference: Reference, model: Model) -> Stock:
     with source.table() as table:
-        stock = Marker(Target("", reference, model)).own_stock(table)
-    return recommendation(stock, sorted_by, order_level(model, 0))
+        return Marker(Target("", reference, model)).own_stock(table)
 
 
 def _measured(source: TableSource, reference: Reference, request: PlanRequest) -> tuple[Reference, Measured]:
@@ -86,13 +89,15 @@ def _measured(source: TableSource, reference: Reference, request: PlanRequest) -
     return reference, measured
 
 
-def _sparing(reference: Reference, request: PlanRequest, told: Collection[str], measured: Measured) -> Model:
+def _sparing(
+    reference: Reference, request: PlanRequest, told: Collection[str], measured: Measured, stock: Stock
+) -> Model:
     """The planner leaves told columns alone, unless nothing else can carry the mark."""
     if told and not request.y:
         with suppress(WatermarkError):
             keep = (*request.keep, *(c for c in told if c not in request.keep))
-            return make_model(reference, replace(request, keep=keep), measured=measured)
-    return make_model(reference, request, measured=measured)
+            return make_model(reference, replace(request, keep=keep), measured=measured, stock=stock)
+    return make_model(reference, request, measured=measured, stock=stock)
 
 
 def _about_tells(told: Mapping[str, str], model: Model) -> Iterator[str]:

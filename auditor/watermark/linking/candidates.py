@@ -68,7 +68,7 @@ def linkage_of(found: Comparison, stock: Stock, pairs: Ints, stranger: Ints, cho
             cells[column.name] = column.theirs[tested]
             weights[column.name] = column.agreeing(noise)[tested] - units(noise)
     return Linkage(
-        sources=stock.with_columns({*stock.labels, *cells}).take(j),
+        sources=stock.with_columns({*stock.labels, *cells, *found.predictors}).take(j),
         row=row,
         claimed=_claimed(stock.identities[j], best_score, t),
         unedited_score=likeness.plain[pairs] - top[row],

@@ -20,7 +20,7 @@ from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
 from auditor.watermark.planning.collusion import rows_against_colluders
 from auditor.watermark.planning.request import STRENGTHS
-from auditor.watermark.reference import Reference, row_count, take_rows
+from auditor.watermark.reference import Reference
 from auditor.watermark.stock import Stock
 
 _KEYS = 5
@@ -55,7 +55,7 @@ def outlook(reference: Reference, model: Model, stock: Stock | None = None, sort
         () if in_order or plan.decoys or (least is not None and least <= reference.rows) else _advice(reference, model)
     )
     advice += cautions(stock, plan.sort, sorted_by, level) if plan.shuffle else ()
-    cost = _drawn_cost(reference, model, stock) if plan.seals else _cost(reference, model)
+    cost = _drawn_cost(reference, model, stock) if plan.seals else _cost(reference, model, stock)
     if plan.colluders and not cost["rows_against_colluders"]:
         advice += (
             f"The table is too small for {plan.colluders} colluders, or its rows are too much alike: in a trial, "
@@ -65,14 +65,15 @@ def outlook(reference: Reference, model: Model, stock: Stock | None = None, sort
     return Outlook(cost, rows, fatal, advice, least, in_order, sorted_by, recommended)
 
 
-def _cost(reference: Reference, model: Model) -> dict[str, Any]:
+def _cost(reference: Reference, model: Model, stock: Stock) -> dict[str, Any]:
     random, guard = np.random.default_rng(model.plan.seed), Guard(reference)
     costs: list[dict[str, Any]] = []
-    rows = take_rows(reference.codes, random.permutation(reference.rows)[:_MOST_ROWS])
+    stock = stock.take(random.permutation(stock.rows)[:_MOST_ROWS])
+    rows = stock.codes(slice(None))
     for secret in throwaway_secrets("cost", _KEYS):
         cost = Cost(reference, len(reference.header))
         inserter = Inserter(model, guard, secret, model.plan.p_w)
-        cost.add(rows, inserter.edit(rows, inserter.drawn(row_count(rows), random)), ())
+        cost.add(rows, inserter.edit(rows, inserter.picks(stock, random=random)), ())
         costs.append(cost.to_json() | {"rows_withheld_share": cost.rows_withheld / max(cost.rows_read, 1)})
     return _means(reference, costs)
 

@@ -17,9 +17,11 @@ from auditor.watermark.marks.withholding.proof import bar_for
 from auditor.watermark.model import Model
 from auditor.watermark.plan import DEFAULT_P_W, MOST_P_W, MOST_WITHHELD, SCHEMES, THREATS, Layer, Plan, check_p_w
 from auditor.watermark.planning import draws
+from auditor.watermark.planning.accepting import with_acceptance
 from auditor.watermark.planning.search import editable, find_layers
 from auditor.watermark.planning.synthesis import against_synthesis
 from auditor.watermark.reference import MOST_LABELS, Reference
+from auditor.watermark.stock import Stock
 
 STRENGTHS = tuple(s / 1000 for s in (*range(1, 100), *range(100, 300, 5), *range(300, 901, 20)))
 DRAWS_RANGE = (100, 10_000)
@@ -70,8 +72,12 @@ def make_model(
     request: PlanRequest,
     selectors: Sequence[str] | None = None,
     measured: draws.Measured = draws.NO_NUMBERS,
+    stock: Stock | None = None,
 ) -> Model:
-    """`selectors` are the sparse-column method's two secrets. They are drawn afresh unless given."""
+    """`selectors` are the sparse-column method's two secrets. They are drawn afresh unless given.
+
+    `stock` is the reference's own. Without it, edits are fitted to the categorical columns alone.
+    """
     assert len(measured.tolerances) == len(request.tolerance), "tolerances are measured first"
     request = _checked(reference, request)
     request = replace(request, keep=(*request.keep, *(band for band in measured.bands if band not in request.keep)))
@@ -82,8 +88,9 @@ def make_model(
             "--tolerance"
         )
     guard = Guard(reference)
+    stock = stock or Stock.of_codes(reference, Model(Plan(()), {}, ()), reference.codes, {})
     groups = find_groups(reference) if request.withhold else ()
-    layers = () if request.resist else _layers(reference, guard, request)
+    layers = () if request.resist else _layers(reference, guard, stock, request)
     if not groups and not layers and not (measured.tolerances or request.resist or request.shuffle or request.decoys):
         raise Uneditable(_why_not(reference, guard, request))
     if request.z and selectors is None:
@@ -111,9 +118,12 @@ def make_model(
         # The layers took every column that variants could use, so one is set aside for them.
         for column in list(draws.open_columns(reference, guard, replace(plan, layers=()), measured))[-1:]:
             spared = replace(request, keep=(*request.keep, column), colluders=None, trace_rows=None)
-            plan = replace(make_model(reference, spared, selectors, measured).plan, keep=request.keep)
+            plan = replace(make_model(reference, spared, selectors, measured, stock).plan, keep=request.keep, boosts=())
     plan = draws.with_draws(reference, guard, plan, measured, request.colluders or 0)
-    model = draws.sealed(Model.build(reference, plan, guard))
+    model = Model.build(reference, plan, guard)
+    if plan.layers and request.scheme == "plausible" and not (request.y or request.z or request.resist):
+        model = with_acceptance(reference, guard, stock, model)
+    model = draws.sealed(model)
     if request.trace_rows is None:
         return model
     strengths = ((0.0,) if groups else ()) + (STRENGTHS if layers else ())
@@ -127,10 +137,10 @@ def make_model(
     return replace(model, plan=replace(model.plan, p_w=p_w))
 
 
-def _layers(reference: Reference, guard: Guard, request: PlanRequest) -> tuple[Layer, ...]:
+def _layers(reference: Reference, guard: Guard, stock: Stock, request: PlanRequest) -> tuple[Layer, ...]:
     if not request.y and not request.z:
         # With p_w 0 the layers edit nothing, but a later buyer who allows edits can be given a strength.
-        return find_layers(reference, guard, request.scheme, request.p_w or DEFAULT_P_W, request.keep)
+        return find_layers(reference, guard, stock, request.scheme, request.p_w or DEFAULT_P_W, request.keep)
     x, y = (request.x, request.y) if request.y else _halves(reference, guard, request)
     if request.scheme == "plausible":
         for column in y:

@@ -11,13 +11,18 @@ import numpy as np
 from auditor.watermark.guard import Guard
 from auditor.watermark.marks.layers.bound import layer_subsets
 from auditor.watermark.plan import DEFAULT_P_W, Layer
+from auditor.watermark.planning.accepting import NARROWEST
+from auditor.watermark.planning.drift import worst_shift
 from auditor.watermark.planning.estimate import SIZES, Estimate, Estimator
+from auditor.watermark.planning.logits import LogitFitter
 from auditor.watermark.reference import Floats, Reference
+from auditor.watermark.stock import Stock
 
 # Limits at the default strength, with room for one key's luck. They scale with p_w.
 MOST_CELLS_CHANGED = 0.007
 MOST_SHIFT = 0.016
 MOST_GROWTH = 0.45
+MOST_DRIFT = 1.6  # of any regression coefficient, in its standard errors, for a median key
 _UNLUCKY = 2.3  # standard deviations, which one copy in a hundred passes
 _SMALL_LABEL = 100
 _RARE_SHARE = 0.011  # just above the 1% at which cleaning usually cuts
@@ -27,10 +32,11 @@ _RAREST = (3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 32, 48, 64, 0)
 _X_FLOORS = (0, 0.002, 0.005, 0.01, 0.02)
 _MOST_Y_LABELS = 256
 _MOST_COLUMNS = 24
-_MOST_X, _MOST_Y = 6, 6
-_WORST_WEIGHT, _DAMAGED_WEIGHT = 0.15, 0.2
-_STEPS = (1200, 2400)  # for each two layers: a step's time grows with the rows, so a large table gets fewer
-_ROW_STEPS = 72_000_000
+_MOST_X, _MOST_Y = 6, 4
+_WORST_WEIGHT, _DAMAGED_WEIGHT, _LINKED_WEIGHT = 0.15, 0.2, 8.0
+_EXCESS_WEIGHT = 25
+_STEPS = (800, 1200)  # for each two layers: a step's time grows with the rows, so a large table gets fewer
+_ROW_STEPS = 36_000_000
 _HEAT = (0.25, 0.01)
 
 
@@ -42,22 +48,28 @@ def editable(reference: Reference, guard: Guard, column: str, keep: Sequence[str
     )
 
 
-def find_layers(reference: Reference, guard: Guard, scheme: str, p_w: float, keep: Sequence[str]) -> tuple[Layer, ...]:
-    """The best layers found; none if no column can be edited. The search is seeded, so it repeats."""
+def find_layers(
+    reference: Reference, guard: Guard, stock: Stock, scheme: str, p_w: float, keep: Sequence[str]
+) -> tuple[Layer, ...]:
+    """The best layers found; none if no column can be edited. The search is seeded, so it repeats.
+
+    `stock` is the reference's own.
+    """
     varied = sorted(
         (column for column in reference.columns if len(reference.labels[column]) > 1),
         key=lambda column: -entropy(reference, column),
     )
     ys: list[str] = []
     for column in varied:
-        if len(ys) < _MOST_COLUMNS and editable(reference, guard, column, keep):
+        if len(ys) < _MOST_COLUMNS and editable(reference, guard, column, keep) and column not in guard.moving(ys):
             ys.append(column)
     xs = [c for c in varied if len(reference.labels[c]) <= _MOST_Y_LABELS]
     xs = list(dict.fromkeys([*ys, *xs[:_MOST_COLUMNS]]))
     if not ys or len(xs) < 2:
         return ()
-    search = _Search(reference, guard, scheme, p_w, xs, ys)
     floor = label_floor(reference, ys) if scheme == "plausible" else 0
+    estimator = Estimator(reference, guard, LogitFitter(reference, guard, stock, floor), scheme, p_w, ys)
+    search = _Search(reference, guard, estimator, p_w, xs, ys)
     results = [search.anneal(Layer((), (), scheme, floor), count) for count in ((2, 3) if len(xs) > 2 else (1,))]
     return search.useful(min(results, key=search.cost))
 
@@ -71,10 +83,10 @@ def label_floor(reference: Reference, ys: Sequence[str]) -> int:
 
 class _Search:
     def __init__(
-        self, reference: Reference, guard: Guard, scheme: str, p_w: float, xs: list[str], ys: list[str]
+        self, reference: Reference, guard: Guard, estimator: Estimator, p_w: float, xs: list[str], ys: list[str]
     ) -> None:
         self._reference, self._guard, self._p_w, self._xs, self._ys = reference, guard, p_w, xs, ys
-        self._estimator = Estimator(reference, guard, scheme)
+        self._estimator = estimator
         self._estimates: dict[tuple[Layer, int], Estimate] = {}
         self._random = random.Random(0)
 
@@ -105,16 +117,17 @@ class _Search:
         intact = np.array([estimate.intact for estimate in estimates])
         columns = {column for layer in layers for column in layer.columns}
         survivors = {tuple(column not in layer.columns for layer in layers) for column in columns}
-        log_rows = partial(_log_rows, _GOAL + math.log(len(layer_subsets(range(len(layers))))))
+        goal = _GOAL + math.log(len(layer_subsets(range(len(layers)))))
+        log_rows = partial(_log_rows, goal)
         worst = max(log_rows(intact[list(alive)].sum(axis=0)) for alive in survivors)
         damaged = log_rows(np.sum([estimate.damaged for estimate in estimates], axis=0))
         rows = log_rows(intact.sum(axis=0)) + _WORST_WEIGHT * worst + _DAMAGED_WEIGHT * damaged
-        return rows + 10 * self._excess(estimates)
+        return rows + _LINKED_WEIGHT * _log_linked_rows(goal, estimates) + _EXCESS_WEIGHT * self._excess(estimates)
 
     def _excess(self, estimates: Sequence[Estimate]) -> float:
         reference, scale = self._reference, self._p_w / DEFAULT_P_W
         cells, scatter = np.sum([estimate.cells_changed for estimate in estimates], axis=0)
-        changed = (cells + _UNLUCKY * math.sqrt(max(scatter, 0))) / len(reference.header)
+        changed = (cells + _UNLUCKY * math.sqrt(max(scatter, 0))) / max(len(reference.header), NARROWEST)
         shift = growth = 0.0
         for column in {column for estimate in estimates for column in estimate.flow}:
             mean, variance = np.sum([e.flow[column] for e in estimates if column in e.flow], axis=0)
@@ -122,12 +135,14 @@ class _Search:
             spread = np.sqrt(variance + np.abs(mean) / reference.rows)
             growth = max(growth, float(((mean + 3 * spread) / size).max()))
             shift = max(shift, float(np.hypot(mean, spread).sum() / 2))
-        ratios = (changed / MOST_CELLS_CHANGED, shift / MOST_SHIFT, growth / MOST_GROWTH)
+        drifting = sorted({column for estimate in estimates for column in estimate.drift})
+        drift = worst_shift(np.sum([e.drift[c] for e in estimates if c in e.drift], axis=0) for c in drifting)
+        ratios = (changed / MOST_CELLS_CHANGED, shift / MOST_SHIFT, growth / MOST_GROWTH, drift / MOST_DRIFT)
         return sum(math.log(max(ratio / scale, 1)) for ratio in ratios)
 
     def _estimate(self, layer: Layer, count: int) -> Estimate:
         if (layer, count) not in self._estimates:
-            self._estimates[layer, count] = self._estimator.estimate(layer, self._p_w / count)
+            self._estimates[layer, count] = self._estimator.estimate(layer, count)
         return self._estimates[layer, count]
 
     def _fresh(self, blank: Layer) -> Layer:
@@ -184,6 +199,17 @@ def _log_rows(nats: float, evidence: Floats) -> float:
     if logs[0] > goal:
         return math.log(SIZES[0]) + goal - float(logs[0])
     return float(np.interp(goal, logs, np.log(SIZES)))
+
+
+def _log_linked_rows(nats: float, estimates: Sequence[Estimate]) -> float:
+    """The log of the rows that give `nats` in the row test, for a key that makes few edits.
+
+    The paper's schemes have no such estimate, and are planned for their counts alone.
+    """
+    cells, scatter = np.sum([estimate.cells_changed for estimate in estimates], axis=0)
+    luck = math.sqrt(max(scatter, 0)) / max(cells, 1e-9)
+    linked = sum(estimate.linked for estimate in estimates)
+    return math.log(nats / (linked + 1e-4)) + (luck if linked else 0)
 
 
 def entropy(reference: Reference, column: str) -> float:

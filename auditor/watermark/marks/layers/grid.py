@@ -64,7 +64,7 @@ class Grid:
     cell_rows: Ints
     candidates: Ints
     weight: Ints  # q, in integers, for each candidate
-    allowed: Floats  # the share of the rows at x that the guard lets take this y
+    allowed: Floats  # the share of the rows at x that the guard lets take this y; with acceptance, times the boost
     smoothed: Floats  # b: the reference's P(y|x), with two pseudo-rows of Y's marginal
     blurred: Floats  # P(y|x) if one column of each row were replaced at random
 

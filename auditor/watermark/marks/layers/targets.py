@@ -5,18 +5,43 @@ import numpy as np
 from auditor.watermark import keyed
 from auditor.watermark.edit import Edit
 from auditor.watermark.guard import Rules
+from auditor.watermark.marks.layers.acceptance import Acceptance
 from auditor.watermark.marks.layers.grid import Branch, Grid
-from auditor.watermark.marks.rows.picks import Picks
+from auditor.watermark.marks.rows.picks import Picks, rolls_of
 from auditor.watermark.model import Model
-from auditor.watermark.reference import Codes, Ints, Rows, take_rows
+from auditor.watermark.reference import Codes, Flags, Ints, Rows, take_rows
+from auditor.watermark.stock import Stock
 from auditor.watermark.tuples import distinct
+
+_ROWS_AT_ONCE = 1 << 15
 
 
 class Targets:
     def __init__(self, model: Model, guard: Rules, secret: bytes) -> None:
         self._model, self._guard = model, guard
         self._layer_keys = [keyed.subkey(secret, f"layer/{i}") for i in range(len(model.grids))]
-        self._targets = [self._target_of_each_x(i) for i in range(len(model.grids))]
+        self._chosen = [
+            grid.choose(keyed.keyed_numbers(key, grid.digests))
+            for grid, key in zip(model.grids, self._layer_keys, strict=True)
+        ]
+        self._targets = [
+            _by_x(grid, grid.cell_y[grid.candidates[chosen]])
+            for grid, chosen in zip(model.grids, self._chosen, strict=True)
+        ]
+
+    def refusing(self, stock: Stock, which: Ints, picks: Picks, numbers: keyed.Numbers) -> Flags:
+        """Which of these rows of the stock, with these picks and numbers, do not accept their targets."""
+        refuses = np.zeros(len(which), dtype=bool)
+        for layer, grid in enumerate(self._model.grids):
+            acceptance = Acceptance.of(self._model, layer)
+            if acceptance is None or not stock.labels.keys() >= set(grid.layer.columns):
+                continue
+            targets, mine = _by_x(grid, self._chosen[layer]), np.flatnonzero(picks == layer)
+            for some in np.split(mine, range(_ROWS_AT_ONCE, len(mine), _ROWS_AT_ONCE)):
+                rows = stock.take(which[some])
+                candidate = targets[grid.find_x(0, rows.columns, slice(None))]
+                refuses[some] = rolls_of(numbers[some]) >= acceptance.chances(rows, np.arange(len(some)), candidate)
+        return refuses
 
     def edit(self, rows: Rows, picks: Picks) -> Edit:
         found: dict[str, list[tuple[Ints, Codes]]] = {}
@@ -36,14 +61,6 @@ class Targets:
             for column, parts in found.items()
         }
         return Edit(cells, np.ones(len(picks), dtype=bool), on_target)
-
-    def _target_of_each_x(self, layer: int) -> Ints:
-        """h(x) as a place among the branch's y tuples, or -1. One more entry serves an x that is absent."""
-        grid = self._model.grids[layer]
-        targets = np.full(len(grid.x_rows) + 1, -1)
-        chosen = grid.choose(keyed.keyed_numbers(self._layer_keys[layer], grid.digests))
-        targets[grid.marked_x] = grid.cell_y[grid.candidates[chosen]]
-        return targets
 
     def _moves(self, layer: int, index: int, rows: Rows) -> tuple[Ints, dict[str, Codes]]:
         grid = self._model.grids[layer]
@@ -67,3 +84,10 @@ class Targets:
         numbers = keyed.keyed_numbers(self._layer_keys[layer], branch.digests(grid.labels, tuples))
         running = np.cumsum(branch.y_rows if grid.layer.scheme == "marginal" else np.ones_like(branch.y_rows))
         return np.searchsorted(running, (numbers % np.uint64(running[-1])).astype(np.int64), "right")[places]
+
+
+def _by_x(grid: Grid, at_marked_x: Ints) -> Ints:
+    """With -1 at an unmarked x. One more entry serves an x that is absent."""
+    values = np.full(len(grid.x_rows) + 1, -1)
+    values[grid.marked_x] = at_marked_x
+    return values

@@ -27,7 +27,7 @@ class KeyedRows(LinkedMark[Evidence]):
         return row_reach(leak.model, leak.stock, leak.p_w, leak.log10_needed, leak.columns, leak.selection)
 
     def test(self, key_set: KeySet, linkage: Linkage) -> Evidence:
-        return Evidence(key_set, Outcomes(key_set.model, linkage, key_set.p))
+        return Evidence(key_set, Outcomes(key_set.model, linkage, key_set.pick_chance))
 
     def figures(self, model: Model, test: Evidence, log10_p: float) -> PickFigures:
         return PickFigures(test.edits_seen(0), log10_p)

@@ -1,21 +1,25 @@
 """What each source could have become under a key, and how well each outcome explains the suspect's row. No key."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from auditor.watermark.arrays import ragged
 from auditor.watermark.linkage import Linkage, likelihood
+from auditor.watermark.marks.layers.acceptance import Acceptance
 from auditor.watermark.marks.layers.grid import Grid
+from auditor.watermark.marks.layers.logit import CERTAIN
 from auditor.watermark.marks.rows.picks import bar_of
 from auditor.watermark.model import Model
-from auditor.watermark.reference import Flags, Floats, Ints, Rows, take_rows
+from auditor.watermark.reference import Codes, Flags, Floats, Ints, Rows, take_rows
 
 MOST_GAIN = 4000  # of an edit over the source as it is, in sixteenths of a nat
 # Where a buyer's columns do not give the target: the chances that a pick changes nothing, or makes this change.
 NO_CHANGE, THIS_CHANGE = 1 / 4, 1 / 8
 IF_INHERITED = 1 / 512  # the likelihood of a pick over that of none
+TRUST_IF_UNSURE = 1 / 2  # in a source's chance of acceptance, if it lacks a cell that the chance is worked out from
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +31,20 @@ class LayerOutcomes:
     offset: Ints  # and what to add to a candidate's place to find its entry
     link: Ints  # for each entry
     candidate: Ints
-    likelihood: Floats
+    likelihood: Floats  # of a pick, averaged over the row's roll
     shown: Flags  # the outcome changes cells that the suspect has, and the suspect holds just those changes
     untargeted: Floats  # for every link, the likelihood of a pick if no target is known
     shown_untargeted: Flags
+    chance: Codes | None = None  # with the acceptance step: for each entry, the rolls that accept
+    swing: Floats | None = None  # and what such a roll adds to the likelihood, over one that refuses
+
+    def given(self, entries: Ints, rolls: NDArray[np.uint16]) -> Floats:
+        """The likelihood of a pick with these rolls."""
+        if self.chance is None or self.swing is None:
+            return self.likelihood[entries]
+        chance = self.chance[entries]
+        given: Floats = self.likelihood[entries] + self.swing[entries] * ((rolls < chance) - chance / CERTAIN)
+        return given
 
 
 class Outcomes:
@@ -39,6 +53,9 @@ class Outcomes:
         self.p = bar_of(p) / 2**64
         sources = linkage.sources.codes(slice(None))
         self.layers = [_lay_out(grid, linkage, sources) for grid in model.grids]
+        for i, layer in enumerate(self.layers):
+            if acceptance := Acceptance.of(model, i):
+                self.layers[i] = _accepting(layer, acceptance, linkage, max(model.plan.boosts))
 
     @cached_property
     def averaged(self) -> Floats:
@@ -88,6 +105,25 @@ def _lay_out(grid: Grid, linkage: Linkage, sources: Rows) -> LayerOutcomes:
     offset = np.cumsum(widths) - widths - grid.starts[x]
     return LayerOutcomes(
         links, x, offset, link, candidate, likelihoods, shown, untargeted, shown_untargeted & ~is_inherited
+    )
+
+
+def _accepting(layer: LayerOutcomes, acceptance: Acceptance, linkage: Linkage, boost: float) -> LayerOutcomes:
+    """A picked source takes its target only if its roll accepts."""
+    unedited = linkage.unedited
+    is_inherited = layer.untargeted == IF_INHERITED * unedited
+    untargeted = np.where(is_inherited, layer.untargeted, unedited + (layer.untargeted - unedited) / max(boost, 1))
+    if not len(layer.link):
+        return replace(layer, untargeted=untargeted)
+    is_known = acceptance.is_known(linkage.sources)
+    chance = acceptance.chances(linkage.sources, layer.link, layer.candidate, ~is_known)
+    gain = layer.likelihood - unedited[layer.link]
+    return replace(
+        layer,
+        likelihood=unedited[layer.link] + gain * (chance / CERTAIN),
+        untargeted=untargeted,
+        chance=chance,
+        swing=gain * np.where(is_known, 1, TRUST_IF_UNSURE)[layer.link],
     )
 
 

@@ -36,6 +36,11 @@ def picks_of(numbers: keyed.Numbers, layers: int, p: float) -> Picks:
     return picks
 
 
+def rolls_of(numbers: keyed.Numbers) -> NDArray[np.uint16]:
+    """A picked row accepts its target if this is below its chance of doing so, in parts of 2**16."""
+    return numbers.astype(np.uint16)
+
+
 def drawn_picks(rows: int, layers: int, p_w: float, random: np.random.Generator) -> Picks:
     """The paper's own draw, which owes nothing to a key."""
     picks = np.full(rows, layers, dtype=np.int8)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from auditor.watermark.arrays import ragged
@@ -35,8 +36,8 @@ class Evidence:
     def log_e(self, keys: Ints) -> Floats:
         """The mean over SHARES of (the e of the picks, given the targets) times (the e of the targets)."""
         results = [np.zeros(0)]
-        for some, picked in self._picks(keys, self._identities):
-            ratios = self._ratios(some, picked)
+        for some, picked, rolls in self._picks(keys, self._identities):
+            ratios = self._ratios(some, picked, rolls)
             logs = np.column_stack([np.log(1 - s + s * ratios).sum(axis=1) for s in self._shares])
             logs += self._target_logs(some)
             results.append(logsumexp(logs, axis=1) - np.log(len(SHARES)))
@@ -53,7 +54,7 @@ class Evidence:
 
     def edits_seen(self, key: int) -> int:
         """The tested rows that hold just the edit which this key made to their likeliest stock row."""
-        ((_, picked),) = self._picks(np.array([key]), self._identities)
+        ((_, picked, _),) = self._picks(np.array([key]), self._identities)
         seen = np.zeros(len(self._identities), dtype=bool)
         for i, layer in enumerate(self._outcomes.layers):
             shown = layer.shown_untargeted.copy()
@@ -61,22 +62,27 @@ class Evidence:
             seen |= shown & (picked[0] == i)
         return int((seen & self._linkage.claimed)[self._linkage.starts].sum())
 
-    def _picks(self, keys: Ints, identities: np.ndarray) -> Iterator[tuple[Ints, picks.Picks]]:
+    def _picks(self, keys: Ints, identities: np.ndarray) -> Iterator[tuple[Ints, picks.Picks, NDArray[np.uint16]]]:
         blocks, step = picks.blocks_of(identities), max(_CELLS_AT_ONCE // len(identities), 1)
         for at in range(0, len(keys), step):
             numbers = self._key_set.numbers(picks.PURPOSE, keys[at : at + step], blocks)
-            yield keys[at : at + step], picks.picks_of(numbers, len(self._outcomes.layers), self._key_set.p)
+            picked = picks.picks_of(numbers, len(self._outcomes.layers), self._outcomes.p)
+            yield keys[at : at + step], picked, picks.rolls_of(numbers)
 
-    def _ratios(self, keys: Ints, picked: picks.Picks) -> Floats:
+    def _ratios(self, keys: Ints, picked: picks.Picks, rolls: NDArray[np.uint16]) -> Floats:
         """Keys by tested rows: the likelihood under the key's picks, over its mean under all picks."""
         linkage, outcomes = self._linkage, self._outcomes
         actual = np.tile(linkage.unedited, (len(keys), 1))
         mean = actual * (1 - outcomes.p * len(outcomes.layers))
         for i, layer in enumerate(outcomes.layers):
             edited = np.tile(layer.untargeted, (len(keys), 1))
-            edited[:, layer.links] = layer.likelihood[layer.offset + self._key_set.targets[i][keys][:, layer.x]]
-            np.copyto(actual, edited, where=picked == i)
+            entries = layer.offset + self._key_set.targets[i][keys][:, layer.x]
+            edited[:, layer.links] = layer.likelihood[entries]
             mean += outcomes.p * edited
+            np.copyto(actual, edited, where=picked == i)
+            if layer.chance is not None:
+                key, at = np.nonzero(picked[:, layer.links] == i)
+                actual[key, layer.links[at]] = layer.given(entries[key, at], rolls[key, layer.links[at]])
         ratios: Floats = linkage.stranger + _by_row(np.where(linkage.claimed, actual, mean), self._linkage.starts)
         return ratios / (linkage.stranger + _by_row(mean, self._linkage.starts))
 
@@ -128,7 +134,10 @@ class Evidence:
         return np.argsort(-np.floor(np.log1p(edited)), kind="stable"), np.argsort(np.floor(2 * intact), kind="stable")
 
     def _sieve(self, keys: Ints, rows: Ints) -> Floats:
-        """The best log e of the picks alone, on some rows. Only the few claims that a key picks are visited."""
+        """The best log e of the picks alone, on some rows. Only the few claims that a key picks are visited.
+
+        With the acceptance step many rows are picked, so there a pick counts only as its roll and its target allow.
+        """
         outcomes, linkage = self._outcomes, self._linkage
         run, place = ragged(np.diff(self._linkage.starts, append=len(linkage.row))[rows])
         claims = self._linkage.starts[rows][run] + place
@@ -139,9 +148,17 @@ class Evidence:
             return np.zeros(len(keys))
         unpicked = 1 - outcomes.p * np.bincount(run, self._lifts[claims].sum(axis=1), len(rows))
         results = []
-        for some, picked in self._picks(keys, self._identities[claims]):
+        for some, picked, rolls in self._picks(keys, self._identities[claims]):
             key, at = np.divmod(np.flatnonzero(picked < len(outcomes.layers)), len(claims))
             lifts, base = self._lifts[claims[at], picked[key, at]], unpicked[run[at]]
+            for i, layer in enumerate(outcomes.layers):
+                if layer.chance is not None:
+                    place = np.searchsorted(layer.links, claims).clip(max=len(layer.links) - 1)
+                    mine = np.flatnonzero((picked[key, at] == i) & (layer.links[place] == claims)[at])
+                    link, its = claims[at[mine]], place[at[mine]]
+                    entries = layer.offset[its] + self._key_set.targets[i][some[key[mine]], layer.x[its]]
+                    gain = layer.given(entries, rolls[key[mine], at[mine]]) - linkage.unedited[link]
+                    lifts[mine] = gain / outcomes.expected[linkage.row[link]]
             logs = [
                 np.log(1 - s + s * unpicked).sum()
                 + np.bincount(key, np.log1p(np.maximum(s * lifts / (1 - s + s * base), -s)), len(some))

@@ -45,14 +45,17 @@ def row_reach(
         key_set, which = KeySet(model, [secret], p_w), random.choice(held, rows, replace=False)
         which = which if among is None else among[which]
         codes = stock.codes(which)
-        picks = picks_of(pick_numbers(secret, stock.identities[which]), len(model.grids), key_set.p)
-        targets = Targets(model, stock.guard, secret)
+        numbers, targets = pick_numbers(secret, stock.identities[which]), Targets(model, stock.guard, secret)
+        picks = picks_of(numbers, len(model.grids), key_set.pick_chance)
+        picks[targets.refusing(stock, which, picks, numbers)] = len(model.grids)
         picks[selection.forbids(stock, targets.edit(codes, picks))] = len(model.grids)
         copy = targets.edit(codes, picks).apply(codes)
         values = {column: widened(stock.columns[column][which]) for column in shown if column not in copy}
         sample = Sample({column: copy[column] for column in shown if column in copy}, values)
         if linkage := link(model, stock.with_columns(selection.columns or stock.columns), sample).linkage:
-            nats += float(Evidence(key_set, Outcomes(model, linkage, key_set.p)).log_e(np.zeros(1, dtype=np.int64))[0])
+            nats += float(
+                Evidence(key_set, Outcomes(model, linkage, key_set.pick_chance)).log_e(np.zeros(1, dtype=np.int64))[0]
+            )
         edits += int(np.any([copy[c] != codes[c] for c in shown if c in copy] or [False], axis=0).sum())
     nats += _KEYS * math.log(len(SHARES))
     if nats <= 0 or not edits:
