@@ -112,7 +112,7 @@ def test_a_table_that_names_nobody_says_why(moving, table, copies):
 
     assert re.match("inconclusive: about 5,000 .* unmarked stock", reason(table))
     assert re.match("inconclusive: .* marks were removed", reason(table.assign(balance=numbers(table).round(-2))))
-    assert re.match("inconclusive: .* no number of them would do", reason(copies[0].drop(columns="balance")))
+    assert re.match("inconclusive: .* missing or overwritten: balance", reason(copies[0].drop(columns="balance")))
     assert reason(accounts(1000, 2)).startswith("no_mark")
     assert re.match("inconclusive: .* missing.* balance", reason(accounts(1000, 2).drop(columns="balance")))
     assert moving.key_test(copies[0], KEYS).verdict == "inconclusive"

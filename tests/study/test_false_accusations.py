@@ -9,7 +9,7 @@ from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.linking import candidates
 from auditor.watermark.marks import biases
 from auditor.watermark.marks.layers.bound import Bound
-from auditor.watermark.marks.withholding import mark as withholding
+from auditor.watermark.marks.withholding import proof as withholding
 from auditor.watermark.planning import make_model
 from tests.support import hurried, seeded
 

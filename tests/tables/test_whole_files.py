@@ -109,13 +109,13 @@ def test_a_sheet_of_one_cell_does_not_stop_the_search_of_the_others(bench, tmp_p
     with from_file(tmp_path / "t.xlsx") as source:
         for sheet in source.sheets().values():
             with sheet.table() as table, reading():
-                assert find_twins(table, bench.dataset.reference, {}) == []
+                assert find_twins(table, bench.dataset.reference, bench.dataset.model.plan, {}) == []
         assert "Rows" in source.sheets()
 
 
 def test_our_own_error_is_not_blamed_on_the_file(bench):
     with pytest.raises(TableError, match=r"tabwitness failed.*AttributeError in twins\.py") as caught, reading():
-        find_twins(None, bench.dataset.reference, {})
+        find_twins(None, bench.dataset.reference, bench.dataset.model.plan, {})
     assert "damaged" not in str(caught.value)
 
 

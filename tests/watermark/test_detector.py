@@ -13,7 +13,7 @@ from auditor.watermark import keyed
 from auditor.watermark.detector import Detector
 from auditor.watermark.marks.layers.bound import Bound
 from auditor.watermark.marks.layers.prior import Prior, log_gammas
-from auditor.watermark.marks.withholding import mark as withholding
+from auditor.watermark.marks.withholding import proof as withholding
 from auditor.watermark.reference import take_rows
 from auditor.watermark.summary import Summary
 from tests import oracle
