@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -14,7 +15,9 @@ from auditor.jobs.admin import vaults
 from auditor.jobs.scanning.recording import ScanOptions
 from auditor.jobs.scanning.scan import Scanner
 from auditor.jobs.scanning.verdicts import gravest
-from auditor.jobs.selling import buyers, datasets, sell
+from auditor.jobs.selling import buyers, datasets, feeds, sell
+from auditor.tables.databases import open_table
+from auditor.tables.feed.feed import Feed
 from auditor.tables.frames import FrameDestination, FrameSource
 from auditor.watermark.marks.layers.prior import Sampler
 from auditor.watermark.power import DEFAULT_ALPHA
@@ -72,13 +75,36 @@ class Auditor:
 
         `where` gives a column's label, or a list of labels.
         """
-        conditions = tuple((column, label) for column, labels in (where or {}).items() for label in _texts(labels))
-        order = sell.Order(
-            dataset, p_w, contract, None, edition, sell.Extract(_texts(columns), conditions, _texts(keep))
-        )
+        order = sell.Order(dataset, p_w, contract, None, edition, _extract(columns, where, keep))
         out = FrameDestination(table)
         _warn(sell.sell(self._records, order, FrameSource(table), buyer, out).warnings)
         return out.copy
+
+    def feed(
+        self,
+        dataset: str,
+        table: pd.DataFrame | str | os.PathLike[str],
+        buyer: str,
+        *,
+        p_w: float | None = None,
+        contract: str | None = None,
+        edition: str | None = None,
+        columns: Sequence[str] = (),
+        where: Mapping[str, object] | None = None,
+        keep: Sequence[str] = (),
+        member: str | None = None,
+        query: str | None = None,
+    ) -> Feed:
+        """One delivery of the whole table, to be sent a page at a time. `table` may be a file or a database's URL."""
+        order = sell.Order(dataset, p_w, contract, None, edition, _extract(columns, where, keep))
+        with (
+            open_table(table, member, query)
+            if isinstance(table, str | os.PathLike)
+            else nullcontext(FrameSource(table)) as source
+        ):
+            feed, said = feeds.sell_feed(self._records, order, source, buyer)
+        _warn(said)
+        return feed
 
     def scan(self, table: pd.DataFrame, *, alpha: float = DEFAULT_ALPHA, sampler: Sampler | None = None) -> Result:
         """Test against every key. A table that names a buyer becomes a finding, with its CSV form as the exhibit."""
@@ -100,6 +126,11 @@ class Auditor:
             result.overlap.rows if result.overlap else None,
             result.lead,
         )
+
+
+def _extract(columns: Sequence[str], where: Mapping[str, object] | None, keep: Sequence[str]) -> sell.Extract:
+    conditions = tuple((column, label) for column, labels in (where or {}).items() for label in _texts(labels))
+    return sell.Extract(_texts(columns), conditions, _texts(keep))
 
 
 def _texts(given: object) -> tuple[str, ...]:

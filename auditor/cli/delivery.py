@@ -73,9 +73,9 @@ def changes(delivery: str, out: Path) -> None:
 @click.option("--reason")
 @options.common
 def void(delivery: str, reason: str | None) -> None:
-    """Record that a copy was never sent. Scans still test it, and reports say so."""
-    shown = deliveries.void(open_vault(), delivery, reason)
-    emit({"deliveries": [shown]}, [f"Delivery {delivery} is void. Scans still test it."])
+    """Record that a copy was never sent. Scans still test it, and reports say so. A view is dropped."""
+    shown, views = deliveries.void(open_vault(), delivery, reason)
+    emit({"deliveries": [shown], "views": views}, [f"Delivery {delivery} is void. Scans still test it.", *views])
 
 
 def delivery_table(shown: Sequence[deliveries.DeliveryView]) -> Iterator[str]:

@@ -24,6 +24,7 @@ def buyer(name: str, yes: bool) -> None:
         f"Erased the buyer, with {', '.join(f'{n} {what}' for what, n in done.erased.items())}.",
         f"Took the name out of {done.records_cleared:,} other record(s).",
         *(f"An erased name must remain in {record}." for record in done.name_remains_in),
+        *done.views,
         "Signed documents, exhibits and the tables that you sold are never rewritten.",
     ]
     emit(done, lines)

@@ -10,6 +10,7 @@ from auditor.cli import options
 from auditor.cli.output import emit, note, progress
 from auditor.cli.unlock import open_vault
 from auditor.jobs.selling.sell import Extract, Order, Sale, sell, sell_to_all, sell_to_subscribers
+from auditor.jobs.selling.views import sell_view
 from auditor.tables.databases import open_table
 from auditor.tables.limits import Limits
 from auditor.tables.origin import FileDestination
@@ -22,8 +23,11 @@ from auditor.tables.origin import FileDestination
 @click.option("--all-buyers", is_flag=True, help="Write a copy for each buyer. Run it again to resume.")
 @click.option("--subscribers", is_flag=True, help="Write each subscriber's extract. Run it again to resume.")
 @options.out(
-    "The copy (.csv, .tsv, .xlsx, .parquet, .json, .jsonl, .sqlite, .duckdb, .csv.gz); for many buyers, a folder."
+    "The copy (.csv, .tsv, .xlsx, .parquet, .json, .jsonl, .sqlite, .duckdb, .csv.gz); for many buyers, a folder.",
+    required=False,
 )
+@click.option("--view", metavar="NAME", help="In place of --out: a marked view, beside the table in PostgreSQL.")
+@click.option("--grant", metavar="ROLE", help="The buyer's role, which may then read the view.")
 @click.option("--p-w", type=float, help="The strength of a key that is issued now.")
 @click.option("--rows", type=click.IntRange(1), help="Deal each buyer this many rows, disjoint while they last.")
 @click.option("--format", "suffix", help="For many buyers: the copies' extension. Default: the table's, or csv.")
@@ -41,7 +45,9 @@ def command(
     buyer: str | None,
     all_buyers: bool,
     subscribers: bool,
-    out: Path,
+    out: Path | None,
+    view: str | None,
+    grant: str | None,
     suffix: str | None,
     overwrite: bool,
     member: str | None,
@@ -51,10 +57,25 @@ def command(
 ) -> int:
     """Write a buyer's marked copy of a table, and record it with a signed receipt."""
     options.require_one(buyer=buyer, all_buyers=all_buyers, subscribers=subscribers)
+    options.require_one(out=out, view=view)
+    if view is None and grant is not None:
+        raise click.UsageError("--grant goes with --view")
+    if view is not None and buyer is None:
+        raise click.UsageError("--view goes with --buyer, since each buyer has a view of their own")
+    if view is not None and query is not None:
+        raise click.UsageError("--view goes with --member; make a view of your query, and name that")
     if suffix and buyer is not None:
         raise click.UsageError("--format goes with --all-buyers or --subscribers; one copy's format follows its name")
     cut = Extract(asked.pop("columns"), asked.pop("where"), asked.pop("keep"))
     records, order = open_vault(), Order(**asked, cut=cut)
+    if view is not None and buyer is not None:
+        with progress("Marking") as advance:
+            sale = sell_view(
+                records, order, table, buyer, view, member=member, role=grant, limits=limits, advance=advance
+            )
+        emit(sale, _lines(sale), sale.warnings)
+        return 0
+    assert out
     with open_table(table, member, query, limits) as source, progress("Marking") as advance:
         if buyer is None:
             send, suffix = sell_to_subscribers if subscribers else sell_to_all, suffix and suffix.lstrip(".")

@@ -29,6 +29,7 @@ class Receipt(Stored, frozen=True, kw_only=True):
     stock: str | None = None  # the hash of the unmarked rows and columns that the copy was made from
     edition: str | None = None
     extract: str | None = None
+    outlet: str | None = None  # view or feed; `sha256` is then that of all its rows as CSV
     decoys: int = 0  # among its rows
 
 
@@ -89,6 +90,7 @@ class Receipts:
             organisation=organisation,
             stock=delivery.committed,
             edition=edition,
+            outlet=delivery.outlet.kind if delivery.outlet else None,
             extract=extract_in_words(delivery.cut),
             decoys=delivery.decoys,
         )

@@ -1,6 +1,7 @@
 """What is sold, to whom, and under which key."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 from msgspec import field
 
@@ -95,6 +96,16 @@ class Extract(Stored, frozen=True):
 WHOLE = Extract()
 
 
+class Outlet(Stored, frozen=True):
+    """How a copy that is no file reaches its buyer. The fields after `kind` say where a view is."""
+
+    kind: Literal["view", "feed"]
+    url: str = ""
+    schema: str = ""
+    name: str = ""
+    token: str = ""  # in the names of the view's parts
+
+
 class StockEntry(Entry, frozen=True, kw_only=True):
     """`records.stocks` keeps and loads its rows."""
 
@@ -168,6 +179,7 @@ class Delivery(Copy, frozen=True, kw_only=True):
     trace_rows: int | None = None
     void: Voiding | None = None  # the copy was never sent
     stamp: Stamp | None = None
+    outlet: Outlet | None = None
     holding: str | None = None  # the hash of the rows and columns that it gave; before format 3 there is none
     columns: tuple[str, ...] | None = None  # of the stock, unless it gave all
 

@@ -1,8 +1,11 @@
 import itertools
+from functools import cache
 
 import pytest
 
 from tests import postgres
+from tests.databases.policies import PLANS, TABLE
+from tests.support import ALDER, BIRCH, Shop, hurried
 
 _numbers = itertools.count()
 
@@ -20,3 +23,21 @@ def server():
 def database(server):
     """An empty one. The roles alder, birch and guarded can log in, and read nothing."""
     return server.another(f"test_{next(_numbers)}")
+
+
+@pytest.fixture(scope="session")
+def registered(tmp_path_factory):
+    """A vault with one table registered under each of `PLANS`, the first time that a test asks for it."""
+    shop = Shop(tmp_path_factory.mktemp("outlets"))
+    shop.create()
+    shop.json("buyer", "add", ALDER, BIRCH)
+    shop.save("table.csv", TABLE)
+
+    @cache
+    def made(plan):
+        own = shop.copy_to(tmp_path_factory.mktemp(plan))
+        with hurried():
+            own.json("dataset", "add", "d", "table.csv", *PLANS[plan].split())
+        return own
+
+    return lambda plan, folder: made(plan).copy_to(folder)

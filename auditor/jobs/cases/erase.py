@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 
 from auditor.documents.redact import is_erased, remember_erased
 from auditor.jobs.cases.erased_names import Cleared, clear_erased_names
+from auditor.jobs.selling.views import drop_views
+from auditor.records.sales import Delivery
 from auditor.records.settings import ErasedHoldings
 from auditor.records.vault import Records
 from auditor.stored import Stored
@@ -19,6 +21,7 @@ class ErasedBuyer(Stored, frozen=True):
     erased: dict[str, int]  # how many records of each kind went with the buyer
     records_cleared: int  # the others, from which the name was taken
     name_remains_in: list[str]
+    views: list[str]  # what became of each, or how to drop it
 
 
 class ErasedExhibit(Stored, frozen=True):
@@ -33,19 +36,20 @@ def erase_buyer(records: Records, name: str, confirm: Confirm) -> ErasedBuyer:
         confirm(f"This takes the name {name!r} out of the vault's paths and notes. {_COPIES}")
         cleared = clear_erased_names(records)
         records.vault.scrub()
-        return ErasedBuyer(dict.fromkeys(erasure.WITH_A_BUYER, 0), *cleared)
+        return ErasedBuyer(dict.fromkeys(erasure.WITH_A_BUYER, 0), *cleared, [])
 
     def forget(deliveries: Sequence[Record]) -> Cleared:
         known = records.erased_holdings.get() or ErasedHoldings(began, ())
         received = {*known.stocks, *filter(None, (delivery.get("stock") for delivery in deliveries))}
         records.erased_holdings.set(ErasedHoldings(known.since, tuple(sorted(received))))
+        gone.extend(map(records.deliveries.typed, deliveries))
         remember_erased(records, buyer.name)
         return clear_erased_names(records)
 
-    buyer, began = records.buyers.require(name), now()
+    buyer, began, gone = records.buyers.require(name), now(), list[Delivery]()
     confirm(f"This deletes the keys of {buyer.name!r}. Their copies can never be traced again. {_COPIES}")
     counts, cleared = erasure.erase_buyer(records.vault, buyer.id, forget)
-    return ErasedBuyer(counts, *cleared)
+    return ErasedBuyer(counts, *cleared, drop_views(gone))
 
 
 def erase_exhibits(records: Records, ids: Sequence[str], confirm: Confirm) -> ErasedExhibit:

@@ -6,6 +6,7 @@ from pathlib import Path
 from auditor.errors import AuditorError
 from auditor.files import new_file, sha256_of, spreadsheet_csv, write_new
 from auditor.jobs.selling.keys import view_keys
+from auditor.jobs.selling.views import drop_views
 from auditor.records.sales import Acknowledgement, Copy, Delivery, Voiding
 from auditor.records.vault import Records
 from auditor.signing.timestamps import Stamp
@@ -66,15 +67,18 @@ def acknowledge(records: Records, delivery_id: str, by: str, note: str | None, p
         return view_deliveries(records, [records.deliveries.change(delivery_id, "acknowledge", acknowledged=entry)])[0]
 
 
-def void(records: Records, delivery_id: str, reason: str | None = None) -> DeliveryView:
-    """Record that a copy was never sent. It is still tested, since it may have got out all the same."""
+def void(records: Records, delivery_id: str, reason: str | None = None) -> tuple[DeliveryView, list[str]]:
+    """Record that a copy was never sent. It is still tested, since it may have got out all the same.
+
+    Also says what became of its view, if it has one.
+    """
     with records.transaction():
         delivery = records.deliveries.get(delivery_id)
         if delivery.void or delivery.acknowledged:
             why = "is already void" if delivery.void else "was acknowledged by its buyer, so it was sent"
             raise AuditorError(f"delivery {delivery_id} {why}")
         voided = records.deliveries.change(delivery_id, "void", void=Voiding(reason, operator(), now()))
-    return view_deliveries(records, [voided])[0]
+    return view_deliveries(records, [voided])[0], drop_views([voided])
 
 
 def write_changes(records: Records, delivery_id: str, out: Path) -> int:

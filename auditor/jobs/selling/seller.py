@@ -10,7 +10,7 @@ from auditor.engine.decoys.planting import Row
 from auditor.errors import AuditorError
 from auditor.files import sha256_of
 from auditor.jobs.selling.table_for_sale import ResolvedExtract, TableForSale
-from auditor.records.sales import WHOLE, Buyer, Deal, Delivery, EditList, Extract, KeyEntry, SentDecoys
+from auditor.records.sales import WHOLE, Buyer, Deal, Delivery, EditList, Extract, KeyEntry, Outlet, SentDecoys
 from auditor.records.vault import Records
 from auditor.tables.origin import Destination, FileDestination, TableSource, content_sha256
 from auditor.tables.read.source import reading
@@ -32,6 +32,7 @@ class Order:
     rows: int | None = None
     edition: str | None = None
     cut: Extract = WHOLE
+    outlet: Outlet | None = None
 
 
 class Seller:
@@ -117,6 +118,7 @@ class Seller:
                     resold=for_sale.is_marked,
                     edition=order.edition,
                     cut=order.cut,
+                    outlet=order.outlet,
                     contract=order.contract,
                     deal=deal,
                     acknowledged=None,

@@ -1,6 +1,6 @@
 """A table for sale: read, checked and kept as a stock once, however many buyers get it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -117,6 +117,14 @@ class TableForSale:
         return ResolvedExtract(
             Selection(self._rows(cut, deal), shown, frozenset(known[place] for place in kept), asked), places
         )
+
+    def places_of(self, names: Iterable[str]) -> list[int]:
+        return sorted({place_of(self._names, name) for name in names})
+
+    @property
+    def id_places(self) -> list[int]:
+        plan = self.dataset.model.plan
+        return [self._places[plan.id]] if plan.id else []
 
     def rows_in(self, cut: Extract) -> int:
         rows = self._rows(cut, None)

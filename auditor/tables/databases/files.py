@@ -2,16 +2,15 @@
 
 import re
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from auditor.tables.cells import all_bytes, as_flags, holds_any, joined_texts, label_of, take, with_cells
-from auditor.tables.databases.snapshot import Snapshot, kept
+from auditor.tables.cells import label_of
+from auditor.tables.databases.snapshot import Snapshot, as_csv, kept
 from auditor.tables.limits import Limits, TableError
 from auditor.tables.read.kinds import SQLITE
 from auditor.tables.table import ROWS_PER_CHUNK
@@ -39,7 +38,7 @@ def _query_sqlite(path: Path, query: str, limits: Limits) -> Iterator[Snapshot]:
             for i, cells in enumerate(columns):  # SQLite types its cells, not its columns
                 types[i] = types[i] or (pa.string() if str in map(type, cells) else None)
             texts = ([None if cell is None else label_of(cell) for cell in cells] for cells in columns)
-            yield _as_csv([pa.array(column, pa.string()) for column in texts])
+            yield as_csv([pa.array(column, pa.string()) for column in texts])
 
     try:
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
@@ -68,7 +67,7 @@ def _query_duckdb(path: Path, query: str, limits: Limits) -> Iterator[Snapshot]:
             types = [
                 t if pa.types.is_primitive(t) or pa.types.is_decimal(t) else pa.string() for t in reader.schema.types
             ]
-            blocks = (_as_csv(list(map(_texts, batch.columns))) for batch in reader if batch.num_rows)
+            blocks = (as_csv(list(map(_texts, batch.columns))) for batch in reader if batch.num_rows)
             with kept(str(path), None, reader.schema.names, types, blocks, limits) as snapshot:
                 database.close()
                 yield snapshot
@@ -78,13 +77,3 @@ def _query_duckdb(path: Path, query: str, limits: Limits) -> Iterator[Snapshot]:
 
 def _texts(column: pa.Array) -> pa.Array:
     return pc.if_else(column.is_valid(), as_text(column).cast(pa.string()), None)
-
-
-def _as_csv(columns: Sequence[pa.Array]) -> bytes:
-    parts: list[pa.Array | str] = []
-    for column in columns:
-        texts = column.fill_null("")
-        rows = np.flatnonzero(holds_any(texts, ',"\r\n') | as_flags(pc.equal(column, "").fill_null(False)))
-        in_quotes = joined_texts('"', pc.replace_substring(take(texts, rows), '"', '""'), '"')
-        parts += [with_cells(texts, rows, in_quotes), ","]
-    return bytes(all_bytes(joined_texts(*parts[:-1], "\n")))

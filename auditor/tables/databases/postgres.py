@@ -66,6 +66,10 @@ class Relation:
         return Identifier(self.schema, self.name)
 
     @property
+    def select(self) -> Composable:
+        return SQL("TABLE {}").format(self.sql)
+
+    @property
     def member(self) -> str:
         return self.name if self.is_visible else f"{self.schema}.{self.name}"
 
@@ -91,6 +95,16 @@ def connected(url: str, *, read_only: bool) -> Iterator[Connection]:
 
 def cause_of(error: psycopg.Error) -> str:
     return error.diag.message_primary or str(error).splitlines()[0]
+
+
+def succeeds(connection: Connection, statement: Composable) -> bool:
+    """If the server finds fault with it, the transaction goes on."""
+    try:
+        with connection.transaction():
+            connection.execute(SQL("{}").format(statement))
+    except psycopg.ProgrammingError:
+        return False
+    return True
 
 
 def relations(connection: Connection) -> list[Relation]:
@@ -124,7 +138,7 @@ def snapshot(url: str, member: str | None, query: str | None, limits: Limits) ->
     with connected(url, read_only=True) as connection:
         if query is None:
             relation = find(connection, member)
-            select, member = SQL("TABLE {}").format(relation.sql), relation.member
+            select, member = relation.select, relation.member
         else:
             select = SQL("{}\n").format(SQL(query.strip().rstrip("; \t\r\n")))  # it may end in a comment
         with copied(connection, url, member, select, limits) as rows:

@@ -12,10 +12,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv
 
 from auditor.files import private_file, sha256_of
+from auditor.tables.cells import all_bytes, as_flags, holds_any, joined_texts, take, with_cells
 from auditor.tables.limits import Budget, Limits, TableError
 from auditor.tables.origin import TableSource
 from auditor.tables.read.formats.delimited import TextChunk, TextLayout
@@ -110,3 +113,13 @@ def kept(
         except OSError as error:
             raise TableError(f"its rows cannot be kept: {error.strerror}; set TMPDIR to a larger disk") from None
         yield Snapshot(name, member, names, types, limits, path, bounds)
+
+
+def as_csv(columns: Sequence[pa.Array]) -> bytes:
+    parts: list[pa.Array | str] = []
+    for column in columns:
+        texts = column.fill_null("")
+        rows = np.flatnonzero(holds_any(texts, ',"\r\n') | as_flags(pc.equal(column, "").fill_null(False)))
+        in_quotes = joined_texts('"', pc.replace_substring(take(texts, rows), '"', '""'), '"')
+        parts += [with_cells(texts, rows, in_quotes), ","]
+    return bytes(all_bytes(joined_texts(*parts[:-1], "\n")))
