@@ -117,6 +117,10 @@ class Vendor:
     def deliver_to_all(self) -> None:
         """One real delivery of table.csv, and a record like it for every other key."""
         self.run("mark", "sold", "table.csv", "--buyer", "b7", "--out", "copy.csv")
+        self.deliver_again()
+
+    def deliver_again(self) -> None:
+        """A record like the one delivery's, for every other key."""
         records = open_vault(self.folder / "vault", "bench")
         (real,) = records.deliveries.all()
         with records.transaction():

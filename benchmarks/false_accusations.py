@@ -9,8 +9,11 @@ import pandas as pd
 from scipy.stats import binom
 
 import auditor
-from auditor.study import holders, hostile
+from auditor.study import holders, hostile, orders
 from auditor.study.validation import WrongKeys
+from auditor.watermark.key_set import KeySet
+from auditor.watermark.model import Model
+from auditor.watermark.plan import Plan
 from auditor.watermark.planning import make_model
 from benchmarks.common import halves, print_table
 
@@ -27,6 +30,7 @@ def main() -> None:
     parser.add_argument("--plan", choices=list(hostile.plan_kinds(*COLUMNS["adult"])), help="only this kind")
     parser.add_argument("--rows", action="store_true", help="try the row test, on innocent buyers of the same rows")
     parser.add_argument("--drawn", action="store_true", help="the same, for plans with --tolerance and --colluders")
+    parser.add_argument("--order", action="store_true", help="the same, for the test of the order")
     chosen = parser.parse_args()
     accuse = holders.accuse if chosen.rows or chosen.drawn else hostile.accuse
     random, groups = np.random.default_rng(), defaultdict(list)
@@ -34,7 +38,13 @@ def main() -> None:
         first, second = halves(name)
         reference = auditor.plan(first, p_w=0, withhold=0.1).reference
         table = {c: pd.Index(labels).get_indexer(second[c]).astype(np.int32) for c, labels in reference.labels.items()}
-        kinds = hostile.plan_kinds(*columns)
+        kinds = {} if chosen.order else hostile.plan_kinds(*columns)
+        for _ in range(chosen.rounds if chosen.order else 0):
+            shuffled = Model.build(reference, Plan((), p_w=0, shuffle=True))
+            key_set = KeySet(shuffled, [secrets.token_bytes(32) for _ in range(chosen.keys)], 0)
+            for case, tally in orders.accuse(reference, key_set, random):
+                for group in ("All", f"Table: {case}"):
+                    groups[group].append(tally)
         models = holders.drawn_plans(reference, kinds["plausible"]) if chosen.drawn else {}
         for kind, request in () if chosen.drawn else kinds.items():
             if chosen.plan in (None, kind) and not (chosen.rows and (request.withhold or not request.p_w)):

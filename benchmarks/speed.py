@@ -1,6 +1,7 @@
 """Time and memory of whole commands, each beside its baseline. Needs about 5 GB of temporary space."""
 
 import gzip
+import os
 import shutil
 import time
 import zipfile
@@ -20,6 +21,7 @@ from tests import oracle
 
 GB = 1000 * MB
 ADULT_ROW_BYTES = 108
+SCALE = float(os.environ.get("BENCHMARK_SCALE", 1))  # of the parts on shuffled rows
 
 READ_AND_HASH = """
 import hashlib, sys
@@ -71,16 +73,53 @@ def large_tolerance() -> Iterator[Row]:
         yield beside("Mark 1 GB with `--tolerance`, stock included", median(lambda: mark_first(shop)), plain, name)
 
 
-def mark(shop: Vendor, buyer: str) -> Timing:
-    timing = shop.run("mark", "sold", "large.csv", "--buyer", buyer, "--out", "copy.csv")
+def large_shuffle() -> Iterator[Row]:
+    with vendor(1000) as shop:
+        shop.vary("large.csv", "table.csv", int(SCALE * GB) // ADULT_ROW_BYTES, 1)
+        size, vault = f"{SCALE:g} GB", shop.folder / "vault"
+        shutil.copytree(vault, shop.folder / "unsold")
+        plain, name = median(lambda: shop.python(READ_AND_WRITE, "large.csv", "leak.csv")), "pyarrow read and write"
+        mark_first(shop)
+        shop.deliver_again()
+        vault.rename(shop.folder / "unshuffled")
+        shutil.copytree(shop.folder / "unsold", vault)
+        for options in (("--shuffle", "--sort", "occupation"), ("--shuffle",)):
+            ours = median(lambda options=options: mark_first(shop, *options))
+            yield beside(f"Mark {size} with `{' '.join(options)}`, stock included", ours, plain, name)
+        shop.deliver_again()
+        # Both vaults have the same keys, so the edits name the buyer in both. The first scans keep the exhibit.
+        (shop.folder / "leak.csv").rename(shop.folder / "shuffled.csv")
+        assert shop.run("scan", "shuffled.csv").json["tables"][0]["matches"][0]["tests_passed"][-1] == "order"
+        ours = median(lambda: shop.run("scan", "shuffled.csv"))
+        shop.run("scan", "shuffled.csv", "--vault", "unshuffled")
+        plain = median(lambda: shop.run("scan", "shuffled.csv", "--vault", "unshuffled"))
+        yield beside(f"Scan {size}, shuffled, 1,000 keys that hold its rows", ours, plain, "without the order's test")
+
+
+def previews() -> Iterator[Row]:
+    plan, count, timings = ("--p-w", 0, "--shuffle"), int(SCALE * 1000), []
+    for keys in (10_000, 10):
+        with vendor(keys, plan) as shop:
+            shop.deliver_to_all()
+            header, *lines = (shop.folder / "copy.csv").read_text().splitlines(True)
+            (shop.folder / "previews").mkdir()
+            for i in range(count):
+                (shop.folder / f"previews/{i}.csv").write_text("".join([header, *lines[10 * i : 10 * i + 10]]))
+            timings.append(shop.run("scan", "previews"))
+            assert [[match["buyer"] for match in t["matches"]] for t in timings[-1].json["tables"]] == [["b7"]] * count
+    yield beside(f"Scan {count:,} previews of 10 rows, 10,000 keys that hold them", *timings, "10 keys")
+
+
+def mark(shop: Vendor, buyer: str, *options: str) -> Timing:
+    timing = shop.run("mark", "sold", "large.csv", "--buyer", buyer, "--out", "copy.csv", *options)
     (shop.folder / "copy.csv").replace(shop.folder / "leak.csv")
     return timing
 
 
-def mark_first(shop: Vendor) -> Timing:
+def mark_first(shop: Vendor, *options: str) -> Timing:
     shutil.rmtree(shop.folder / "vault")
     shutil.copytree(shop.folder / "unsold", shop.folder / "vault")
-    return mark(shop, "b6")
+    return mark(shop, "b6", *options)
 
 
 def named_by_rows(scan: Timing) -> list[str]:
@@ -198,6 +237,6 @@ def bombs() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    large = large_file, large_tolerance, large_stock, ten_times
-    parts = *large, many_keys, per_key, small_files, start_up, planning, bombs
+    large = large_file, large_tolerance, large_shuffle, large_stock, ten_times
+    parts = *large, many_keys, previews, per_key, small_files, start_up, planning, bombs
     run_parts(__doc__, ["Work", "tabwitness", "Baseline", "Ratio"], *parts)

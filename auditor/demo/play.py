@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,6 +31,7 @@ _ABOUT = "Made by `tabwitness demo`. The vendor and its buyers are invented.\n"
 _LEAKED_SHARE = 0.6
 # The leak holds this many times the rows that trace 95 times in 100, so the demo all but never misses.
 _MARGIN = 2.5
+_PREVIEW_ROWS = 10
 _REQUESTS = (PlanRequest(), PlanRequest(withhold=0.1), PlanRequest(p_w=0.3, withhold=0.5))
 
 Say = Callable[[str], None]
@@ -71,7 +72,7 @@ def play(folder: Path, table: Path | None, passphrase: str | None, say: Say) -> 
     records, _ = vaults.create_vault(folder / "vault", passphrase, "Demo Vendor")
     with records:
         with from_file(reference) as source:
-            datasets.register(records, "customers", source, planned)
+            registered, _ = datasets.register(records, "customers", source, planned)
         say(f"1. Registered a reference of {half:,} rows, and planned its mark.")
         copies = _sell(records, sold, folder / "copies")
         say(f"2. Sold a marked copy to each of {', '.join(BUYERS)}.")
@@ -82,6 +83,10 @@ def play(folder: Path, table: Path | None, passphrase: str | None, say: Say) -> 
         _save(frame[half:].sample(frac=_LEAKED_SHARE), folder / "watched" / "listing-2.csv")
         _save(frame[:half].sample(frac=_LEAKED_SHARE), folder / "watched" / "listing-3.csv")
         say(f"3. Put in a watched folder {len(leak):,} rows of {leaker}'s copy, unmarked stock, and rows never sold.")
+        needed = registered.outlook.trace_rows_in_order
+        if has_preview := bool(needed and needed < _PREVIEW_ROWS):
+            write_new(folder / "watched" / "listing-4.html", _listing(read_frame(copies[leaker])[:_PREVIEW_ROWS]))
+            say(f"   Beside them is a marketplace's page that previews only the copy's first {_PREVIEW_ROWS} rows.")
 
         tables = _watch(records, folder, say)
         vaults.write_certificate(records, folder / "ROOT.pem")
@@ -89,8 +94,8 @@ def play(folder: Path, table: Path | None, passphrase: str | None, say: Say) -> 
         named = "".join(f": {match.buyer}" for match in entry.matches)
         say(f"4. Scanned {Path(entry.path).name}: {entry.verdict}{named}{', a lead' if entry.lead else ''}")
     reports = [Path(report) for entry in tables for report in entry.reports]
-    if [match.buyer for entry in tables for match in entry.matches] != [leaker] or not reports:
-        raise AuditorError(f"{folder}: the scan did not end in one report on the planted leak")
+    if [match.buyer for entry in tables for match in entry.matches] != [leaker] * (1 + has_preview) or not reports:
+        raise AuditorError(f"{folder}: the scan did not end in a report on each planted leak")
     verification = verify(reports[0], folder / "ROOT.pem")
     if not verification.ok:
         raise AuditorError(f"{reports[0]}: {'; '.join(verification.problems)}")
@@ -99,10 +104,10 @@ def play(folder: Path, table: Path | None, passphrase: str | None, say: Say) -> 
 
 
 def _plan(reference: Path, origin: Path | None) -> planning.Planned:
-    """The default plan, or a stronger one if the table is small."""
+    """The default plan with shuffled rows, or a stronger one if the table is small."""
     for request in _REQUESTS:
         with from_file(reference) as source:
-            planned = planning.plan(source, request)
+            planned = planning.plan(source, replace(request, shuffle=True))
         rows = planned.outlook().trace_rows
         if rows and rows * _MARGIN <= planned.reference.rows * _LEAKED_SHARE * (1 - request.withhold):
             return planned
@@ -122,6 +127,11 @@ def _watch(records: "Records", folder: Path, say: Say) -> list[TableResult]:
     tables: list[TableResult] = []
     Runner(records, lambda run: say(run.error) if run.error else None, say, tables.extend).run_once()
     return sorted(tables, key=lambda entry: entry.path)
+
+
+def _listing(preview: pd.DataFrame) -> bytes:
+    heading = '<!doctype html><meta charset="utf-8"><title>For sale</title><h1>Customer records</h1><h2>Preview</h2>'
+    return (heading + preview.to_html(index=False)).encode()
 
 
 def _save(frame: pd.DataFrame, path: Path) -> Path:

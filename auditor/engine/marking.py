@@ -48,7 +48,7 @@ class _Columns:
 
     def places(self) -> list[int]:
         every = [*self.labels.values(), *self.numbers.values(), self.identifier]
-        return [place for place in dict.fromkeys(every) if place is not None]
+        return [place for place in dict.fromkeys(every) if place is not None] or [0]  # rows must still be counted
 
 
 @dataclass(frozen=True)

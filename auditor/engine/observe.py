@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from auditor.engine.holdings import Holding, Load, Provenance, in_stocks, union
+from auditor.engine.neighbours import without_inherited_order
 from auditor.engine.stocks import Linking, Names
 from auditor.tables.scan.survey import MatchedTable
 from auditor.watermark.arrays import places_in
@@ -67,6 +68,8 @@ class Observer:
             return Observed(Observation(summary), None, of_others)
 
         linkage = links.linkage and links.linkage.inheriting({c: rows[links.tested] for c, rows in inherited.items()})
+        later = map(self.load, self._later(holdings, is_complete))
+        linkage = linkage and without_inherited_order(self.model, linkage, sample, later)
         for earlier, rows, sources in reversed(compared.relinked):
             tested = places_in(rows, links.tested)
             if linkage and (tested >= 0).any():
@@ -99,14 +102,17 @@ class Observer:
             of_others[rows] = is_there & (found.differences < differences[rows])
         return of_others
 
+    def _later(self, holdings: Sequence[Holding], is_complete: bool) -> list[str]:
+        """The stocks that may hold some of this buyer's copy: those after their first, but for that copy itself."""
+        first = min(self.sold.index(each.stock) for each in holdings) if is_complete else -1
+        return [name for name in self.sold[first + 1 :] if not any(h.is_resold and h.stock == name for h in holdings)]
+
     def _compare(self, links: Links, holdings: Sequence[Holding], cover: Names, is_complete: bool) -> "_Comparison":
-        """A stock from before the buyer's first can hold none of their edits."""
         assert self.linking
         own, resold = {each.stock for each in holdings}, {each.stock for each in holdings if each.is_resold}
-        first = min(map(self.sold.index, own)) if is_complete else -1
         compared = _Comparison(self.model, self.reading.sample, links, self.linking.holding)
-        for name in self.sold[first + 1 :]:
-            if name not in cover and name not in resold:
+        for name in self._later(holdings, is_complete):
+            if name not in cover:
                 compared.with_later(name, self.load)
         for name in () if resold else self.sold[: max(map(self.sold.index, cover))]:
             if name in own:

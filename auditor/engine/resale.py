@@ -22,6 +22,7 @@ from auditor.watermark.keyed import Numbers
 from auditor.watermark.linking import Sample
 from auditor.watermark.linking.shared import row_keys
 from auditor.watermark.marks import all_marks
+from auditor.watermark.marks.order import stretches
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Flags, Floats, Ints, Rows, take_rows
 from auditor.watermark.stock import Stock, widened
@@ -41,6 +42,7 @@ _NATS_FOR_AN_EDIT = 4.0
 class Carried:
     key: Key
     log10_p: float
+    rows: slice | None = None  # where it lies, if the test showed that
 
 
 class Screen:
@@ -49,7 +51,7 @@ class Screen:
     def __init__(self, dataset: Dataset, stock: Stock, sold: Callable[[], Iterator[Stock]]) -> None:
         """`sold` gives the data set's earlier stocks that held no mark."""
         self._dataset, self._model, self._stock = dataset, dataset.model, stock
-        self._guard = Guard(dataset.reference)
+        self._guard, self._sold = Guard(dataset.reference), sold
         self._block = max(_SMALLEST_BLOCK, stock.rows // _MOST_BLOCKS)
         self._rows = {c: stock.columns[c] for c in dataset.model.plan.columns if c in stock.labels}
         self._altered = self._find_altered(sold)
@@ -78,6 +80,12 @@ class Screen:
                 log10_p = float(result.log10_p[0]) + math.log10(tries * max(result.count, 1))
                 if log10_p <= math.log10(REFUSED_AT):
                     yield Carried(key, log10_p)
+
+    def in_order(self, keys: Sequence[Key]) -> Iterator[Carried]:
+        """Rows that follow one another as they did in a shuffled copy."""
+        if self._model.order is not None:
+            found = stretches.in_order(self._stock, self._sold(), [key.secret for key in keys], math.log10(REFUSED_AT))
+            yield from (Carried(keys[key], log10_p, rows) for key, log10_p, rows in found)
 
     def locate(self, key: Key) -> slice:
         """About where the key's mark lies."""

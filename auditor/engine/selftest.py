@@ -2,18 +2,22 @@
 
 import math
 
+import numpy as np
+
 from auditor.engine.dataset import Dataset
 from auditor.tables.scan.survey import TableSurvey
 from auditor.watermark import power
 from auditor.watermark.detector import Detector
-from auditor.watermark.linking import link
+from auditor.watermark.linking import Sample, link
+from auditor.watermark.marks.order.numbers import order_numbers
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Rows
-from auditor.watermark.stock import Stock
+from auditor.watermark.stock import Stock, widened
 from auditor.watermark.summary import Summary
 
 # Past this, a copy that its counts already trace is not linked as well.
 _ALWAYS_LINKED_ROWS = 250_000
+_HEAD_ROWS = 64
 
 
 def self_test(
@@ -35,6 +39,17 @@ def self_test(
 def by_counts(model: Model, secret: bytes, p_w: float, copy: Rows, buyers: int) -> tuple[float, bool]:
     """The same from the copy's codes, with no linking. It is quicker, and never finds more."""
     log10_p = float(Detector(model, [secret], p_w).key_test(Summary.of(model, copy)).log10_p[0])
+    return log10_p, log10_p <= _needed(model, p_w, buyers)
+
+
+def by_order(model: Model, secret: bytes, p_w: float, held: Stock, buyers: int) -> tuple[float, bool]:
+    """The same from the first rows of a copy that is shuffled and no more. Any other is not judged."""
+    if model.order != () or p_w or model.plan.groups or model.plan.moved:
+        return 0.0, False
+    head = held.take(np.argsort(order_numbers(secret, held.identities))[:_HEAD_ROWS])
+    sample = Sample(head.codes(slice(None)), {c: widened(v) for c, v in head.columns.items() if c not in head.labels})
+    summary, linkage = Summary.of(model, sample.codes, head.rows), link(model, held, sample).linkage
+    log10_p = float(Detector(model, [secret], p_w).key_test(summary, linkage).log10_p[0])
     return log10_p, log10_p <= _needed(model, p_w, buyers)
 
 

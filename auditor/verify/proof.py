@@ -1,7 +1,7 @@
 """The proof: a bundle's observation and key give its report's figures. This needs no reader and no linker."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from auditor.engine import figures as explain
 from auditor.engine.dataset import describe_plan
@@ -41,6 +41,8 @@ class Disclosed:
             model = Model.from_json(claimed(Verbatim, bundle.json(COUNTS, "recomputed"), "recomputed", COUNTS))
             if model.plan.seals:  # Biases chosen with the key in hand could match it, so each must open its seal.
                 model = model.opening(claimed(dict[str, str], bundle.json(BIASES, "recomputed"), "recomputed", BIASES))
+            if report.result.get("order") and model.order is None:  # Shuffling may be younger than the plan.
+                model = replace(model, later_order=())
             names = givens.rows.stocks if givens.rows else ()
             holdings = [Stock.from_bytes(bundle.read(stock_name(name), "stock")) for name in names]
         except (AuditorError, LookupError, TypeError, ValueError) as error:

@@ -33,6 +33,8 @@ _FIELDS = {
     "p-w": "Strength",
     "resist": "Resist synthesis",
     "rows": "Rows for each buyer",
+    "shuffle": "Shuffle the rows",
+    "sort": "Columns to keep sorted",
     "time-trust": "Time-stamp authority's root",
     "tolerance": "Numbers that may move",
     "where": "Only these rows",

@@ -101,7 +101,8 @@ def test_doctor_passes_and_finds_loose_permissions(shop):
 def test_demo_leaves_a_verified_report(tmp_path, table):
     shop, own = Shop(tmp_path), ["--table", SHARED / "data" / f"{table}.csv.gz"] if table else []
     result = shop.json("demo", "demo", *own, TABWITNESS_PASSPHRASE="")
-    assert [entry["verdict"] for entry in result["tables"]] == ["attributed", "inconclusive", "no_mark"]
+    assert [entry["verdict"] for entry in result["tables"]] == ["attributed", "inconclusive", "no_mark", "attributed"]
+    assert result["tables"][3]["matches"][0]["tests_passed"] == ["order"]
     assert result["leaker"] in pdf_text(shop / result["report"])
     assert shop.json("verify", result["report"], "--trust", result["trust"])["ok"]
     assert not shop.vault_folder.exists()

@@ -1,10 +1,12 @@
 """Copies whose rows are in an order of their buyer's own, through the commands."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from auditor.engine.resale import Screen
 from auditor.study.customers import customers
-from tests.support import ALDER, BIRCH, BUYERS, Shop, hurried, named, pdf_text
+from tests.support import ALDER, BIRCH, BUYERS, CEDAR, Shop, hurried, named, pdf_text
 
 
 def book(rows, seed):
@@ -86,3 +88,40 @@ def test_a_plan_says_what_order_the_table_has_and_what_shuffling_would_do(empty)
     assert losing["trace_rows_in_order"] == 6
     assert any("Its copies will not be" in text for text in losing["advice"])
     assert any("--sort leaves too few rows that tie" in text for text in useless["advice"])
+
+
+def test_a_table_that_cannot_be_edited_is_told_to_shuffle_and_can(empty):
+    empty.save("numbers.csv", pd.DataFrame(np.random.default_rng(0).random((4000, 3)).round(5), columns=list("abc")))
+    assert "With --shuffle, about 6 rows in a row" in empty.fails("dataset", "add", "n", "numbers.csv")
+    empty.json("dataset", "add", "n", "numbers.csv", "--shuffle")
+    empty.json("buyer", "add", ALDER)
+    assert empty.json("mark", "n", "numbers.csv", "--buyer", ALDER, "--out", "copy.csv")["deliveries"][0]["traceable"]
+    empty.save("preview.csv", empty.read("copy.csv")[70:78])
+    assert named(empty.scan("preview.csv")) == [ALDER]
+
+
+def taking_in(shop, rows):
+    """The table, with some rows of Alder's copy moved to its middle in that copy's order."""
+    table, piece = shop.read("table.csv"), shop.read("alder.csv")[1000 : 1000 + rows]
+    rest = table[~table["premium"].isin(piece["premium"])]
+    shop.save("later.csv", pd.concat([rest[:3000], piece, rest[3000:]]))
+
+
+def test_a_table_with_a_stretch_of_anothers_copy_is_not_sold(shop):
+    assert f"mark of {ALDER!r}" in shop.fails("mark", "book", "alder.csv", "--buyer", CEDAR, "--out", "c.csv")
+    taking_in(shop, 14)
+    refusal = shop.fails("dataset", "add", "again", "later.csv")
+    assert f"mark of {ALDER!r} in about rows " in refusal
+    assert abs(int(refusal.split("in about rows ")[1][:5].replace(",", "")) - 3000) < 10
+
+
+def test_an_order_that_a_later_table_took_in_names_nobody(shop, monkeypatch):
+    monkeypatch.setattr(Screen, "in_order", lambda *_: ())
+    monkeypatch.setattr("auditor.engine.judge.Judge.names", lambda *_: ())
+    taking_in(shop, 8)
+    shop.save("piece.csv", shop.read("later.csv")[2998:3010])
+    shop.json("mark", "book", "later.csv", "--buyer", CEDAR, "--out", "cedar.csv")
+    entry = shop.scan("piece.csv")
+    assert (entry["verdict"], named(entry)) == ("inconclusive", [])
+    shop.save("preview.csv", shop.read("alder.csv")[:8])
+    assert named(shop.scan("preview.csv")) == [ALDER]

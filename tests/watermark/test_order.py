@@ -1,6 +1,7 @@
 """The test of the rows' order: its arithmetic, its test vectors and its bound."""
 
 import math
+import re
 from itertools import product
 from pathlib import Path
 
@@ -87,6 +88,20 @@ def test_many_sources_give_the_same_sum_in_order_as_in_pairs(monkeypatch):
     in_order = paths.log_sums(*asked)
     monkeypatch.setattr(paths, "_MOST_PAIRS", 10**9)
     assert in_order == pytest.approx(paths.log_sums(*asked), abs=1e-8)
+
+
+def test_the_methods_vectors_are_the_products():
+    table = pd.DataFrame({"id": [f"r{i}" for i in range(1000)], "price": [str(100 + 7 * i) for i in range(1000)]})
+    watermark = auditor.plan(table, p_w=0, shuffle=True, id="id")
+    head, section = watermark.mark(table, KEY)[:5], METHOD[METHOD.index("For the order,") :]
+    listed = re.findall(r"^\| (r\d+) \| (\d+) \| (\d+) \|$", section, re.M)
+    assert [name for name, _, _ in listed] == list(head["id"])
+    assert [int(u) for _, _, u in listed] == [number(KEY, int(identity)) for _, identity, _ in listed]
+    stated = dict(re.findall(r"^\| (.+?) \| `?(\S+?)`? \|$", section, re.M))
+    assert stated["Subkey `order`"] == HKDF(SHA256(), 32, None, b"order").derive(KEY).hex()
+    assert float(stated["The order's log10 p"]) == watermark.key_test(head, KEY, stock=table).keys[0].log10_p_single
+    plain = -math.log10(plain_e(KEY, [[(int(identity), 0.95)] for _, identity, _ in listed], 1000))
+    assert float(stated["The same with every belief taken as 0.95"]) == pytest.approx(plain, abs=1e-6)
 
 
 def excesses(watermark):

@@ -1,7 +1,7 @@
 """The guard against resale. Were any part of A's copy sold on to B, or made a reference, B's leak would name A."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ from functools import partial
 from auditor.engine.dataset import Dataset
 from auditor.engine.marking import Marker
 from auditor.engine.resale import REFUSED_AT, Carried, Screen
+from auditor.engine.verdict import Key
 from auditor.errors import AuditorError
 from auditor.records.keyring import Keyring
 from auditor.records.vault import Records
@@ -110,12 +111,17 @@ class Inspection:
             stock = stocks.get(dataset.id) if keys else None
             screen = Screen(dataset, stock, partial(self._keyring.clean_stocks, dataset.id)) if stock else None
             if screen:
-                found += [*screen.in_altered_rows(judge), *screen.in_stretches(keys)]
+                found += [*screen.in_altered_rows(judge), *screen.in_stretches(keys), *screen.in_order(keys)]
             for carried in {each.key.id: each for each in sorted(found, key=lambda each: -each.log10_p)}.values():
-                where, rows = f" in the columns {columns}" * bool(columns), screen and screen.locate(carried.key)
+                where, rows = f" in the columns {columns}" * bool(columns), _place(carried.key, found, screen)
                 if stock and rows and 0 < rows.stop - rows.start < _NEARLY_ALL * stock.rows:
                     where += f" in about rows {rows.start + 1:,} to {rows.stop:,}"
                 yield _Mark(carried.key.buyer_id, carried.log10_p <= math.log10(DEFAULT_ALPHA), where)
+
+
+def _place(key: Key, found: Iterable[Carried], screen: Screen | None) -> slice | None:
+    shown = [each.rows for each in found if each.key is key and each.rows]
+    return shown[0] if shown else screen.locate(key) if screen else None
 
 
 def _stock_of(dataset: Dataset, opener: Opener, p_w: float) -> Stock | None:

@@ -13,7 +13,7 @@ from auditor.tables.limits import TableError
 from auditor.tables.read.formats.sheets import SheetLayout
 from auditor.tables.write.change import Change, Copy
 from auditor.tables.write.placing import Placing
-from auditor.tables.write.workbook import asides, cells, formulas, leaks, ranges
+from auditor.tables.write.workbook import asides, cells, formulas, leaks, ranges, ties
 from auditor.tables.write.workbook.book import WORKBOOK, Book, Draft
 from auditor.tables.write.workbook.inserting import with_new_rows
 from auditor.tables.write.workbook.merges import Merges
@@ -45,6 +45,8 @@ def write_workbook(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> N
             book, merges = _parsed(with_new_rows(copy, seen), seen)
         else:
             book, merges = copy.once(seen[0].chunk, "workbook", lambda: _parsed(copy.table.layout, seen))
+        if seen[0].order:
+            copy.once(seen[0].chunk, "ties", lambda: ties.refuse_unshufflable(book))
         _draft(copy, book, merges, edits, order).save(stream)
     except (ValueError, LookupError, StopIteration) as error:
         raise TableError(
