@@ -165,7 +165,7 @@ class _Comparison:
         if not is_new.any():
             return
         links = link(self._model, earlier, self._sample.take(is_new))
-        kept = (links.source >= 0) & (links.is_certain | (links.is_close & links.is_plain))
+        kept = (links.source >= 0) & links.are_some_ours & (links.is_certain | (links.is_close & links.is_plain))
         rows, found = np.flatnonzero(is_new)[kept], earlier.take(links.source[kept])
         is_taken_in = np.zeros(len(rows), dtype=bool)
         for column in self._by_layers & found.columns.keys():

@@ -32,6 +32,7 @@ class Links:
     sample: Sample  # as it was read in the end: in our units, and without the columns that disagree
     overlap: int  # how many of the rows are the stock's, net of chance
     is_clear: bool  # whether chance explains few of the rows that seem so
+    are_some_ours: bool  # more rows are close or certain than chance gives, though perhaps too few for an overlap
     differing: int  # distinct rows of the stock's that differ from it in a column that the mark edits
     cells: Mapping[str, Column]  # the suspect's, by the stock's columns and in their types; values if they move
     source: Ints  # the likeliest stock row, or -1 if a stranger is likelier
@@ -79,7 +80,7 @@ def link(model: Model, stock: Stock, sample: Sample) -> Links:
     sample, found = _search(model, stock, sample)
     if found is None:
         none, no = np.full(sample.rows, -1), np.zeros(sample.rows, dtype=bool)
-        return Links(stock, sample, 0, False, 0, {}, none, none, no, no, no, none[:0], None)
+        return Links(stock, sample, 0, False, False, 0, {}, none, none, no, no, no, none[:0], None)
     likeness, stranger, columns = found.likeness, stranger_scores(found), found.paired
     best = found.best[likeness.score[found.best] >= stranger[likeness.t[found.best]] - UNITS_PER_NAT]
     outcomes = sum(int(np.bincount(grid.owner).max()) for grid in model.grids)
@@ -97,6 +98,7 @@ def link(model: Model, stock: Stock, sample: Sample) -> Links:
         sample=sample,
         overlap=found.overlap(),
         is_clear=found.extent.is_clear,
+        are_some_ours=found.beyond_chance() > 0,
         differing=found.changed(),
         cells={columns[i].name: columns[i].theirs for i in chosen},
         source=source[found.distinct],
