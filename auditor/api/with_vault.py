@@ -15,7 +15,7 @@ from auditor.jobs.admin import vaults
 from auditor.jobs.scanning.recording import ScanOptions
 from auditor.jobs.scanning.scan import Scanner
 from auditor.jobs.scanning.verdicts import gravest
-from auditor.jobs.selling import buyers, datasets, feeds, sell
+from auditor.jobs.selling import buyers, datasets, feeds, sell, shuffling
 from auditor.tables.databases import open_table
 from auditor.tables.feed.feed import Feed
 from auditor.tables.frames import FrameDestination, FrameSource
@@ -54,6 +54,10 @@ class Auditor:
         _warn(registered.outlook.advice)
         return Watermark.of(planned)
 
+    def shuffle(self, dataset: str, sort: Sequence[str] = ()) -> None:
+        """Shuffle the rows of all later copies."""
+        _warn(shuffling.take_up(self._records, dataset, _texts(sort)))
+
     def add_buyer(self, name: str) -> None:
         """Does nothing if the buyer is already recorded."""
         buyers.add_buyers(self._records, [name])
@@ -70,12 +74,14 @@ class Auditor:
         columns: Sequence[str] = (),
         where: Mapping[str, object] | None = None,
         keep: Sequence[str] = (),
+        shuffle: bool = False,
+        sort: Sequence[str] = (),
     ) -> pd.DataFrame:
         """The delivery's hash is that of `copy.to_csv(index=False, lineterminator="\\n")` in UTF-8.
 
         `where` gives a column's label, or a list of labels.
         """
-        order = sell.Order(dataset, p_w, contract, None, edition, _extract(columns, where, keep))
+        order = sell.Order(dataset, p_w, contract, None, edition, _extract(columns, where, keep), shuffle, _texts(sort))
         out = FrameDestination(table)
         _warn(sell.sell(self._records, order, FrameSource(table), buyer, out).warnings)
         return out.copy
@@ -92,11 +98,13 @@ class Auditor:
         columns: Sequence[str] = (),
         where: Mapping[str, object] | None = None,
         keep: Sequence[str] = (),
+        shuffle: bool = False,
+        sort: Sequence[str] = (),
         member: str | None = None,
         query: str | None = None,
     ) -> Feed:
         """One delivery of the whole table, to be sent a page at a time. `table` may be a file or a database's URL."""
-        order = sell.Order(dataset, p_w, contract, None, edition, _extract(columns, where, keep))
+        order = sell.Order(dataset, p_w, contract, None, edition, _extract(columns, where, keep), shuffle, _texts(sort))
         with (
             open_table(table, member, query)
             if isinstance(table, str | os.PathLike)

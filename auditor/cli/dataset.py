@@ -1,4 +1,4 @@
-"""`dataset`: plan, add, list, show"""
+"""`dataset`: plan, add, shuffle, list, show"""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -8,7 +8,7 @@ import click
 from auditor.cli import options
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
-from auditor.jobs.selling import datasets, planning
+from auditor.jobs.selling import datasets, planning, shuffling
 from auditor.stored import Verbatim, to_json
 from auditor.tables.databases import open_table
 from auditor.tables.limits import Limits
@@ -78,6 +78,18 @@ def add(name: str, reference: str, member: str | None, query: str | None, limits
     with open_table(reference, member, query, limits) as source:
         shown, _ = datasets.register(records, name, source, _request(asked))
     emit(_flat(shown), [f"Registered {name}.", *_lines(shown.rows, shown.plan, shown.outlook)], shown.outlook.advice)
+
+
+@command.command()
+@click.argument("name")
+@options.sort
+@options.common
+def shuffle(name: str, sort: tuple[str, ...]) -> None:
+    """Shuffle the rows of all later copies. Earlier copies are traced as before."""
+    records = open_vault()
+    cautions = shuffling.take_up(records, name, sort)
+    shown = datasets.show_dataset(records, name)
+    emit(_flat(shown), _lines(shown.rows, shown.plan, shown.outlook), cautions)
 
 
 @command.command("list")

@@ -34,6 +34,7 @@ from auditor.tables.origin import FileDestination
 @click.option("--edition", help="The name of this edition, such as 2026-11.")
 @options.extract
 @options.columns("--keep", "More columns that are not edited, in this sale.")
+@options.shuffle
 @click.option("--contract", help="A contract reference, for the receipt.")
 @click.option("--overwrite", "--force", is_flag=True, help="Replace an existing copy.")
 @options.member
@@ -91,6 +92,8 @@ def command(
 def _lines(sale: Sale) -> Iterator[str]:
     for d in sale.deliveries:
         reach = f" from about {d.trace_rows:,} rows" if d.trace_rows else ""
+        if d.trace_rows_in_order:
+            reach = f" from about {d.trace_rows_in_order} rows in a row" + f", or in any order{reach}" * bool(reach)
         decoys = f" ({d.decoys:,} of them decoys)" * bool(d.decoys)
         state = f"traceable{reach}" if d.traceable else "NOT TRACEABLE"
         yield f"{d.path}: {d.rows:,} rows{decoys} for {d.buyer}, {state}"

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import zlib
+from dataclasses import replace
 
 from auditor.engine.dataset import Dataset, canonical
 from auditor.errors import AuditorError
@@ -44,7 +45,12 @@ def counts_of(records: Records, entry: DatasetEntry) -> bytes:
     return zlib.decompress(records.datasets.blob(entry)[entry.reference_bytes :])
 
 
+def in_order(dataset: Dataset, sort: tuple[str, ...] | None) -> Dataset:
+    """With copies that are shuffled after a sort by these columns or, for None, as the plan says."""
+    return replace(dataset, model=replace(dataset.model, later_order=sort))
+
+
 def load(records: Records, entry: DatasetEntry) -> Dataset:
     blob, cut = records.datasets.blob(entry), entry.reference_bytes
     model = Model.from_json(json.loads(zlib.decompress(blob[cut:]))).opening(entry.biases)
-    return Dataset(entry.id, unpack_reference(blob[:cut]), model, entry.name)
+    return Dataset(entry.id, unpack_reference(blob[:cut]), replace(model, later_order=entry.order), entry.name)

@@ -40,6 +40,11 @@ class Keyring:
         self.sold = sold = {d.id: tuple(e.sha256 for e in kept if (d.id, e.sha256) in own_stocks) for d in loaded}
         undelivered = {dataset: tuple(n for n in names if n not in delivered) for dataset, names in sold.items()}
         history = History(sold, undelivered, cache(partial(received_by_erased, records)))
+        # One shuffled copy is reason enough to test the order of every suspect.
+        orders = {
+            key.dataset_id: d.order for key in entries for d in self._by_key.get(key.id, ()) if d.order is not None
+        }
+        loaded = [datasets.in_order(d, orders[d.id]) if d.id in orders and d.model.order is None else d for d in loaded]
         self.judge = Judge(loaded, self._keys, sampler, self.stocks.load, history)
 
     def used_keys(self, dataset_id: str) -> list[Key]:

@@ -29,6 +29,7 @@ class DatasetEntry(WithBlob, frozen=True, kw_only=True):
     fingerprint: Fingerprint
     reference_bytes: int
     biases: dict[str, str] = field(default_factory=dict)  # the secrets that the plan's seals commit to
+    order: tuple[str, ...] | None = None  # if shuffling was taken up after the plan: the columns to sort by first
 
     def __repr__(self) -> str:
         return f"DatasetEntry({self.id})"
@@ -142,6 +143,7 @@ class Shipment(Entry, frozen=True, kw_only=True):
     cut: Extract = WHOLE
     holding: str | None = None
     columns: tuple[str, ...] | None = None
+    order: tuple[str, ...] | None = None
 
 
 class Copy(Entry, frozen=True, kw_only=True):
@@ -182,6 +184,8 @@ class Delivery(Copy, frozen=True, kw_only=True):
     outlet: Outlet | None = None
     holding: str | None = None  # the hash of the rows and columns that it gave; before format 3 there is none
     columns: tuple[str, ...] | None = None  # of the stock, unless it gave all
+    order: tuple[str, ...] | None = None  # if it was shuffled: the columns that it was sorted by first
+    trace_rows_in_order: int | None = None
 
     @property
     def is_extract(self) -> bool:

@@ -1,12 +1,15 @@
 """Copies whose rows are in an order of their buyer's own, through the commands."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import auditor
 from auditor.engine.resale import Screen
 from auditor.study.customers import customers
-from tests.support import ALDER, BIRCH, BUYERS, CEDAR, Shop, hurried, named, pdf_text
+from tests.support import ALDER, BIRCH, BUYERS, CEDAR, PASSPHRASE, Shop, hurried, named, pdf_text
 
 
 def book(rows, seed):
@@ -125,3 +128,41 @@ def test_an_order_that_a_later_table_took_in_names_nobody(shop, monkeypatch):
     assert (entry["verdict"], named(entry)) == ("inconclusive", [])
     shop.save("preview.csv", shop.read("alder.csv")[:8])
     assert named(shop.scan("preview.csv")) == [ALDER]
+
+
+def test_rows_keep_their_order_in_a_subscribers_extract_of_the_next_edition(shop):
+    shop.save("next.csv", pd.concat([book(500, 3), shop.read("table.csv")[500:]]))
+    shop.json("subscription", "add", "book", ALDER, "--where", "claimed=yes", "--format", "parquet")
+    shop.json("subscription", "add", "book", BIRCH, "--columns", "premium,region,cover")
+    sale = shop.json("mark", "book", "next.csv", "--subscribers", "--out", "out")["deliveries"]
+    assert [(each["shuffle"], each["traceable"]) for each in sale] == [(True, True)] * 2
+    extract, whole = pd.read_parquet(sale[0]["path"]).astype(str), shop.read("alder.csv").reset_index()
+    places = extract.merge(whole)["index"]
+    assert len(places) > 500
+    assert places.is_monotonic_increasing
+    shop.save("preview.csv", shop.read(sale[1]["path"])[:8])
+    assert named(shop.scan("preview.csv")) == [BIRCH]
+
+
+def test_a_data_set_takes_up_shuffling_for_one_sale_or_for_all_later_ones(sold_once, tmp_path):
+    shop, sale = sold_once.copy_to(tmp_path), ("mark", "customers", "table.csv", "--buyer")
+    shop.save("few.csv", shop.read("alder.csv")[:9])
+    assert re.search(r"with --shuffle, about \d in a row would have been enough", shop.scan("few.csv")["reason"])
+    assert "--sort needs --shuffle" in shop.fails(*sale, BIRCH, "--out", "b.csv", "--sort", "region")
+    assert "has no column 'colour'" in shop.fails("dataset", "shuffle", "customers", "--sort", "colour")
+
+    assert "rows in a row" in shop.run(*sale, BIRCH, "--out", "birch.csv", "--shuffle").out
+    shop.save("preview.csv", shop.read("birch.csv")[:9])
+    entry = shop.scan("preview.csv")
+    assert named(entry) == [BIRCH]
+    assert not shop.json(*sale, CEDAR, "--out", "plain.csv")["deliveries"][0]["shuffle"]
+
+    assert shop.json("dataset", "shuffle", "customers", "--sort", "Cover")["plan"]["sort"] == ["cover"]
+    with auditor.open_vault(shop.vault_folder, PASSPHRASE) as vault:
+        copy = vault.mark("customers", shop.read("table.csv"), CEDAR)
+        assert copy["cover"].is_monotonic_increasing
+        assert vault.scan(copy[700:712]).buyers == [CEDAR]
+        assert vault.scan(copy.sort_values(list(copy.columns))).buyers == [CEDAR]
+    assert sorted(copy.to_numpy().tolist()) == sorted(shop.read("plain.csv").to_numpy().tolist())
+    shop.json("disclose", entry["finding"], "--out", "bundle.zip", "--yes")
+    assert shop.json("verify", "bundle.zip", "--trust", "root.pem")["ok"]

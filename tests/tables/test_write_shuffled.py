@@ -1,6 +1,5 @@
 """Copies whose rows go where their numbers sort."""
 
-
 import numpy as np
 import openpyxl
 import pandas as pd

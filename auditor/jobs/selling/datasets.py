@@ -1,5 +1,7 @@
 """Registering data sets, and showing them."""
 
+from dataclasses import replace
+
 from auditor.engine.dataset import describe_plan
 from auditor.jobs.selling import planning
 from auditor.jobs.selling.resale import Inspection
@@ -47,6 +49,7 @@ def show_dataset(records: Records, name: str) -> DatasetView:
 
 
 def _view(records: Records, entry: DatasetEntry) -> DatasetView:
+    plan = Plan.from_json(entry.plan)
     return DatasetView(
         id=entry.id,
         at=entry.at,
@@ -54,7 +57,7 @@ def _view(records: Records, entry: DatasetEntry) -> DatasetView:
         rows=entry.rows,
         columns=entry.columns,
         fingerprint=entry.fingerprint,
-        plan=describe_plan(Plan.from_json(entry.plan)),
+        plan=describe_plan(plan if entry.order is None else replace(plan, shuffle=True, sort=entry.order)),
         outlook=from_json(Outlook, entry.outlook),
         keys=records.keys.count(dataset_id=entry.id),
     )

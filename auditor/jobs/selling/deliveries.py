@@ -27,6 +27,9 @@ class DeliveryView(Copy, frozen=True, kw_only=True):
     where: tuple[str, ...]
     keep: tuple[str, ...]
     trace_rows: int | None
+    shuffle: bool
+    sort: tuple[str, ...]
+    trace_rows_in_order: int | None
     void: Voiding | None
 
 
@@ -116,6 +119,9 @@ def view_deliveries(records: Records, deliveries: Sequence[Delivery]) -> list[De
             where=delivery.cut.conditions,
             keep=delivery.cut.keep,
             trace_rows=delivery.trace_rows,
+            shuffle=delivery.order is not None,
+            sort=delivery.order or (),
+            trace_rows_in_order=delivery.trace_rows_in_order,
             void=delivery.void,
         )
         for delivery in deliveries

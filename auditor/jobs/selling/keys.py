@@ -29,7 +29,7 @@ def issue_keys(records: Records, dataset: str, buyer: str | None, p_w: float | N
 
     entry = records.datasets.require(dataset)
     plan = Plan.from_json(entry.plan)
-    plan.check_strength(plan.p_w if p_w is None else p_w)
+    plan.check_strength(plan.p_w if p_w is None else p_w, entry.order is not None)
     with records.transaction():
         buyers = chosen_buyers(records, buyer)
         issued = records.keys.issue(entry, buyers, p_w)

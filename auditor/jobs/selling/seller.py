@@ -9,6 +9,7 @@ from auditor.engine import edits, selftest
 from auditor.engine.decoys.planting import Row
 from auditor.errors import AuditorError
 from auditor.files import sha256_of
+from auditor.jobs.selling.shuffling import asked_order
 from auditor.jobs.selling.table_for_sale import ResolvedExtract, TableForSale
 from auditor.records.sales import WHOLE, Buyer, Deal, Delivery, EditList, Extract, KeyEntry, Outlet, SentDecoys
 from auditor.records.vault import Records
@@ -17,6 +18,7 @@ from auditor.tables.read.source import reading
 from auditor.tables.scan.survey import Surveyor
 from auditor.tables.write.adding import with_rows
 from auditor.watermark.cost import Cost
+from auditor.watermark.marks.order.reach import order_reach
 from auditor.watermark.power import linked_reach, planned_level
 from auditor.watermark.stock import Stock
 
@@ -32,6 +34,8 @@ class Order:
     rows: int | None = None
     edition: str | None = None
     cut: Extract = WHOLE
+    shuffle: bool = False  # though the data set's copies are not
+    sort: tuple[str, ...] = ()
     outlet: Outlet | None = None
 
 
@@ -41,7 +45,8 @@ class Seller:
     def __init__(self, records: Records, order: Order, source: TableSource, *, states_reach: bool = True) -> None:
         self._records, self._entry, self._states_reach = records, records.datasets.require(order.dataset), states_reach
         records.identity().valid_signer()
-        self.for_sale, self._receipts = TableForSale(records, self._entry, source, order.p_w), Receipts(records)
+        sort = asked_order(self._entry, order.shuffle, order.sort)
+        self.for_sale, self._receipts = TableForSale(records, self._entry, source, order.p_w, sort), Receipts(records)
         self._warnings = dict.fromkeys(self.for_sale.warnings())
         self._read_back: set[str] = set()  # the formats whose writing has been checked
 
@@ -58,7 +63,7 @@ class Seller:
         key = self._records.keys.get(done.key_id)
         made = key.buyer_id, key.dataset_id, done.deal.rows if done.deal else None, done.edition, done.cut
         is_same = made == (buyer.id, self._entry.id, order.rows, order.edition, order.cut)
-        return self._receipts.ensure(done) if is_same else None
+        return self._receipts.ensure(done) if is_same and done.order == self.for_sale.dataset.model.order else None
 
     def deliver(self, buyer: Buyer, order: Order, out: Destination, advance: Advance | None = None) -> Delivery:
         """One copy at a time for each vault, so that no two commands deal the same rows or claim the same path."""
@@ -70,6 +75,7 @@ class Seller:
         self._warnings.update(dict.fromkeys(out.warnings))
         if not delivery.traceable:
             remedy = "sell more rows, or use a higher --p-w or --withhold"
+            remedy += ", or --shuffle" * (delivery.order is None)
             remedy = remedy if order.cut == WHOLE else f"widen the extract, keep fewer columns, {remedy}"
             self._warn(f"the copy for {buyer.name!r} could not be traced among 1,000 buyers, even whole; {remedy}")
         self.for_sale.earlier.append(delivery)
@@ -125,6 +131,8 @@ class Seller:
                     log10_p_single=log10_p,
                     traceable=traceable,
                     trace_rows=self._reach(key, order, extract) if self._states_reach and traceable else None,
+                    order=for_sale.dataset.model.order,
+                    trace_rows_in_order=self._reach_in_order(key, held) if self._states_reach and traceable else None,
                 )
                 for_sale.keep_stock()
                 with records.transaction():
@@ -151,6 +159,8 @@ class Seller:
         if kind in self._read_back and stock.rows <= _TESTED_IN_MEMORY_ROWS:
             codes = self.for_sale.marker.codes_of_copy(stock, (key.secret_bytes, key.p_w), extract.selection)
             log10_p, traceable = selftest.by_counts(dataset.model, key.secret_bytes, key.p_w, codes, buyers)
+            if not traceable:
+                log10_p, traceable = selftest.by_order(dataset.model, key.secret_bytes, key.p_w, held, buyers)
             if traceable:
                 return log10_p, True, None
         with copy.table() as table, reading():
@@ -171,6 +181,10 @@ class Seller:
         )
         is_as_planned = order.cut == WHOLE and key.p_w == model.plan.p_w
         return min(filter(None, (by_rows, is_as_planned and self._entry.outlook["trace_rows"])), default=None)
+
+    def _reach_in_order(self, key: KeyEntry, held: Stock) -> int | None:
+        model = self.for_sale.dataset.model
+        return None if model.order is None else order_reach(held, model.order, planned_level(model, key.p_w))
 
     def _deal(self, key: KeyEntry, order: Order) -> Deal | None:
         """Each buyer gets the next stretch of one shuffle. A buyer dealt before gets the same stretch again."""

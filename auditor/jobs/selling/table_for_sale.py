@@ -11,6 +11,7 @@ from auditor.engine.decoys.planting import Planter
 from auditor.engine.marking import Marker
 from auditor.errors import AuditorError
 from auditor.jobs.selling.resale import Inspection
+from auditor.records.datasets import in_order
 from auditor.records.keyring import Keyring
 from auditor.records.sales import DatasetEntry, Deal, Extract
 from auditor.records.vault import Records
@@ -32,18 +33,27 @@ class ResolvedExtract:
 
 
 class TableForSale:
-    def __init__(self, records: Records, entry: DatasetEntry, source: TableSource, p_w: float | None) -> None:
+    def __init__(
+        self,
+        records: Records,
+        entry: DatasetEntry,
+        source: TableSource,
+        p_w: float | None,
+        sort: tuple[str, ...] | None = None,
+    ) -> None:
+        """With `sort`, this sale is shuffled after a sort by those columns, whatever the data set's are."""
         self._keyring, self.source = Keyring(records), source
-        self.dataset = self._keyring.judge.datasets[entry.id]
+        self.dataset = in_order(self._keyring.judge.datasets[entry.id], entry.order if sort is None else sort)
         self.marker, plan = Marker(self.dataset), self.dataset.model.plan
         self._held: Table | None = None
         self._wanted: dict[tuple[tuple[str, str], ...], Flags] = {}
         p_w = plan.p_w if p_w is None else p_w
-        plan.check_strength(p_w)
+        plan.check_strength(p_w, self.dataset.model.order is not None)
         with self.table() as table:
             self.matching: Matching = self.marker.match(table, p_w)
             self._names, self.format, self.member = table.names, table.format, table.member
             self._places = {**self.marker.places(table, self.matching), **self.matching.sources}
+            self.marker.sort_places(table, self.matching)  # a missing column is refused before a key is issued
             self.sha256 = source.sha256()
             self.earlier = [
                 d for d in records.deliveries.all() if (d.source_sha256, d.member) == (self.sha256, self.member)
