@@ -41,7 +41,7 @@ class Vault:
         self.stamps, self.alerts = Store("stamp", *parts), Store("alert", *parts)
         self.stocks, self.leads = Files("stock", *parts), Store("lead", *parts)
         self.subscriptions, self.edit_lists = Store("subscription", *parts), Store("edit_list", *parts)
-        self.observations = Store("observation", *parts)
+        self.observations, self.users = Store("observation", *parts), Named("user", *parts)
         self.seen = Seen(database, self._keychain)
         self.stores = [settings, *(value for value in vars(self).values() if isinstance(value, Store))]
 

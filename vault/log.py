@@ -23,7 +23,17 @@ _LOG, _SLOT = table("log"), table("slot")
 # Built once, as building a statement costs more than running it.
 _HEAD = select(_LOG.c.seq, _LOG.c.hash).order_by(_LOG.c.seq.desc()).limit(1)
 _APPEND, _NOTE_END, _FORGET_END = insert(_LOG), insert(_SLOT), delete(_SLOT).where(_SLOT.c.name == "log_end")
-_ACTING: ContextVar[str | None] = ContextVar("operator", default=None)
+# What a name rests on. Only the first is checked.
+SIGNED_IN, SELF_DECLARED, SYSTEM_ACCOUNT, SCHEDULER = "signed_in", "self_declared", "system_account", "scheduler"
+
+
+@dataclass(frozen=True)
+class Actor:
+    name: str
+    basis: str = SELF_DECLARED
+
+
+_ACTING: ContextVar[Actor | None] = ContextVar("actor", default=None)
 
 
 @dataclass(frozen=True)
@@ -40,18 +50,25 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="microseconds")
 
 
-def operator() -> str:
-    """Self-declared: nothing checks it."""
+def actor() -> Actor:
+    if acting := _ACTING.get():
+        return acting
+    if declared := os.environ.get("TABWITNESS_OPERATOR"):
+        return Actor(declared)
     try:
-        return _ACTING.get() or os.environ.get("TABWITNESS_OPERATOR") or getpass.getuser()
+        return Actor(getpass.getuser(), SYSTEM_ACCOUNT)
     except (KeyError, OSError):
-        return "unknown"
+        return Actor("unknown", SYSTEM_ACCOUNT)
+
+
+def operator() -> str:
+    return actor().name
 
 
 @contextmanager
-def acting_as(name: str | None) -> Iterator[None]:
-    """Name the operator for this thread alone, where one process serves several people."""
-    token = _ACTING.set(name)
+def acting_as(who: Actor) -> Iterator[None]:
+    """Name the actor for this thread alone, where one process serves several people."""
+    token = _ACTING.set(who)
     try:
         yield
     finally:
@@ -71,11 +88,12 @@ class Log:
         self.extend(action, [details])
 
     def extend(self, action: str, entries: Sequence[Mapping[str, Any]]) -> None:
-        by = self._keychain.seal(os.fsencode(operator()), "log/operator").hex()
+        who = actor()
+        by = {"by": self._keychain.seal(os.fsencode(who.name), "log/operator").hex(), "basis": who.basis}
         with self._database.transaction():
             head, at, rows = self.head(), now(), []
             for details in entries:
-                entry = json.dumps({"seq": head.seq + 1, "at": at, "action": action, "by": by, **details})
+                entry = json.dumps({"seq": head.seq + 1, "at": at, "action": action, **by, **details})
                 head = Head(head.seq + 1, link(head.hash, entry))
                 rows.append({"seq": head.seq, "entry": entry, "hash": head.hash, "mac": self.mac(head.hash)})
             self._database.write(_APPEND, rows)
@@ -103,13 +121,14 @@ class Log:
             last = page[-1]["seq"]
 
     def entries(self, containing: str = "") -> Iterator[dict[str, Any]]:
-        return map(self._opened, self.rows(containing))
+        return map(self.opened, self.rows(containing))
 
     def span(self, first: int, last: int) -> list[dict[str, Any]]:
         """The entries from number `first` to number `last`."""
         query = select(_LOG).where(_LOG.c.seq.between(first, last)).order_by(_LOG.c.seq)
-        return list(map(self._opened, self._database.read(query)))
+        return list(map(self.opened, self._database.read(query)))
 
-    def _opened(self, row: Mapping[Any, Any]) -> dict[str, Any]:
+    def opened(self, row: Mapping[Any, Any]) -> dict[str, Any]:
         entry = json.loads(row["entry"])
-        return {**entry, "by": os.fsdecode(self._keychain.unseal(bytes.fromhex(entry["by"]), "log/operator"))}
+        name = os.fsdecode(self._keychain.unseal(bytes.fromhex(entry["by"]), "log/operator"))
+        return {"basis": SELF_DECLARED, **entry, "by": name}

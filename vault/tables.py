@@ -119,6 +119,12 @@ class Alert(SealedRow, table=True):
     """An alert that is still to be delivered."""
 
 
+class User(SealedRow, table=True):
+    """An account in the console."""
+
+    lookup: str = Field(unique=True)
+
+
 class Blob(Row, table=True):
     """The large part of a record, such as a reference or a PDF. The record holds its hash."""
 

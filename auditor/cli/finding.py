@@ -21,7 +21,7 @@ def review_options(function: options.Command) -> options.Command:
     status = click.option("--status", type=click.Choice(findings.STATUSES), required=True)
     reason, reviewer = (
         click.option("--reason", required=True),
-        click.option("--reviewer", help="Default: this account's name."),
+        click.option("--reviewer", help="Your name. Default: TABWITNESS_OPERATOR."),
     )
     return status(reason(reviewer(function)))
 
@@ -61,7 +61,7 @@ def show(finding: str) -> None:
 def review(finding: str, status: str, reason: str, reviewer: str | None) -> None:
     """Confirm, dismiss or reopen a finding. Earlier reviews stay on record."""
     shown = findings.review(open_vault(), finding, status, reason, reviewer)
-    emit(shown, [f"Finding {finding} is {status}. New reports will say so."])
+    emit(shown, [f"Finding {finding} is {status}. New reports will say so."], findings.adoption_warnings(shown))
 
 
 @command.command()

@@ -36,6 +36,7 @@ COMMANDS = {
     "alert": ("alert", "Choose where alerts and heartbeats go."),
     "status": ("status", "Show runs, open findings and exceptions."),
     "serve": ("serve", "Open the console in a browser."),
+    "user": ("user", "Manage the console's accounts."),
     "doctor": ("doctor", "Check this installation."),
     "vault": ("vault", "Check, back up, restore and unlock the vault."),
     "signing": ("signing", "Choose the signing certificate and the time-stamp authority."),

@@ -13,7 +13,7 @@ from auditor.documents.receipts import extract_in_words
 from auditor.documents.redact import Redactor
 from auditor.engine.dataset import describe_plan
 from auditor.odds import supported
-from auditor.records.findings import Extent, Finding
+from auditor.records.findings import Extent, Finding, SuspectRecord
 from auditor.records.matches import Match, Result, extent_of, fitting_deliveries, match_of
 from auditor.records.sales import Buyer, DatasetEntry, Delivery, KeyEntry
 from auditor.records.vault import Records
@@ -76,16 +76,21 @@ def observe(records: Records, finding: Finding, buyer: Buyer, reason: str | None
 
 
 def _finding(finding: Finding) -> says.FindingFacts:
-    last = finding.reviews[-1] if finding.reviews else None
     return says.FindingFacts(
         id=finding.id,
         at=finding.at,
         status=finding.status,
-        reviews=tuple(says.ReviewFacts(review.status, review.reviewer, review.at) for review in finding.reviews),
+        reviews=tuple(says.ReviewFacts(r.status, r.reviewer, r.at, r.signed_in) for r in finding.reviews),
         hold=says.HoldFacts(finding.hold.at) if finding.hold else None,
         other_buyers_named=len({match.buyer_id for match in finding.matches}) - 1,
-        adopted=says.Adoption(last.reviewer, last.at) if last and finding.status == "confirmed" else None,
+        adopted=adoption(finding),
     )
+
+
+def adoption(table: SuspectRecord) -> says.Adoption | None:
+    last = table.reviews[-1] if table.reviews else None
+    is_adopted = last and last.status == "confirmed" and last.is_by_a_person
+    return says.Adoption(last.reviewer, last.at, last.signed_in) if last and is_adopted else None
 
 
 def _exhibit(records: Records, finding: Finding, first_seen: str, overlap: Extent | None) -> says.ExhibitFacts:

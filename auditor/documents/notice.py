@@ -19,7 +19,10 @@ def draft(records: Records, finding_id: str, buyer: Buyer, *, to_buyer: bool) ->
     """The text, and what its sender should know first. A marketplace is told no buyer's name."""
     facts = item(records, finding_id, buyer, Redactor.of(records), buyer.name if to_buyer else _NO_BUYER)
     vendor = records.identity().signer().organisation
-    cautions = [*([] if facts.finding.adopted else ["Nobody has confirmed this finding yet."]), *facts.cautions]
+    cautions = [
+        *([] if facts.finding.adopted else ["Nobody has confirmed this finding yet under their own name."]),
+        *facts.cautions,
+    ]
     paragraphs = [
         "DRAFT. Have counsel check it, complete it and remove this note. Nothing is stated until a person signs it. "
         + " ".join(cautions),

@@ -12,6 +12,7 @@ from auditor.records.past import Past
 from auditor.records.sales import Delivery, KeyEntry
 from auditor.records.vault import Records
 from auditor.records.watches import Run
+from vault.log import SIGNED_IN
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def gather(past: Past, start: str) -> dict[str, Register]:
         ),
         "exceptions": Register.of("kind id text", ((e.kind, i, e.text) for e in exceptions for i in e.ids)),
         "erased": Register.of("kind id added_at erased_at", past.erased(start)),
-        "log": Register.of("seq at action operator record", _notable(records, start, end)),
+        "log": Register.of("seq at action operator record signed_in", _notable(records, start, end)),
     }
 
 
@@ -155,4 +156,11 @@ def _notable(records: Records, start: str, end: str) -> Iterator[tuple[Any, ...]
     """Routine scans and runs have registers of their own."""
     for entry in records.log.entries():
         if start <= entry["at"] < end and not entry["action"].startswith(("scan.add", "run.", "alert.")):
-            yield entry["seq"], entry["at"], entry["action"], entry["by"], entry.get("record")
+            yield (
+                entry["seq"],
+                entry["at"],
+                entry["action"],
+                entry["by"],
+                entry.get("record"),
+                entry["basis"] == SIGNED_IN,
+            )

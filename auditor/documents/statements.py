@@ -26,6 +26,7 @@ class Replaced(Stored, frozen=True):
 class Adoption(Stored, frozen=True):
     reviewer: str
     at: str
+    signed_in: bool = False  # otherwise the name is self-declared
 
 
 class ReviewFacts(Stored, frozen=True):
@@ -34,6 +35,7 @@ class ReviewFacts(Stored, frozen=True):
     status: str
     reviewer: str
     at: str
+    signed_in: bool = False
 
 
 class HoldFacts(Stored, frozen=True):

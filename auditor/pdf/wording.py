@@ -70,8 +70,14 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
+def basis(signed_in: bool) -> str:
+    """What a person's name rests on."""
+    return "signed in" if signed_in else "self-declared"
+
+
 FILTERS: dict[str, Callable[..., Any]] = {
     "when": when,
+    "basis": basis,
     "count": count,
     "sent_by": sent_by,
     "one_in": _one_in_print,

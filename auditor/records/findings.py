@@ -7,9 +7,12 @@ from auditor.records.store import Entry, WithBlob
 from auditor.signing.timestamps import Stamp
 from auditor.stored import Stored, Verbatim
 from auditor.tables.letters import Letter
+from vault.log import SELF_DECLARED, SIGNED_IN
+from vault.named import name_key
 
 ERASED = "(erased)"
 STATUSES = ("open", "confirmed", "dismissed")
+NOBODYS_NAMES = ("root", "unknown", "")  # what a machine calls whoever runs it
 
 
 class Custody(Stored, frozen=True, kw_only=True):
@@ -27,6 +30,16 @@ class Review(Stored, frozen=True):
     reason: str
     reviewer: str
     at: str
+    basis: str = SELF_DECLARED
+
+    @property
+    def signed_in(self) -> bool:
+        return self.basis == SIGNED_IN
+
+    @property
+    def is_by_a_person(self) -> bool:
+        """Only then can it adopt a report."""
+        return self.basis in (SIGNED_IN, SELF_DECLARED) and name_key(self.reviewer) not in NOBODYS_NAMES
 
 
 class Release(Stored, frozen=True):

@@ -27,6 +27,7 @@ from auditor.records.settings import (
     Validated,
 )
 from auditor.records.store import Entry, NamedRecordStore, RecordStore
+from auditor.records.users import User
 from auditor.records.watches import Alert, Run, Watch
 from auditor.signing.certificates import Identity
 from auditor.signing.timestamps import Authority, Token
@@ -63,6 +64,7 @@ class Records:
         )
         self.watches, self.runs = RecordStore(Watch, vault.watches), RecordStore(Run, vault.runs)
         self.alerts, self.stamps = RecordStore(Alert, vault.alerts), RecordStore(StampedHead, vault.stamps)
+        self.users = NamedRecordStore(User, vault.users)
         self.signing = Setting(vault, "signing_identity", Identity)
         self.clock = Setting(vault, "timestamp_authority", AuthorityChoice)
         self.alert_targets = Setting(vault, "alerts", AlertTargets)

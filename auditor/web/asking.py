@@ -2,29 +2,32 @@
 
 import csv
 import math
+import re
 from collections.abc import Callable
 from datetime import date
 from typing import TYPE_CHECKING
 
-from flask import abort, current_app, redirect, request, send_file, url_for
+from flask import abort, g, redirect, request, send_file, url_for
 from werkzeug import Response
 
 from auditor.errors import AuditorError
-from auditor.jobs.console.backend import Backend
 from auditor.jobs.console.held import Held
 from auditor.jobs.console.selling import Uploaded, condition
-from auditor.jobs.console.tasks import Advance, Task
+from auditor.jobs.console.tasks import Advance, Submission, Task
+from auditor.web import forms, rights
+from auditor.web.context import backend, visit
 
 if TYPE_CHECKING:
     from auditor.records.vault import Records
 
 MOST_UPLOADED_BYTES = 1 << 30
 _LONGEST_FILE_NAME, _LONGEST_SEARCH = 255, 200
+_LOCAL = re.compile(r"/(?!/)[^\x00-\x20\x7f\\]*")
 
 
-def backend() -> Backend:
-    shared: Backend = current_app.extensions["backend"]
-    return shared
+def local_address(address: str | None) -> str | None:
+    """Only one that stays on this console."""
+    return address if address and _LOCAL.fullmatch(address) else None
 
 
 def text(field: str) -> str | None:
@@ -85,18 +88,35 @@ def search() -> str:
 
 
 def optional_upload(field: str) -> Held | None:
-    sent = request.files.get(field)
-    if sent is None or not sent.filename:
+    return _uploads().get(field)
+
+
+def _uploads() -> dict[str, Held]:
+    """With those of the refused form that this one repeats, since no page can fill in a file."""
+    if "uploads" not in g:
+        earlier = forms.refused(request.path)
+        g.uploads = dict(earlier.uploads) if earlier else {}
+        for field, sent in request.files.items():
+            if sent.filename:
+                name = sent.filename.rpartition("/")[2][-_LONGEST_FILE_NAME:] or "upload"
+                g.uploads[field] = Held(name, sent.stream)
+    uploads: dict[str, Held] = g.uploads
+    return uploads
+
+
+def submission() -> Submission | None:
+    """None unless the form says which page it is on."""
+    if (page := local_address(request.form.get("page"))) is None:
         return None
-    held = Held(sent.filename.rpartition("/")[2][-_LONGEST_FILE_NAME:] or "upload", sent.stream)
-    if held.size > MOST_UPLOADED_BYTES:
-        abort(413)
-    return held
+    fields = {name: values for name, values in request.form.lists() if "password" not in name}
+    return Submission(page, request.path, fields, _uploads())
 
 
 def upload(field: str = "file") -> Held:
     if (held := optional_upload(field)) is None:
         raise AuditorError("choose a file first")
+    if held.size > MOST_UPLOADED_BYTES:
+        abort(413)
     return held
 
 
@@ -106,7 +126,8 @@ def own_table() -> Uploaded:
 
 def start(kind: str, title: str, back: str, job: Callable[["Records", Advance], object]) -> Response:
     """`kind` names the template that shows the job's result."""
-    task = backend().start(Task(kind, title, back), job)
+    right = rights.needed(request.endpoint, request.method)
+    task = backend().start(Task(kind, title, back, visit().owner, right, submission()), job)
     return redirect(url_for("tasks.show", task_id=task.id), 303)
 
 

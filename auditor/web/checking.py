@@ -4,21 +4,23 @@ from flask import Blueprint, render_template, url_for
 from werkzeug import Response
 
 from auditor.jobs.console import checking, lists
-from auditor.jobs.console.backend import operator
-from auditor.web.access import leaves_the_vault_alone
-from auditor.web.asking import backend, download, optional_upload, start, text, upload
+from auditor.web.asking import download, optional_upload, start, text, upload
+from auditor.web.context import backend, visit
+from auditor.web.rights import needs
 
 pages = Blueprint("checking", __name__)
 
 
 @pages.get("/check")
+@needs("review")
 def check_form() -> str:
     return render_template("check.html", has_datasets=bool(lists.choices(backend()).datasets))
 
 
 @pages.post("/check")
+@needs("review")
 def check() -> Response:
-    file, notes = upload(), (text("source"), text("case"), operator(), text("encoding"))
+    file, notes = upload(), (text("source"), text("case"), backend().own_name(visit()), text("encoding"))
     return start(
         "checked",
         f"Check {file.name}",
@@ -33,7 +35,7 @@ def verify_form() -> str:
 
 
 @pages.post("/verify")
-@leaves_the_vault_alone
+@needs("read")
 def verify() -> Response:
     file, others = upload(), (optional_upload("trust"), optional_upload("time_trust"), optional_upload("exhibit"))
     title, back = f"Verify {file.name}", url_for(".verify_form")

@@ -7,7 +7,9 @@ from werkzeug import Response
 
 from auditor.jobs.console import overview as state
 from auditor.jobs.console import papers
-from auditor.web.asking import backend, day, page_number, start
+from auditor.web.asking import day, page_number, start
+from auditor.web.context import backend
+from auditor.web.rights import needs
 
 pages = Blueprint("running", __name__)
 _SUGGESTED_PERIOD = timedelta(days=90)
@@ -42,6 +44,7 @@ def audit_form() -> str:
 
 
 @pages.post("/audit")
+@needs("review")
 def audit() -> Response:
     first, last = day("first", "the first day"), day("last", "the last day")
     title = f"Audit of {first} to {last}"

@@ -9,9 +9,8 @@ from auditor.jobs.console.selling import PlanRequest
 from auditor.jobs.selling.buyers import add_buyers
 from auditor.jobs.selling.deliveries import acknowledge, void
 from auditor.jobs.selling.sell import Extract, Order
-from auditor.web import tasks
+from auditor.web import forms, tasks
 from auditor.web.asking import (
-    backend,
     conditions,
     download,
     lines,
@@ -25,6 +24,8 @@ from auditor.web.asking import (
     text,
     whole,
 )
+from auditor.web.context import backend
+from auditor.web.rights import needs
 
 pages = Blueprint("selling", __name__)
 
@@ -35,16 +36,19 @@ def datasets() -> str:
 
 
 @pages.get("/datasets/new")
+@needs("sell")
 def plan_form() -> str:
     return render_template("plan.html", asked=PlanRequest())
 
 
 @pages.post("/datasets/new")
+@needs("sell")
 def plan() -> Response:
     return _propose(own_table())
 
 
 @pages.post("/jobs/<task_id>/plan")
+@needs("sell")
 def plan_again(task_id: str) -> Response:
     table = _proposal(task_id).table
     _forget_plans(table, but=task_id)
@@ -52,6 +56,7 @@ def plan_again(task_id: str) -> Response:
 
 
 @pages.post("/jobs/<task_id>/register")
+@needs("sell")
 def register(task_id: str) -> Response:
     proposal = _proposal(task_id)
     title, back = f"Register {proposal.name}", url_for(".plan_form")
@@ -72,11 +77,13 @@ def buyers() -> str:
 
 
 @pages.get("/buyers/new")
+@needs("sell")
 def buyers_form() -> str:
     return render_template("buyers_new.html")
 
 
 @pages.post("/buyers/new")
+@needs("sell")
 def add() -> Response:
     required("names", "at least one name")
     with backend().changing() as records:
@@ -86,6 +93,7 @@ def add() -> Response:
 
 
 @pages.post("/buyers/import")
+@needs("sell")
 def import_() -> Response:
     table, column = own_table(), text("column")
     title, back = f"Import {table.file.name}", url_for(".buyers_form")
@@ -99,12 +107,14 @@ def buyer(buyer_id: str) -> str:
 
 
 @pages.get("/sell")
+@needs("sell")
 def mark_form() -> str:
     of = request.args.get("of", "")
     return render_template("sell.html", choices=lists.choices(backend(), of), of=of)
 
 
 @pages.post("/sell")
+@needs("sell")
 def mark() -> Response:
     order = Order(
         lists.dataset_name(backend(), required("dataset", "a data set")),
@@ -134,19 +144,29 @@ def delivery(delivery_id: str) -> str:
 
 
 @pages.post("/deliveries/<delivery_id>/acknowledge")
+@needs("sell")
 def acknowledged(delivery_id: str) -> Response:
+    delivery, by = lists.delivery(backend(), delivery_id).delivery, required("by", "the name of who acknowledged it")
+    back = url_for(".delivery", delivery_id=delivery_id)
+    consequence = f"Reports will say that {by} acknowledged this copy for {delivery.buyer}. This cannot be undone."
+    forms.confirm("Record the acknowledgement?", consequence, "Record it", back)
     with backend().changing() as records:
-        acknowledge(records, delivery_id, text("by") or "", text("note"), None)
+        acknowledge(records, delivery_id, by, text("note"), None)
     flash("The buyer's acknowledgement is recorded.")
-    return redirect(url_for(".delivery", delivery_id=delivery_id), 303)
+    return redirect(back, 303)
 
 
 @pages.post("/deliveries/<delivery_id>/void")
+@needs("sell")
 def voided(delivery_id: str) -> Response:
+    delivery, reason = lists.delivery(backend(), delivery_id).delivery, required("reason", "a reason")
+    back = url_for(".delivery", delivery_id=delivery_id)
+    consequence = f"Its receipt and all reports will say that {delivery.buyer} never got it. This cannot be undone."
+    forms.confirm("Void the delivery?", consequence, "Void the delivery", back)
     with backend().changing() as records:
-        void(records, delivery_id, required("reason", "a reason"))
+        void(records, delivery_id, reason)
     flash("The delivery is void. Its key is still tested, and reports will say so.")
-    return redirect(url_for(".delivery", delivery_id=delivery_id), 303)
+    return redirect(back, 303)
 
 
 @pages.get("/deliveries/<delivery_id>/receipt.<any(pdf, p7m):form>")

@@ -5,7 +5,10 @@ from werkzeug import Response
 
 from auditor.jobs.console import lists, selling
 from auditor.jobs.selling import subscriptions
-from auditor.web.asking import backend, conditions, names, own_table, page_number, required, search, start, text
+from auditor.web import forms
+from auditor.web.asking import conditions, names, own_table, page_number, required, search, start, text
+from auditor.web.context import backend
+from auditor.web.rights import needs
 
 pages = Blueprint("subscribing", __name__)
 
@@ -17,12 +20,14 @@ def listing() -> str:
 
 
 @pages.get("/subscriptions/new")
+@needs("sell")
 def form() -> str:
     of = request.args.get("of", "")
     return render_template("subscribe.html", choices=lists.choices(backend(), of), of=of)
 
 
 @pages.post("/subscriptions/new")
+@needs("sell")
 def add() -> Response:
     terms = subscriptions.Terms(
         names("columns"), conditions("where"), text("format"), text("contract"), names("senders")
@@ -34,6 +39,7 @@ def add() -> Response:
 
 
 @pages.post("/subscriptions/import")
+@needs("sell")
 def import_() -> Response:
     dataset, table, column = _dataset(), own_table(), text("column")
     title, back = f"Import {table.file.name}", url_for(".form")
@@ -43,7 +49,11 @@ def import_() -> Response:
 
 
 @pages.post("/subscriptions/<subscription_id>/end")
+@needs("sell")
 def end(subscription_id: str) -> Response:
+    row = lists.subscription(backend(), subscription_id)
+    consequence = f"{row.buyer} will get no further edition of {row.dataset} on these terms. This cannot be undone."
+    forms.confirm("End the subscription?", consequence, "End the subscription", url_for(".listing"))
     with backend().changing() as records:
         (ended,) = subscriptions.end_subscriptions(records, subscription_id)
     flash(f"The subscription of {ended.buyer} has ended. Their copies are still traced.")

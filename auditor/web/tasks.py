@@ -6,21 +6,23 @@ from werkzeug import Response
 
 from auditor.jobs.console.backend import NotFound
 from auditor.jobs.console.tasks import Task
-from auditor.web.access import leaves_the_vault_alone
-from auditor.web.asking import backend, download
+from auditor.web import forms
+from auditor.web.asking import download
+from auditor.web.context import backend, visit
+from auditor.web.rights import can, needs
 
 pages = Blueprint("tasks", __name__)
 
 
 def find(task_id: str) -> Task:
-    if (task := backend().tasks.get(task_id)) is None:
+    if (task := backend().tasks.get(task_id)) is None or not _is_own(task):
         raise NotFound("this result is no longer kept; whatever the job recorded is in the vault")
     return task
 
 
 @pages.get("/jobs")
 def listing() -> str:
-    return render_template("tasks/list.html", tasks=backend().tasks.latest())
+    return render_template("tasks/list.html", tasks=list(filter(_is_own, backend().tasks.latest())))
 
 
 @pages.get("/jobs/<task_id>")
@@ -29,6 +31,8 @@ def show(task_id: str) -> ResponseReturnValue:
     state = task.state
     if state == "done" and task.kind == "registered":
         return redirect(url_for("selling.dataset", dataset_id=getattr(task.result, "id", "")), 303)
+    if state == "failed" and task.submission and task.error:
+        return forms.back_to_the_form(task.submission, task.error)
     page = task.kind if state == "done" else "failed" if state == "failed" else "progress"
     return render_template(f"tasks/{page}.html", task=task, result=task.result)
 
@@ -48,9 +52,13 @@ def file(task_id: str, place: int) -> Response:
 
 
 @pages.post("/jobs/<task_id>/discard")
-@leaves_the_vault_alone
+@needs("read")
 def discard(task_id: str) -> Response:
     task = find(task_id)
     if task.is_finished:
         backend().tasks.forget(task_id)
     return redirect(task.back, 303)
+
+
+def _is_own(task: Task) -> bool:
+    return task.owner == visit().owner and can(task.right)

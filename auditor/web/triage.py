@@ -8,7 +8,10 @@ from auditor.jobs.cases import case_reports as cases
 from auditor.jobs.cases import findings, leads, reports
 from auditor.jobs.console import dossier, lists, papers
 from auditor.jobs.console.held import Held
-from auditor.web.asking import backend, download, page_number, required, search, start, text
+from auditor.web import forms
+from auditor.web.asking import download, page_number, required, search, start, text
+from auditor.web.context import backend
+from auditor.web.rights import needs
 
 pages = Blueprint("triage", __name__)
 _DECIDED = {"confirmed": "confirmed", "dismissed": "dismissed", "open": "open again"}
@@ -28,14 +31,18 @@ def finding(finding_id: str) -> str:
 
 
 @pages.post("/findings/<finding_id>/review")
+@needs("review")
 def review(finding_id: str) -> Response:
     status, reason = required("status", "a decision"), required("reason", "a reason for the decision")
     with backend().changing() as records:
-        findings.review(records, finding_id, status, reason)
+        shown = findings.review(records, finding_id, status, reason, seen=request.form.get("seen", type=int))
+    for warning in findings.adoption_warnings(shown):
+        flash(warning, "warn")
     return _back_to(finding_id, f"The finding is {_DECIDED[status]}. New reports will say so.")
 
 
 @pages.post("/findings/<finding_id>/hold")
+@needs("review")
 def hold(finding_id: str) -> Response:
     reason = required("reason", "a reason for the hold")
     with backend().changing() as records:
@@ -44,14 +51,18 @@ def hold(finding_id: str) -> Response:
 
 
 @pages.post("/findings/<finding_id>/release")
+@needs("review")
 def release(finding_id: str) -> Response:
     number = request.form.get("hold", type=int)
+    consequence = "Unless another hold is in force, the file and its buyers can then be erased."
+    forms.confirm("Release the hold?", consequence, "Release the hold", url_for(".finding", finding_id=finding_id))
     with backend().changing() as records:
         shown = findings.release(records, finding_id, number)
     return _back_to(finding_id, "The legal hold is lifted." + " Another is still in force." * bool(shown.hold))
 
 
 @pages.post("/findings/<finding_id>/report")
+@needs("review")
 def report(finding_id: str) -> Response:
     asked, back = (finding_id, text("buyer"), text("reason")), url_for(".finding", finding_id=finding_id)
     return start("written", "Evidence report", back, lambda records, _: papers.new_report(records, *asked))
@@ -68,6 +79,7 @@ def declaration(report_id: str) -> Response:
 
 
 @pages.get("/findings/<finding_id>/disclose")
+@needs("disclose")
 def disclose_form(finding_id: str) -> str:
     records, buyer_id = backend().records, request.args.get("buyer")
     shown = dossier.dossier(records, finding_id)
@@ -80,6 +92,7 @@ def disclose_form(finding_id: str) -> str:
 
 
 @pages.post("/findings/<finding_id>/disclose")
+@needs("disclose")
 def disclose(finding_id: str) -> Response:
     if not text("accepted"):
         raise AuditorError("nothing was disclosed; tick the box to accept the warning")
@@ -97,12 +110,14 @@ def notice(finding_id: str, to: str) -> Response | str:
 
 
 @pages.get("/buyers/<buyer_id>/case")
+@needs("review")
 def case_form(buyer_id: str) -> str:
     name, rows = lists.case_candidates(backend(), buyer_id)
     return render_template("case.html", buyer_id=buyer_id, buyer=name, rows=rows)
 
 
 @pages.post("/buyers/<buyer_id>/case")
+@needs("review")
 def case(buyer_id: str) -> Response:
     if not (chosen := request.form.getlist("finding")):
         raise AuditorError("tick at least one finding")
@@ -116,10 +131,11 @@ def lead(lead_id: str) -> str:
 
 
 @pages.post("/leads/<lead_id>/review")
+@needs("review")
 def review_lead(lead_id: str) -> Response:
     status, reason = required("status", "a decision"), required("reason", "a reason for the decision")
     with backend().changing() as records:
-        leads.review_lead(records, lead_id, status, reason)
+        leads.review_lead(records, lead_id, status, reason, seen=request.form.get("seen", type=int))
     flash(f"The lead is {_DECIDED[status]}.")
     return redirect(url_for(".lead", lead_id=lead_id), 303)
 

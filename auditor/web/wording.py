@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 from flask import Flask, request, url_for
 from markupsafe import Markup
 
-from auditor.jobs.console.backend import operator
 from auditor.pdf.wording import FILTERS
-from auditor.web import charts
-from auditor.web.asking import MOST_UPLOADED_BYTES, backend
+from auditor.web import charts, forms, rights
+from auditor.web.asking import MOST_UPLOADED_BYTES
+from auditor.web.context import backend, visit
 
 # Controls and direction overrides would hide or reorder what is around them, and stray bytes cannot be sent.
 _INVISIBLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -32,6 +32,7 @@ _FIELDS = {
     "member-only": "Only what was tested",
     "p-w": "Strength",
     "resist": "Resist synthesis",
+    "reviewer": "Your name",
     "rows": "Rows for each buyer",
     "shuffle": "Shuffle the rows",
     "sort": "Columns to keep sorted",
@@ -57,7 +58,10 @@ def install(app: Flask) -> None:
     app.jinja_env.globals.update(
         charts=charts,
         backend=backend,
-        operator=operator,
+        visit=visit,
+        forms=forms,
+        can=rights.can,
+        may=rights.may,
         here=_here,
         VERDICTS=VERDICTS,
         UPLOAD_LIMIT=MOST_UPLOADED_BYTES,

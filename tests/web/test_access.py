@@ -6,28 +6,15 @@ import socket
 import pytest
 
 from auditor.jobs.selling.buyers import add_buyers
-from tests.web.visitor import TOKEN, Visitor, words
+from tests.web.visitor import TOKEN, Visitor, routes, words
 from vault.errors import VaultError
 
-HARMLESS = {"/verify", "/leave", "/jobs/x/discard"}
+HARMLESS = {"/verify", "/leave", "/jobs/x/discard", "/sign-in"}
 
 
 @pytest.fixture
 def visitor(case):
     return Visitor(case)
-
-
-def routes(visitor, finding="x", only=None):
-    """Routes are read from the application, so a new one is tried too."""
-    found = []
-    for rule in visitor.app.url_map.iter_rules():
-        path = re.sub(r"<any\((\w+)[^>]*>", r"\1", rule.rule).replace("<finding_id>", finding)
-        path = re.sub("<[^>]*>", "x", path.replace("<int:place>", "0").replace("<path:filename>", "frame.css"))
-        assert rule.methods <= {"GET", "HEAD", "OPTIONS", "POST"}
-        assert visitor.app.url_map.bind("localhost").test(path, min(rule.methods - {"OPTIONS"}))
-        found += [(method, path) for method in rule.methods if only in (None, method)]
-    assert len(found) > 15
-    return found
 
 
 def head(visitor):
@@ -83,14 +70,14 @@ def test_no_get_changes_anything_or_fails_and_all_have_a_strict_policy(visitor, 
     for _, path in routes(visitor, case.finding, "GET"):
         response = visitor.client.get(path, buffered=True)
         policy = response.headers["Content-Security-Policy"]
-        assert response.status_code in (200, 404) or path == "/enter", path
+        assert response.status_code in (200, 404) or path in ("/enter", "/sign-in"), path
         assert "default-src 'none'" in policy and "unsafe" not in policy
     assert head(visitor) == before
 
 
 def test_an_empty_form_gets_a_plain_refusal(visitor, case):
     for _, path in routes(visitor, case.finding, "POST"):
-        if not path.endswith(("/leave", "/release", "/report")):
+        if not path.endswith(("/leave", "/release", "/report", "/sign-in")):
             assert visitor.client.post(path, data={"csrf_token": visitor.csrf}).status_code in (400, 404), path
 
 

@@ -100,7 +100,7 @@ def test_each_reviewers_changes_are_logged_under_their_own_name(case):
     second.post(f"{page}/hold", reason="a claim")
     assert "older than the decision" in first.read(page)
     (case / "new.pdf").write_bytes(first.get(first.job(f"{page}/report") + "/files/0").data)
-    second.post(f"{page}/release")
+    second.post(f"{page}/release", sure="yes")
     logged = [(entry["action"], entry["by"]) for entry in first.backend.records.log.entries()][-4:]
     assert logged == [
         ("finding.review", "Ana"),
@@ -141,7 +141,7 @@ def test_subscribers_get_their_copies_in_one_download_under_their_own_names(shop
     (delivery,), entry = shop.json("delivery", "list", "--buyer", BIRCH)["deliveries"], shop.scan("got")
     assert (delivery["path"], delivery["sha256"], named(entry)) == (name, entry["sha256"], [BIRCH])
     assert name.endswith("-May.parquet") and "May" in visitor.read(f"/datasets/{dataset['id']}")
-    visitor.post(f"/deliveries/{delivery['id']}/void", reason="bounced")
+    visitor.post(f"/deliveries/{delivery['id']}/void", reason="bounced", sure="yes")
     assert "that copy was never sent" in visitor.read(f"/findings/{entry['finding']}")
 
 

@@ -10,7 +10,7 @@ from auditor.errors import AuditorError
 from auditor.records.findings import ERASED, STATUSES, Finding, Hold, Release, Review, SuspectRecord
 from auditor.records.vault import Records
 from auditor.stored import Stored
-from vault.log import now, operator
+from vault.log import Actor, actor, now, operator
 
 if TYPE_CHECKING:
     from auditor.records.matches import Match
@@ -60,22 +60,36 @@ def show_finding(records: Records, finding_id: str) -> tuple[FindingView, tuple[
         return view_findings(records, [finding])[0], matches_of(records, finding)
 
 
-def review(records: Records, finding_id: str, status: str, reason: str, reviewer: str | None = None) -> FindingView:
-    """Earlier reviews stay on record."""
-    entry = new_review(status, reason, reviewer)
+def review(
+    records: Records, finding_id: str, status: str, reason: str, reviewer: str | None = None, seen: int | None = None
+) -> FindingView:
     with records.transaction():
-        reviews = [*records.findings.get(finding_id).reviews, entry]
-        return view_findings(records, [records.findings.change(finding_id, "review", status=status, reviews=reviews)])[
-            0
-        ]
+        reviews = with_review(records.findings.get(finding_id), status, reason, reviewer, seen)
+        reviewed = records.findings.change(finding_id, "review", status=status, reviews=reviews)
+        return view_findings(records, [reviewed])[0]
 
 
-def new_review(status: str, reason: str, reviewer: str | None) -> Review:
+def with_review(table: SuspectRecord, status: str, reason: str, reviewer: str | None, seen: int | None) -> list[Review]:
+    """Earlier reviews stay on record. `seen` is how many of them the reviewer was shown."""
     if status not in STATUSES:
         raise AuditorError(f"a status is one of {', '.join(STATUSES)}")
     if not reason.strip():
         raise AuditorError("a review needs a reason")
-    return Review(status, reason, reviewer or operator(), now())
+    if seen is not None and seen < len(table.reviews):
+        last = table.reviews[-1]
+        raise AuditorError(
+            f"your decision was not recorded, because {last.reviewer} has set this to {last.status} since you opened "
+            "the page; read their reason, and decide again if you still want to"
+        )
+    who = Actor(reviewer) if reviewer else actor()
+    return [*table.reviews, Review(status, reason, who.name, now(), who.basis)]
+
+
+def adoption_warnings(table: SuspectRecord) -> list[str]:
+    """After a review."""
+    if table.status != "confirmed" or table.reviews[-1].is_by_a_person:
+        return []
+    return ["no person is named, so reports will say that nobody adopted this; confirm it again with --reviewer"]
 
 
 def hold(records: Records, finding_id: str, reason: str) -> FindingView:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from auditor.jobs.cases.findings import Sighting, new_review, sightings_of
+from auditor.jobs.cases.findings import Sighting, sightings_of, with_review
 from auditor.records.findings import Lead, SuspectRecord
 from auditor.records.vault import Records
 
@@ -25,11 +25,11 @@ def show_lead(records: Records, lead_id: str) -> LeadView:
     return view_leads(records, [records.leads.get(lead_id)])[0]
 
 
-def review_lead(records: Records, lead_id: str, status: str, reason: str, reviewer: str | None = None) -> LeadView:
-    """Earlier reviews stay on record."""
-    entry = new_review(status, reason, reviewer)
+def review_lead(
+    records: Records, lead_id: str, status: str, reason: str, reviewer: str | None = None, seen: int | None = None
+) -> LeadView:
     with records.transaction():
-        reviews = [*records.leads.get(lead_id).reviews, entry]
+        reviews = with_review(records.leads.get(lead_id), status, reason, reviewer, seen)
         return view_leads(records, [records.leads.change(lead_id, "review", status=status, reviews=reviews)])[0]
 
 

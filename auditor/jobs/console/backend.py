@@ -7,14 +7,15 @@ from datetime import UTC, datetime
 
 from auditor.errors import AuditorError
 from auditor.jobs.console.catalogue import Catalogue
+from auditor.jobs.console.sessions import Session, Sessions
 from auditor.jobs.console.tasks import Advance, Task, Tasks
 from auditor.records import health
 from auditor.records.vault import Records
 from vault.errors import VaultError
-from vault.log import acting_as, operator
+from vault.log import SIGNED_IN, SYSTEM_ACCOUNT, Actor, acting_as, actor
 from vault.named import LONGEST_NAME
 
-__all__ = ["REFUSALS", "Backend", "NotFound", "acting_as", "operator", "reviewer_name"]
+__all__ = ["REFUSALS", "Backend", "NotFound", "acting_as", "reviewer_name"]
 
 REFUSALS = (AuditorError, VaultError)
 
@@ -27,11 +28,11 @@ class Backend:
     """Each thread reads on a connection that cannot write, and each change opens its own. So no page waits."""
 
     def __init__(self, records: Records, *, read_only: bool = False) -> None:
-        self.read_only, self.tasks = read_only, Tasks()
+        self.read_only, self.tasks, self.sessions = read_only, Tasks(), Sessions()
         self._vault, self._own, self._lock = records.vault, threading.local(), threading.RLock()
         self._catalogue = Catalogue().refreshed(records)
         self._exceptions: tuple[object, list[health.Lapse]] = None, []
-        self.operator = operator()  # read once: starting a scan takes it out of the environment for a moment
+        self._operator = actor()  # read once: starting a scan takes it out of the environment for a moment
         self.organisation = records.identity().signer().organisation
 
     @property
@@ -40,6 +41,23 @@ class Backend:
             self._own.records = Records(self._vault.again(writes=False))
         records: Records = self._own.records
         return records
+
+    @property
+    def has_accounts(self) -> bool:
+        return bool(self.records.users.count())
+
+    def actor(self, session: Session) -> Actor:
+        if session.user:
+            return Actor(session.user.name, SIGNED_IN)
+        return Actor(session.declared_name) if session.declared_name else self._operator
+
+    def own_name(self, session: Session) -> str | None:
+        """None until a person has given one."""
+        who = self.actor(session)
+        return None if who.basis == SYSTEM_ACCOUNT else who.name
+
+    def rights(self, session: Session) -> frozenset[str]:
+        return frozenset({"read"}) if self.read_only else session.rights | {"own_account"}
 
     def changing(self) -> Records:
         """Records of the caller's own, to be closed. On a read-only backend, they too cannot write."""

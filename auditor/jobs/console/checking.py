@@ -32,7 +32,7 @@ def limits_with(encoding: str | None) -> Limits:
 
 
 def check(
-    records: Records, upload: Held, source: str | None, case: str | None, examiner: str, encoding: str | None
+    records: Records, upload: Held, source: str | None, case: str | None, examiner: str | None, encoding: str | None
 ) -> Checked:
     options = ScanOptions(source=source, case=case, examiner=examiner, limits=limits_with(encoding))
     tables = Scanner(records, options).scan_held(upload.name, upload.path).tables

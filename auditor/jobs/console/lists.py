@@ -85,6 +85,13 @@ def delivery(backend: Backend, delivery_id: str) -> DeliveryRow:
         return row
 
 
+def subscription(backend: Backend, subscription_id: str) -> SubscriptionRow:
+    with backend.catalogue() as listed:
+        if (row := listed.subscriptions.get(subscription_id)) is None:
+            raise NotFound("there is no such subscription")
+        return row
+
+
 def buyers(backend: Backend, number: int, words: str) -> Page[Counted]:
     with backend.catalogue() as listed:
         page = listed.buyers.page(number, words)

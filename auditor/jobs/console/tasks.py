@@ -4,11 +4,13 @@ import contextvars
 import os
 import secrets
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from auditor.errors import AuditorError
+from auditor.jobs.console.held import Held
 from auditor.jobs.failures import explain
 
 AT_ONCE, MOST_UNFINISHED, MOST_KEPT = 2, 20, 50
@@ -17,11 +19,32 @@ KEPT_SECONDS = 3600
 Advance = Callable[[int, int], None]  # done, of how many
 
 
+@dataclass(frozen=True)
+class Submission:
+    """A form as it was sent."""
+
+    page: str
+    action: str
+    fields: dict[str, list[str]]
+    uploads: dict[str, Held]
+
+
+@dataclass(frozen=True)
+class Refusal:
+    submission: Submission
+    cause: str
+    id: str = field(default_factory=lambda: secrets.token_hex(8))
+    at: float = field(default_factory=lambda: time.time())
+
+
 @dataclass(eq=False)
 class Task:
     kind: str
     title: str
     back: str  # where it was asked for
+    owner: str | None = None  # nobody else sees it,
+    right: str = "read"  # and they only while they have this right
+    submission: Submission | None = None  # kept only if it fails
     id: str = field(default_factory=lambda: secrets.token_hex(8))
     state: str = "waiting"  # then running, then done or failed
     done: int = 0
@@ -71,6 +94,7 @@ class Tasks:
             task.state = "running"
             try:
                 task.result, ending = work(task.advance), "done"
+                task.submission = None
             except Exception as error:
                 if os.environ.get("TABWITNESS_TRACEBACK"):
                     traceback.print_exc()

@@ -52,7 +52,7 @@ async function follow(card, delay) {
   const say = (text) => status.textContent !== text && (status.textContent = text);
   try {
     const answer = await fetch(card.dataset.progress);
-    const task = answer.ok ? await answer.json() : { state: "failed" };
+    const task = answer.ok && !answer.redirected ? await answer.json() : { state: "failed" };
     if (task.state === "done" || task.state === "failed") return location.reload();
     say(task.state === "waiting" ? "Waiting for other jobs…" : "Working…");
     if (task.total) Object.assign(card.querySelector("progress"), { max: task.total, value: task.done });
