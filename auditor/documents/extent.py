@@ -11,6 +11,7 @@ import numpy as np
 from auditor.documents.exposure import origins_of
 from auditor.engine.dataset import Dataset
 from auditor.engine.sieves import Sieves
+from auditor.engine.texts import TextSearch
 from auditor.files import private_file
 from auditor.records import datasets
 from auditor.records.findings import Finding
@@ -60,11 +61,12 @@ def _sample(records: Records, dataset: Dataset, held: Stock, finding: Finding, m
     paths = {file.sha256: file.custody.path for file in finding.files} or {finding.sha256: finding.custody.path}
     limits, samples = from_json(Limits, match.limits), list[Sample | None]()
     sieves = Sieves([dataset.without_secrets()], lambda _: [held])
+    texts = TextSearch([dataset], lambda _: [held], limits)
     for own_limits, alike in groupby(origins_of(finding), lambda origin: limits_for(limits, origin)):
         with ExitStack() as stack:
             readers = _Rereaders(stack, own_limits)
             for origin in alike:
-                read = _read(records, sieves, readers, origin.sha256, paths[origin.sha256])
+                read = _read(records, sieves, texts, readers, origin.sha256, paths[origin.sha256])
                 wanted: list[_Which] = [(member, ()) for member in origin.members]
                 samples += map(read.get, wanted if finding.files else [(finding.member, finding.parts)])
     return Sample.join(list(filter(None, samples))) if all(samples) else None
@@ -83,11 +85,13 @@ class _Rereaders:
         return self._started[sieves].start(path, held)()
 
 
-def _read(records: Records, sieves: Sieves, readers: _Rereaders, sha256: str, path: str) -> dict[_Which, Sample]:
+def _read(
+    records: Records, sieves: Sieves, texts: TextSearch, readers: _Rereaders, sha256: str, path: str
+) -> dict[_Which, Sample]:
     if (exhibit := records.vault.exhibits.first(lookup=sha256)) is None:
         return {}
     with private_file() as (stream, held):
         stream.writelines(records.vault.exhibits.read(exhibit))
         stream.flush()
-        tables = sieves.read(partial(readers.survey, f"/{path.lstrip('/')}", held)).tables
+        tables = texts.complete(sieves.read(partial(readers.survey, f"/{path.lstrip('/')}", held))).tables
     return {(table.member, tuple(table.parts)): reading.sample for table in tables for reading in table.readings}

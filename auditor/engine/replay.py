@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any
 
 from auditor.engine.sieves import Search
+from auditor.engine.texts import found_again
 from auditor.errors import AuditorError
 from auditor.tables.match import replay
 from auditor.tables.scan.addresses import addresses_during
@@ -29,7 +30,7 @@ def replayed(tables: Iterable[tuple[Table, Mapping[str, Any]]], model: Model, st
     def add(summary: Summary, _: object) -> None:
         summaries[:] = [reduce(Summary.merge, [*summaries, summary])]
 
-    for table, record in tables:
+    for table, record in found_again(tables, model, stock):
         planned = [column for column in record["columns"] if column["reference"] in model.labels]
         gatherer = search.gatherer(table, record) if stock else None
         addresses = addresses_during(table, model)
@@ -38,6 +39,8 @@ def replayed(tables: Iterable[tuple[Table, Mapping[str, Any]]], model: Model, st
         add(Summary.of(model, {}).including(Decoys(), addresses()), None)
         if stock and gatherer:
             samples.append(gatherer.sample(record, stock.labels).as_part(len(samples) + 1))
+    if not summaries:
+        raise AuditorError("no rows of the data set are found in its text")
     if not stock:
         return Observation(summaries[0])
     links = link(model, stock, Sample.join(samples))

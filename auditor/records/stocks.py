@@ -64,11 +64,15 @@ def _places(stock: Stock, base: Stock) -> Ints:
     """Where each row stands in `base`, cell for cell."""
     if [(c, cells.dtype) for c, cells in stock.columns.items()] != [(c, v.dtype) for c, v in base.columns.items()]:
         return np.full(stock.rows, _NEW)
+    if list(stock.outlines) != list(base.outlines):
+        return np.full(stock.rows, _NEW)
     order = np.argsort(base.identities)
     places = order[np.searchsorted(base.identities[order], stock.identities).clip(max=base.rows - 1)]
     same = base.identities[places] == stock.identities
     for column, cells in stock.columns.items():
         same &= base.columns[column][places] == cells
+    for column, cells in stock.outlines.items():
+        same &= base.outlines[column][places] == cells
     return np.where(same, places, _NEW)
 
 
@@ -88,4 +92,6 @@ def _rebuilt(base: Stock, data: bytearray) -> Stock:
         stock.identities[is_new] = new.identities
         for column, cells in stock.columns.items():
             cells[is_new] = new.columns[column]
+        for column, cells in stock.outlines.items():
+            cells[is_new] = new.outlines[column]
     return stock

@@ -50,8 +50,8 @@ class Limits:
 class Budget:
     """What one file, with all that is nested in it, has used so far."""
 
-    def __init__(self, limits: Limits, *, is_suspect: bool = False) -> None:
-        self.limits, self.is_suspect = limits, is_suspect
+    def __init__(self, limits: Limits, *, is_suspect: bool = False, as_text: bool = False) -> None:
+        self.limits, self.is_suspect, self.as_text = limits, is_suspect, as_text
         self.stored = 0
         self._expanded = self._members = 0
 

@@ -21,6 +21,7 @@ HEAD_CELLS = 5_000_000
 HEAD_CHUNKS = 16
 ROWS_PER_CHUNK = 50_000
 OTHER_TEXT = "(other text)"
+WHOLE_TEXT = "(whole text)"
 _LEFTOVER_CHUNK = 1 << 22
 _MOST_THREADS = 8
 _TEXT_TYPES = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())

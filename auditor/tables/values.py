@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from auditor.tables.cells import as_flags, text_array
 from auditor.watermark.keyed import Numbers
-from auditor.watermark.reference import Flags
+from auditor.watermark.reference import Flags, Ints
 
 BLANKS = ("na", "n/a", "#n/a", "<na>", "nan", "nat", "none", "null")
 # A longer run of digits is a code, which a float would blur.
@@ -69,10 +69,19 @@ def text_digests(texts: pa.Array, blank: Flags | None = None) -> Numbers:
     at, left = bounds[:-1].astype(np.int64), np.minimum(np.diff(bounds), MOST_TEXT_BYTES)
     if blank is not None:
         left[blank] = 0
-    padded = b"".join([data or b"", bytes(_BLOCK)])
+    return _digests(data or b"", at, left)
+
+
+def span_values(text: bytes, starts: Ints, ends: Ints) -> Numbers:
+    """The values of stretches of lower-case text, were each a cell that is neither a number nor blank."""
+    return _NAN | _digests(text, starts, np.minimum(ends - starts, MOST_TEXT_BYTES)) >> np.uint64(13)
+
+
+def _digests(data: bytes, at: Ints, left: Ints) -> Numbers:
+    padded = b"".join([data, bytes(_BLOCK)])
     windows = np.ndarray(len(padded) - _BLOCK + 1, f"V{_BLOCK}", padded, strides=(1,))
-    digests, rows = np.empty(len(texts), dtype=np.uint64), np.arange(len(texts))
-    state = np.zeros((len(texts), 2), dtype=np.uint64)
+    digests, rows = np.empty(len(at), dtype=np.uint64), np.arange(len(at))
+    state = np.zeros((len(at), 2), dtype=np.uint64)
     while len(rows):
         size = np.minimum(left, _BLOCK + 1)
         block = windows[at].view(np.uint64).reshape(-1, 2)

@@ -16,8 +16,9 @@ from auditor.tables.limits import Limits, TableError
 from auditor.tables.read.formats.encoding import noted_encoding
 from auditor.tables.read.source import Source, reading
 from auditor.tables.read.unpack import cause_of, is_parser_failure
-from auditor.tables.reshape.steps import tables_called
+from auditor.tables.reshape.steps import is_searched, tables_called
 from auditor.tables.table import Table
+from auditor.tables.text.passages import STEP
 from auditor.verify.answers import Check, Failed
 from auditor.verify.bundle import Bundle, in_words
 from auditor.verify.claims import MASK, ClaimedReading, Listed, Manifest, Origin, Report
@@ -50,6 +51,9 @@ def origin(bundle: Bundle, manifest: Manifest, read: ClaimedReading, report: Rep
             f"the bundle holds only the tables tested. That they come from {source} is the vendor's word; "
             f"give {'a folder of those files' if exhibit.files else 'that file'} as --exhibit to check it"
         )
+        return Check("exhibit", None, detail, required=False)
+    if any(is_searched(member) and not (member or "").endswith(STEP) for member in read.members):
+        detail = f"{whole} has the report's hash. Its tables were cut from its text in a way that is no longer repeated"
         return Check("exhibit", None, detail, required=False)
     with _as_failure("exhibit"):
         ours = zip(read.extracts, map(cells_sha256, _tables(bundle, read, report)), strict=True)
@@ -94,7 +98,9 @@ def relinked(disclosed: Disclosed, found: Observation) -> Check:
     figure = f"log10 p {upward(supported(log10_p, disclosed.givens.keys_tested))}, where {needed:.3g} is needed"
     if log10_p > needed:
         raise Failed("relinked", f"today's search does not find the mark in the exhibit: {figure}")
-    if found.summary.rows < disclosed.report.exhibit.rows / 2:
+    # A search of text stops at a size, and knows here only this buyer's rows.
+    is_text = any(is_searched(member) for one in disclosed.report.exhibit.origins for member in one.members)
+    if found.summary.rows < disclosed.report.exhibit.rows / 2 and not is_text:
         raise Failed("relinked", f"today's readers find only {found.summary.rows:,} of the exhibit's rows")
     return Check("relinked", True, f"today's search also finds the mark in the exhibit: {figure}")
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -41,6 +41,7 @@ class _Header(Stored, frozen=True):
     rows: int
     columns: tuple[_Column, ...]
     rules: tuple[Rule, ...]
+    outlined: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,7 @@ class Stock:
     columns: Mapping[str, Column]
     labels: Labels
     rules: tuple[Rule, ...]
+    outlines: Mapping[str, Numbers] = field(default_factory=dict)  # of the columns of text, for masked suspects
 
     @classmethod
     def of_codes(cls, reference: Reference, model: Model, rows: Rows, values: Mapping[str, Column]) -> "Stock":
@@ -81,11 +83,14 @@ class Stock:
 
     def take(self, which: Ints | Flags) -> "Stock":
         columns = {column: cells[which] for column, cells in self.columns.items()}
-        return Stock(self.identities[which], columns, self.labels, self.rules)
+        outlines = {column: cells[which] for column, cells in self.outlines.items()}
+        return Stock(self.identities[which], columns, self.labels, self.rules, outlines)
 
     def with_columns(self, names: Collection[str]) -> "Stock":
         columns = {column: cells for column, cells in self.columns.items() if column in names}
-        return Stock(self.identities, columns, {c: self.labels[c] for c in columns if c in self.labels}, self.rules)
+        labels = {column: self.labels[column] for column in columns if column in self.labels}
+        outlines = {column: cells for column, cells in self.outlines.items() if column in names}
+        return Stock(self.identities, columns, labels, self.rules, outlines)
 
     def extract(self, rows: Flags | None, columns: Collection[str] | None) -> "Stock":
         """None stands for all."""
@@ -110,14 +115,15 @@ class Stock:
         return is_among
 
     def pieces(self) -> Iterator[bytes | memoryview]:
-        """A line of JSON, the identities, then each column. Each is padded to a multiple of 8 bytes."""
+        """A line of JSON, the identities, each column, then the outlines. Each is padded to a multiple of 8 bytes."""
         columns = tuple(
             from_json(_Column, {"name": name, "type": "<" + cells.dtype.str[1:], "labels": self.labels.get(name)})
             for name, cells in self.columns.items()
         )
-        line = json.dumps(to_json(_Header(STOCK_FORMAT, self.rows, columns, self.rules)), separators=(",", ":"))
+        header = _Header(STOCK_FORMAT, self.rows, columns, self.rules, tuple(self.outlines))
+        line = json.dumps(to_json(header), separators=(",", ":"))
         yield (line + " " * (-(len(line) + 1) % _ALIGNMENT) + "\n").encode()
-        for cells in (self.identities, *self.columns.values()):
+        for cells in (self.identities, *self.columns.values(), *self.outlines.values()):
             data = np.ascontiguousarray(cells, cells.dtype.newbyteorder("<")).view(np.uint8).data
             yield from (data[at : at + _PIECE_BYTES] for at in range(0, len(data), _PIECE_BYTES))
             if padding := -len(data) % _ALIGNMENT:
@@ -146,12 +152,13 @@ class Stock:
             if document["format"] > STOCK_FORMAT:
                 raise WatermarkError("this stock comes from a newer release of tabwitness")
             header, arrays = from_json(_Header, document), []
-            for kind in ("<u8", *(column.type for column in header.columns)):
+            for kind in ("<u8", *(column.type for column in header.columns), *["<u8"] * len(header.outlined)):
                 arrays.append(np.frombuffer(data, kind, header.rows, at))
                 at += arrays[-1].nbytes + -arrays[-1].nbytes % _ALIGNMENT
-            columns = {column.name: cells for column, cells in zip(header.columns, arrays[1:], strict=True)}
+            columns = {column.name: cells for column, cells in zip(header.columns, arrays[1:], strict=False)}
+            outlines = dict(zip(header.outlined, arrays[1 + len(header.columns) :], strict=True))
             labels = {column.name: column.labels for column in header.columns if column.labels is not None}
-            stock = cls(arrays[0], columns, labels, header.rules)
+            stock = cls(arrays[0], columns, labels, header.rules, outlines)
             if at == len(data) and header.rows > 0 and stock._holds_together():
                 return stock
         except (ValueError, KeyError, TypeError, IndexError, OverflowError, RecursionError, AuditorError):
@@ -180,7 +187,11 @@ def pool(stocks: Sequence[Stock]) -> Stock:
             places = places_in(every[first], np.concatenate([stock.identities for stock in having]))
             cells = np.append(cells, cells.dtype.type(-1)) if column in labels else np.append(widened(cells), _ABSENT)
         columns[column] = cells[places]
-    return Stock(every[first], columns, labels, stocks[0].rules)
+    outlines = {
+        column: np.concatenate([stock.outlines.get(column, np.zeros(stock.rows, np.uint64)) for stock in stocks])[first]
+        for column in dict.fromkeys(column for stock in stocks for column in stock.outlines)
+    }
+    return Stock(every[first], columns, labels, stocks[0].rules, outlines)
 
 
 def identities_of(contents: Numbers) -> Numbers:

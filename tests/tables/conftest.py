@@ -6,6 +6,7 @@ import pytest
 import auditor
 from auditor.engine.dataset import Dataset
 from auditor.engine.judge import Judge
+from auditor.engine.texts import TextSearch
 from auditor.engine.verdict import Key
 from auditor.tables.limits import Limits
 from auditor.tables.scan.survey import Surveyor
@@ -25,7 +26,8 @@ class Bench:
 
     def survey(self, data, **limits):
         self.path.write_bytes(data)
-        return Surveyor([self.dataset], Limits(**limits)).survey(str(self.path)).tables
+        survey = Surveyor([self.dataset], Limits(**limits)).survey(str(self.path))
+        return TextSearch([self.dataset], lambda _: [], Limits(**limits)).complete(survey).tables
 
     def judge(self, table):
         return self._judge.judge(table, 1e-6)

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+from auditor.engine.texts import found_again
 from auditor.tables.limits import Limits, TableError
 from auditor.tables.read.source import Source, own_file
 from auditor.tables.reshape.steps import tables_called
@@ -33,7 +34,8 @@ def test_every_format_gives_the_score_of_plain_text(bench, leak, form):
     assert [(m.key.id, m.log10_p_single) for m in bench.judge(survey).matches] == expected != []
     if not form.startswith("pdf"):
         with Source(bench.path, Limits()) as source:
-            assert [len(table.head[0]) for table in tables_called(source, [survey.member])] == [ROWS]
+            again = found_again(((t, {}) for t in tables_called(source, [survey.member])), bench.dataset.model, None)
+            assert [len(table.head[0]) for table, _ in again] == [ROWS]
 
 
 @pytest.mark.parametrize("form", EXPORTS)

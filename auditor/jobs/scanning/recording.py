@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from auditor.engine.judge import check_alpha
+from auditor.engine.texts import TextSearch
 from auditor.engine.verdict import Score, Verdict
 from auditor.errors import AuditorError
 from auditor.jobs.failures import explain
@@ -91,11 +92,13 @@ class Recorder:
         self._records, self._options = records, options
         self.keyring = Keyring(records, options.sampler)
         self._judge = self.keyring.judge
+        self.texts = TextSearch(list(self._judge.datasets.values()), self.keyring.stocks_of, options.limits)
         self._senders = AllowedSenders(records)
         self.unsaved: list[tuple[Scan, str]] = []
         self.seconds_keeping_exhibits = 0.0
 
     def examine(self, survey: FileSurvey, suspect: Suspect) -> Examined:
+        survey = self.texts.complete(survey)
         judged = [(table, self._judge.judge(table, self._options.alpha)) for table in survey.tables]
         judged = [(table, self._senders.screen(table.letter, verdict)) for table, verdict in judged]
         if not any(verdict.matches or verdict.lead for _, verdict in judged):

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
+from auditor.tables.match import masks
 from auditor.tables.match.fit import Fit, differ
 from auditor.tables.match.forms import folded, is_word, name_key
 from auditor.tables.match.profile import Profile
@@ -119,9 +120,7 @@ class Matcher:
         options: dict[tuple[int, int], _Reading] = {}
         for profile in (p for p in profiles if lost and p.index not in taken and p.rows):
             commonest = [profile.labels[i] for i in np.argsort(-profile.counts, kind="stable")[:_PROBED_LABELS]]
-            hits = [
-                {c for key in spelling_keys(label) for c in self._columns_by_key.get(key, ())} for label in commonest
-            ]
+            hits = [self._columns_with(label, lost) for label in commonest]
             for i, column in enumerate(lost):
                 if 2 * sum(column in found for found in hits) >= len(hits) > 0 and self._may_be(column, profile):
                     options[i, profile.index] = self._read(column, profile, "labels")
@@ -146,6 +145,13 @@ class Matcher:
         for i, j in pairs:
             reading = options[i, j]
             readings[lost[i]] = self._read(lost[i], reading.profile, "frequencies") if rivalled[i] else reading
+
+    def _columns_with(self, label: str, columns: Sequence[str]) -> set[str]:
+        """Those that may have this label, in some spelling or behind a mask."""
+        found = {column for key in spelling_keys(label) for column in self._columns_by_key.get(key, ())}
+        if masks.is_masked(label):
+            found |= {c for c in columns if masks.fitting(label, self._reference.labels[c], keeps_length=False)}
+        return found
 
     def _may_be(self, column: str, profile: Profile) -> bool:
         """A cheap look before reading: a column of ids shares some numbers with any column of numbers."""

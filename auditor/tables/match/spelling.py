@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from auditor.tables.match import forms
+from auditor.tables.match import forms, masks
 from auditor.tables.match.dates import DateLabels
 from auditor.watermark.reference import UNKNOWN, Ints
 
@@ -135,11 +135,9 @@ class Spelling:
             return self._vocabulary.exact[label]
         if len(label) > _LONGEST_RESPELLED:
             return NO_SENSE
-        if len(start := label.strip().removesuffix("...").removesuffix("…")) in range(2, len(label.strip())):
-            # A preview shortens long cells. Any label that starts so may be meant, however rare.
-            codes = [code for code, ours in enumerate(self._vocabulary.labels) if ours.strip().startswith(start)]
-            if codes:
-                return Sense(codes[0] if len(codes) == 1 else AMBIGUOUS, "shortened")
+        # Before the changes, one of which would take the dots of `South...` for punctuation.
+        if label.rstrip().endswith(("..", "…")) and (sense := self._unmasked(label, "shortened")):
+            return sense
         for change, keys in _CHANGES.items():
             if index := self._vocabulary.index[change]:
                 codes = next((index[key] for key in keys(label) if key in index), [])
@@ -149,7 +147,18 @@ class Spelling:
                 if codes:
                     return self._vocabulary.one_of(codes, change)
         codes = self._vocabulary.dates.codes(label, self._date_orders)
-        return self._vocabulary.one_of(codes, "date") if codes else NO_SENSE
+        return self._vocabulary.one_of(codes, "date") if codes else self._unmasked(label, "masked") or NO_SENSE
+
+    def _unmasked(self, label: str, by: str) -> Sense | None:
+        """Any label that fits may be meant, however rare."""
+        if not masks.is_masked(label):
+            return None
+        codes = masks.fitting(label, self._vocabulary.labels, self._masks_keep_lengths)
+        return Sense(codes[0] if len(codes) == 1 else AMBIGUOUS, by) if codes else None
+
+    @cached_property
+    def _masks_keep_lengths(self) -> bool:
+        return masks.keep_lengths(self._respelled)
 
     def _mark_merged(self, counts: dict[str, int]) -> None:
         """Make ambiguous each label that holds the rows of absent look-alikes as well as its own."""

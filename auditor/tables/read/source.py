@@ -63,9 +63,12 @@ class Source:
         now, then = os.fstat(self._descriptor), self._state
         return (now.st_size, now.st_mtime_ns, now.st_ctime_ns) != (then.st_size, then.st_mtime_ns, then.st_ctime_ns)
 
-    def tables(self, *, is_suspect: bool = False) -> Found:
-        """A suspect may be of more formats than the vendor's own table, and the text around its tables is given too."""
-        budget = Budget(self._limits, is_suspect=is_suspect)
+    def tables(self, *, is_suspect: bool = False, as_text: bool = False) -> Found:
+        """A suspect may be of more formats than the vendor's own table, and the text around its tables is given too.
+
+        With `as_text`, archives are opened, and only the start of each text is given, with no regard to its format.
+        """
+        budget = Budget(self._limits, is_suspect=is_suspect, as_text=as_text)
 
         def count(size: int) -> None:
             budget.stored = min(budget.stored + size, self.size)

@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Generator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from auditor.errors import AuditorError
@@ -20,10 +20,11 @@ from auditor.tables.read.formats.delimited import read_delimited
 from auditor.tables.read.formats.documents import read_json
 from auditor.tables.read.formats.encoding import Decoder
 from auditor.tables.read.kinds import BINARY, TEXT, Entries, kind_of
-from auditor.tables.table import Remarks, Table, Unreadable
+from auditor.tables.table import WHOLE_TEXT, Remarks, Table, Unreadable, leftover
 
 Found = Generator[Table | Unreadable, None, None]
 
+_TEXT_PIECES = 4
 _JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[{]|\]\s*$))')
 _FINDER_DEBRIS = re.compile(r"(^|/)(__MACOSX/|\._[^/]*$|\.DS_Store$)")
 _FINDER_MAGIC = (b"\x00\x05\x16\x07", b"\x00\x00\x00\x01Bud1")
@@ -92,6 +93,8 @@ def _by_kind(content: Content, budget: Budget, depth: int) -> Found:
         yield from unpack(Content(decompress(content), budget.expand), budget, _deeper(depth, budget))
         return
     kind = kind_of(content.start, BINARY, budget)
+    if budget.as_text and kind and not (kind.module or "").startswith("containers."):
+        return
     for entry in kind.read(content, budget) if kind else _text(content, budget):
         if isinstance(entry, Part):
             yield from _part(entry, budget, _deeper(depth, budget))
@@ -112,7 +115,10 @@ def _text(content: Content, budget: Budget) -> Entries:
     rest = decoder.to_utf8(mysql.with_binary_as_hex(content.pieces(), budget) if is_dump else content.pieces())
     start = next(rest, b"")
     pieces = chain([start], rest)
-    if kind := kind_of(start, TEXT, budget):
+    if budget.as_text:
+        text = b"".join(islice(pieces, _TEXT_PIECES)).decode(errors="replace")
+        yield replace(leftover([text], "text", budget.limits), member=WHOLE_TEXT, remarks=remarks)
+    elif kind := kind_of(start, TEXT, budget):
         for entry in kind.read(Text(pieces), budget):
             if isinstance(entry, Table):
                 entry.remarks.add(remarks)

@@ -1,6 +1,6 @@
 """A table held whole, as columns of text, so that it can be given another shape."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
@@ -18,7 +18,6 @@ from auditor.watermark.reference import Ints
 
 # Cells take several times the room of their text once Python holds them.
 _LOAD_FACTOR = 8
-_SHORTEST_LINE = 16  # bytes, with Arrow's four for the offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,16 +69,6 @@ class CellMatrix:
     def cells(self, column: int) -> list[str]:
         """One column from its top, since what was taken for a header may be a row like the others."""
         return [*self.names[column : column + 1], *self.columns[column].to_pylist()]
-
-    def texts(self) -> Iterator[str]:
-        """The text itself, then the column with the longest cells, if they may be lines."""
-        if self.text:
-            yield self.text
-        longest = max(range(len(self.columns)), key=lambda i: self.columns[i].nbytes)
-        if self.columns[longest].nbytes > _SHORTEST_LINE * self.rows:
-            text = "\n".join(self.cells(longest))
-            if text.strip() != (self.text or "").strip():
-                yield text
 
     def table(self, kind: str, member: str, limits: Limits, remarks: Remarks) -> Table:
         starts = range(0, self.rows, ROWS_PER_CHUNK)

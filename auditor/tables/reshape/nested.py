@@ -1,20 +1,18 @@
-"""Records inside cells, or inside other text: JSON, Python's literals, or pairs such as `a=1; b=2`."""
+"""Records inside cells, or inside other text, as JSON. Unlike the search of text, this also reads columns."""
 
-import ast
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
-from auditor.tables.limits import Budget, Limits
+from auditor.tables.limits import Limits
 from auditor.tables.read.formats.records import tabulate
 from auditor.tables.reshape.matrix import CellMatrix
 
 _PROBED = 200
 _MOST_FALSE_STARTS = 200
-_LONGEST_LITERAL = 1 << 22
 _START = re.compile(r'\{\s*"|\[\s*[\[{]')
-_KEY = re.compile(r"""(?:^|[,;|&\t]\s*|\s)["']?(\w[\w.-]{0,60})["']?\s?(?:=>|=|:\s)\s?""")
 
 
 def in_cells(grid: CellMatrix, limits: Limits) -> Iterator[list[CellMatrix]]:
@@ -41,30 +39,12 @@ def in_text(grid: CellMatrix, limits: Limits) -> Iterator[list[CellMatrix]]:
             values.append(value)
         except (ValueError, RecursionError):
             at, false_starts = start.start() + 1, false_starts + 1
-    if not values and len(grid.columns) > 1:
-        values = [value for line in text.splitlines() if (value := _parsed(line)) is not line]
     yield from ([CellMatrix.of_rows(rows)] for rows in tabulate(values, limits).values())
-
-
-def in_html(grid: CellMatrix, limits: Limits) -> Iterator[list[CellMatrix]]:
-    for text in grid.texts():
-        if "<tr" in text or "<TR" in text:
-            from auditor.tables.read.formats.html import take_tables
-
-            tables = take_tables(text.encode(errors="replace"), [], Budget(limits))
-            yield [CellMatrix.of_rows(rows) for rows in tables if len(rows) > 1]
 
 
 def _parsed(cell: str) -> Any:
     """The cell itself if it holds no record."""
-    text = cell.strip()
-    if text[:1] + text[-1:] in ("{}", "[]", "()"):
-        for parse in (json.loads, ast.literal_eval)[: 1 + (len(text) <= _LONGEST_LITERAL)]:
-            try:
-                return parse(text)
-            except (ValueError, SyntaxError, TypeError, RecursionError):
-                continue
-    parts = _KEY.split(text)
-    if len(parts) > 6:
-        return {key: value.strip(" \"'") for key, value in zip(parts[1::2], parts[2::2], strict=True)}
+    if cell.lstrip()[:1] in ("{", "["):
+        with suppress(ValueError, RecursionError):
+            return json.loads(cell)
     return cell

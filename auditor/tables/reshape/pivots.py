@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from itertools import pairwise, permutations
+from itertools import permutations
 
 import numpy as np
 import pyarrow as pa
@@ -15,27 +15,7 @@ from auditor.tables.match.profile import split_dictionary
 from auditor.tables.reshape.matrix import CellMatrix
 from auditor.watermark.reference import Flags, Ints
 
-_MOST_TABLES = 50
 _PREFIX = re.compile(r".*[_=:.|]", re.DOTALL)
-
-
-def stacked(grid: CellMatrix, limits: Limits) -> Iterator[list[CellMatrix]]:
-    """One table ends where most of its repeating columns have used each of their values for the last time."""
-    repeating = [codes for codes in grid.codes if 0 < 2 * codes.max(initial=0) < grid.rows]
-    votes = np.zeros(grid.rows, dtype=np.int64)
-    for codes in repeating:
-        last = np.zeros(codes.max() + 1, dtype=np.int64)
-        np.maximum.at(last, codes, np.arange(grid.rows))
-        votes += np.maximum.accumulate(last[codes]) == np.arange(grid.rows)
-    ends = (np.flatnonzero(2 * votes > len(repeating)) + 1).tolist()
-    parts = []
-    for (before, start), end in zip(pairwise([0, 0, *ends]), ends, strict=False):
-        if end - start > 1:
-            # A lone row above a table is its header.
-            names = [column[start - 1].as_py() for column in grid.columns] if start - before == 1 else ()
-            parts.append(CellMatrix([column[start:end] for column in grid.columns], names if start else grid.names))
-    if len(ends) > 1 and len(parts) <= _MOST_TABLES:
-        yield parts
 
 
 def transposed(grid: CellMatrix, limits: Limits) -> Iterator[list[CellMatrix]]:
@@ -66,7 +46,9 @@ def long_form(grid: CellMatrix, limits: Limits) -> Iterator[list[CellMatrix]]:
 
 
 def _follows(codes: Ints, fields: Ints) -> bool:
-    return bool(_numbered([fields, codes]).max() == fields.max())
+    by_field = np.zeros(fields.max() + 1, dtype=np.int64)
+    by_field[fields] = codes
+    return bool((by_field[fields] == codes).all())
 
 
 def _numbered(columns: Sequence[Ints]) -> Ints:

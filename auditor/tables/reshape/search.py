@@ -27,6 +27,7 @@ class _Fit:
 class _Search:
     def __init__(self, known: Sequence[tuple[Matcher, Lexicon]], limits: Limits, tick: Callable[[], None]) -> None:
         self._known, self._limits, self._tick, self._tried = known, limits, tick, 0
+        self.has_shapes = False
         self._widest = _SPARE_WIDTH + 2 * max(lexicon.width for _, lexicon in known)
 
     def best(self, grid: CellMatrix, steps: tuple[str, ...], depth: int) -> _Fit:
@@ -35,6 +36,7 @@ class _Search:
             return best
         for name, shape in SHAPES.items():
             for way, parts in enumerate(shape.ways(grid, self._limits)):
+                self.has_shapes = True
                 fits = [self.best(g, (*steps, step_name(name, way, i)), depth - 1) for i, g in enumerate(parts)]
                 if (cells := sum(fit.cells for fit in fits)) > _WORTHWHILE * best.cells:
                     best = _Fit([g for fit in fits for g in fit.grids], cells, any(fit.is_whole for fit in fits))
@@ -74,6 +76,6 @@ def reshape(table: Table, known: Sequence[tuple[Matcher, Lexicon]], tick: Callab
     for depth in range(1, _MOST_STEPS + 1):
         if (fit := search.best(grid, (), depth)).cells > _WORTHWHILE * best.cells:
             best = fit
-        if best.is_whole:
+        if best.is_whole or not search.has_shapes:
             break
     return [reshaped(table, found, steps) for steps, found in best.grids if steps]

@@ -13,6 +13,7 @@ from auditor.tables.days import iso_dates
 from auditor.tables.match import Matching, replay
 from auditor.tables.match.forms import name_key
 from auditor.tables.numbers import number_values
+from auditor.tables.outlines import is_masked, masked_outlines
 from auditor.tables.scan.sieve import Shown, Sieve
 from auditor.tables.table import Chunk, Table
 from auditor.watermark.keyed import Numbers
@@ -134,7 +135,12 @@ class Gatherer:
         for i in others:  # Beside the column as it is written, since a stock may spell its dates that way too.
             if (days := iso_dates([part[i] for part in parts])) is not None:
                 values[f"{self._table.names[i]} (ISO date)"] = number_values(days)
-        sample = Sample(codes, values, left_out=self._rows - sum(len(part[0]) for part in parts))
+        outlines = {
+            self._table.names[i]: masked_outlines(pa.concat_arrays([part[i].cast(pa.string()) for part in parts]))
+            for i in others
+            if is_masked(parts[0][i])
+        }
+        sample = Sample(codes, values, left_out=self._rows - sum(len(part[0]) for part in parts), outlines=outlines)
         if not (sifter and sifter.sieve.blocks and sample.rows):
             return sample
         chances = np.concatenate([*sifter.fixed, *(chances for _, chances in sifter.caught)])

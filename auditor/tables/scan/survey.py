@@ -22,11 +22,15 @@ from auditor.tables.scan.addresses import AddressSearch
 from auditor.tables.scan.counting import count_rows
 from auditor.tables.scan.examiner import RESHAPED, Examiner
 from auditor.tables.scan.leftovers.lexicon import Signs
+from auditor.tables.scan.leftovers.untaken import Untaken
 from auditor.tables.scan.sample import Gatherer, Sifter, first_rows
 from auditor.tables.scan.sieve import Shown
 from auditor.tables.scan.target import Sought, Target
 from auditor.tables.stock import StockReader
 from auditor.tables.table import HEAD_ROWS, Table, Unreadable
+from auditor.tables.text.known import Known
+from auditor.tables.text.passages import Passage, Place
+from auditor.tables.text.screen import Screen
 from auditor.watermark.keyed import Numbers
 from auditor.watermark.linking import Sample
 from auditor.watermark.marks.decoys.mark import Decoys
@@ -87,6 +91,7 @@ class TableSurvey:
     may_reshape: bool = False
     signs: Sequence[Signs] = ()  # of each data set, if the table is unrelated
     letter: Letter | None = None  # in which its addresses came
+    places: Sequence[Place] = ()  # of each row, if they were found in text
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +101,7 @@ class FileSurvey:
     size: int | None
     tables: Sequence[TableSurvey]
     wanted: Sequence[tuple[str, Shown]] = ()  # sieves, with which it must be read again
+    passages: Sequence[Passage] = ()  # text that is yet to be searched for rows
 
     @classmethod
     def failed(cls, path: str, reason: str) -> "FileSurvey":
@@ -136,6 +142,7 @@ class Surveyor:
         self._targets, self._limits = targets, limits
         self._matchers = {target.id: Matcher(target.reference) for target in targets}
         self._repeats = {target.id: Repeats(target.reference) for target in targets}
+        self._screens = [Screen(Known.of(target.reference, target.model)) for target in targets]
         self._examiner = Examiner({t.id: (t.reference, t.model.plan.columns, self._matchers[t.id]) for t in targets})
 
     def survey(self, path: str, held: Path | None = None) -> FileSurvey:
@@ -157,20 +164,32 @@ class Surveyor:
                     hashing()
 
             try:
-                tables = self._tables(source, absolute(path), tick)
+                with closing(SecondReading(source)) as again:
+                    untaken = Untaken(source, self._screens, again)
+                    tables = self._tables(source, absolute(path), tick, untaken)
             except Wanted as wanted:
                 return replace(FileSurvey.failed(path, "it must be read again"), wanted=wanted.sieves)
-            result = FileSurvey(path, hashing().result() if is_large else source.sha256(), source.size, tables)
+            sha256 = hashing().result() if is_large else source.sha256()
+            passages = untaken.passages(any(table.leftover_doubt and not table.format for table in tables))
+            result = FileSurvey(path, sha256, source.size, tables, passages=passages)
         return FileSurvey.failed(path, "it changed while it was being read") if source.has_changed() else result
 
     def survey_table(self, table: Table, stock: StockReader | None = None) -> TableSurvey:
         return self._table(table, self._limits.clock(), "", stock)[0]
 
-    def _tables(self, source: Source, path: str, tick: Callable[[], None]) -> list[TableSurvey]:
+    def read_as(self, table: Table, dataset_id: str, matching: Matching) -> MatchedTable:
+        """For a table whose columns are known."""
+        target = next(target for target in self._targets if target.id == dataset_id)
+        tally, gatherer = _Tally(target, matchings=[matching]), Gatherer(table)
+        count_rows(table, [(target.model, matching)], [tally.add], gatherer=gatherer)
+        tally.gathered.append(gatherer.sample(matching.to_json(), target.reference.labels))
+        return self._reading(tally)
+
+    def _tables(self, source: Source, path: str, tick: Callable[[], None], untaken: Untaken) -> list[TableSurvey]:
         surveys: list[TableSurvey] = []
         wholes: dict[tuple[str, ...], tuple[list[TableSurvey], dict[str, _Tally]]] = {}
         room = _MOST_GATHERED_ROWS
-        for survey, tallies in self._each(source, path, tick):
+        for survey, tallies in self._each(source, path, tick, untaken):
             room -= sum(reading.sample.rows for reading in survey.readings)
             surveys.append(
                 survey if room >= 0 else replace(survey, readings=[self._reading(t, _MANY_PARTS) for t in tallies])
@@ -187,17 +206,25 @@ class Surveyor:
                     whole.shown += tally.shown
                     if whole.gathered[-1].left_out:
                         whole.check_sieves()
+        with Attempt():
+            for place, text in enumerate(untaken.failed_texts() if self._targets else ()):
+                take, sweep = untaken.expect(text), self._examiner.sweep(text, {})
+                sweep.look_at_text(tick)
+                take(place, sweep.suggests_a_shape)
         if leftover_doubt := self._examiner.across([survey.signs for survey in surveys if survey.signs]):
             surveys.append(TableSurvey(None, leftover_doubt=leftover_doubt))
         return surveys + [self._whole(parts, joined) for parts, joined in wholes.values() if len(parts) > 1]
 
-    def _each(self, source: Source, path: str, tick: Callable[[], None]) -> Iterator[tuple[TableSurvey, list[_Tally]]]:
+    def _each(
+        self, source: Source, path: str, tick: Callable[[], None], untaken: Untaken
+    ) -> Iterator[tuple[TableSurvey, list[_Tally]]]:
         """Each table as it was saved or, if our labels lie astray in it, in the shape that reads best."""
         given = False
         with closing(source.tables(is_suspect=True)) as entries, closing(SecondReading(source)) as again:
             for place, entry in enumerate(entries):
                 if isinstance(entry, Unreadable):
                     given = True
+                    untaken.failed(entry.member)
                     yield TableSurvey(entry.member, entry.reason), []
                     continue
                 if entry.envelope and entry.envelope.identity is not None:
@@ -210,12 +237,13 @@ class Surveyor:
                 twins: list[str] = []
                 with Attempt() as first:
                     entry = self._examiner.with_path_columns(entry, where)
+                    take = untaken.expect(entry)
                     found = [self._table(entry, tick, where)]
                     twins = _twins(entry, found[0][1])
                 if first.cause:
+                    untaken.failed(entry.member)
                     found = [(TableSurvey(None if first.is_limit else entry.member, first.cause), [])]
-                # A page of records in one cell may be past the limit on cells, and still unfold.
-                if found[0][0].may_reshape or (first.is_limit and entry.format.startswith("json")):
+                if has_signs := found[0][0].may_reshape:
                     with Attempt() as second:
                         shapes = self._examiner.reshape(self._examiner.with_path_columns(again.at(place), where), tick)
                         if better := [self._table(table, tick, where) for table in shapes]:
@@ -233,6 +261,9 @@ class Surveyor:
                             )
                         ]
                 survey = found[0][0]
+                is_taken = any(_is_whole(each) for each, _ in found) or (_has_columns(survey) and not has_signs)
+                if self._targets and not survey.unreadable and not is_taken:
+                    take(place, has_signs)
                 is_telling = survey.leftover_doubt or survey.unreadable or survey.doubt or survey.readings
                 if not entry.is_leftover or not given or is_telling:
                     given = True
@@ -330,6 +361,15 @@ class Surveyor:
 
 def _count_addresses(found: Sequence[tuple[TableSurvey, object]]) -> int:
     return sum(len(reading.addresses) for survey, _ in found for reading in survey.readings)
+
+
+def _has_columns(survey: TableSurvey) -> bool:
+    return any(reading.columns for reading in survey.readings)
+
+
+def _is_whole(survey: TableSurvey) -> bool:
+    """Whether another shape showed all of a data set's columns."""
+    return survey.leftover_doubt == RESHAPED and any(not each.matchings[0]["missing"] for each in survey.readings)
 
 
 def _twins(table: Table, tallies: Sequence[_Tally]) -> list[str]:

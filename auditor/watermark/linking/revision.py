@@ -42,7 +42,8 @@ def revised(found: Comparison, stock: Stock, sample: Sample, tolerances: Sequenc
         return None
     codes = {name: cells for name, cells in sample.codes.items() if name not in aside}
     values = {name: cells for name, cells in sample.values.items() if name not in aside}
-    return replace(sample, codes=codes, values=values | reread)
+    outlines = {name: cells for name, cells in sample.outlines.items() if name in values and name not in reread}
+    return replace(sample, codes=codes, values=values | reread, outlines=outlines)
 
 
 def moved_in_part(found: Comparison) -> set[str]:

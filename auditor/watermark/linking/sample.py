@@ -23,6 +23,7 @@ class Sample:
     chances: Floats | None = None  # if the table was sifted: that a stranger's row is caught as surely as each, or 1
     left_out: int = 0  # rows of the table
     stands_out: bool = False  # far more rows were caught than chance explains
+    outlines: Mapping[str, Numbers] = field(default_factory=dict)  # of masked columns, each with the bits that hold
 
     @property
     def rows(self) -> int:
@@ -32,7 +33,8 @@ class Sample:
         codes = {column: cells[rows].copy() for column, cells in self.codes.items()}
         values = {column: cells[rows].copy() for column, cells in self.values.items()}
         taken = replace(self, codes=codes, values=values, chances=None if self.chances is None else self.chances[rows])
-        return replace(taken, left_out=self.left_out + self.rows - taken.rows)
+        outlines = {column: cells[rows].copy() for column, cells in self.outlines.items()}
+        return replace(taken, outlines=outlines, left_out=self.left_out + self.rows - taken.rows)
 
     def as_part(self, parts: int) -> "Sample":
         """All that it can give to a table of at least so many parts: its first rows, and as many that were caught."""
@@ -67,11 +69,13 @@ class Sample:
         parts = [part.as_part(len(parts)) for part in parts if part.rows] or [cls({})]
         codes = [column for column in parts[0].codes if all(column in part.codes for part in parts)]
         values = [column for column in parts[0].values if all(column in part.values for part in parts)]
+        masked = [column for column in values if all(column in part.outlines for part in parts)]
         joined = cls(
             {column: np.concatenate([part.codes[column] for part in parts]) for column in codes},
             {column: np.concatenate([part.values[column] for part in parts]) for column in values},
             left_out=sum(part.left_out for part in parts),
             stands_out=any(part.stands_out for part in parts),
+            outlines={column: np.concatenate([part.outlines[column] for part in parts]) for column in masked},
         )
         if not joined.rows or all(part.chances is None for part in parts):
             return joined

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from auditor.watermark.keyed import Numbers
+from auditor.watermark.linking.masked import masked_pairs
 from auditor.watermark.linking.near import Near
 from auditor.watermark.linking.sample import Sample
 from auditor.watermark.linking.scales import decimal_places, rounded
@@ -92,7 +93,10 @@ def shared_columns(stock: Stock, sample: Sample, tolerances: Sequence[Tolerance]
     plain = [name for name in stock.columns if name not in stock.labels]
     by_name = {_folded(name): name for name in reversed(list(sample.values))}
     pairs = {by_name.pop(_folded(name)): name for name in plain if _folded(name) in by_name}
-    strangers = [name for name in sample.values if name not in pairs]
+    moved = {tolerance.column: tolerance for tolerance in tolerances}
+    masked = [Paired(*pair) for pair in masked_pairs(stock, sample, pairs, [c for c in plain if c not in moved])]
+    plain, taken = [name for name in plain if all(name != m.name for m in masked)], {m.source for m in masked}
+    strangers = [name for name in sample.values if name not in pairs and name not in taken]
     lost = {name: np.sort(_counted(stock.columns[name])) for name in plain if strangers and name not in pairs.values()}
     for stranger in strangers if lost else ():
         values = np.sort(sample.values[stranger])
@@ -100,13 +104,16 @@ def shared_columns(stock: Stock, sample: Sample, tolerances: Sequence[Tolerance]
         fits = {name: int(units(1.0 + _counts(cells, like(probes, cells))).sum()) for name, cells in lost.items()}
         if fits[best := max(fits, key=fits.__getitem__)]:
             pairs[stranger] = best
-    moved = {tolerance.column: tolerance for tolerance in tolerances}
-    return coded + [
-        Paired.of(name, theirs, stock.columns[name], sample.values[theirs], moved.get(name))
-        for name in plain
-        for theirs in pairs
-        if pairs[theirs] == name
-    ]
+    return (
+        coded
+        + masked
+        + [
+            Paired.of(name, theirs, stock.columns[name], sample.values[theirs], moved.get(name))
+            for name in plain
+            for theirs in pairs
+            if pairs[theirs] == name
+        ]
+    )
 
 
 def _as_meant(values: Numbers, ours: Column) -> Column:

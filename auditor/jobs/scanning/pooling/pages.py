@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from auditor.engine.pooling import MOST_ROWS, folder_of
+from auditor.engine.texts import TextSearch
 from auditor.files import private_file
 from auditor.jobs.scanning.recording import Examined
 from auditor.records.findings import PooledFile
@@ -64,7 +65,7 @@ def pages_of(records: Records, examined: Examined) -> Iterator[tuple[PoolName, P
 
 
 def read_again(
-    records: Records, files: Sequence[PooledFile], targets: Sequence[Sought], limits: Limits
+    records: Records, files: Sequence[PooledFile], targets: Sequence[Sought], limits: Limits, texts: TextSearch
 ) -> Iterator[Page]:
     """From their exhibits, since the files may be gone. One that has been erased is left out."""
     if not files:
@@ -75,6 +76,6 @@ def read_again(
                 with private_file() as (stream, held):
                     stream.writelines(records.vault.exhibits.read(exhibit))
                     stream.flush()
-                    read = readers.start(path, held)().tables
+                    read = texts.complete(readers.start(path, held)()).tables
                 tables: dict[Which, TableSurvey] = {(sha256, t.member): t for t in read if t.readings and not t.parts}
                 yield from (Page(file, tables[which(file)]) for file in files if which(file) in tables)

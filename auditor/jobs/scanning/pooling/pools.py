@@ -57,7 +57,8 @@ class Pools:
             if not any(which(file) in new for file in batch):
                 continue
             old, targets = [file for file in batch if which(file) not in known], list(self._judge.datasets.values())
-            known |= {which(page.file): page for page in read_again(self._records, old, targets, self._options.limits)}
+            again = read_again(self._records, old, targets, self._options.limits, self._recorder.texts)
+            known |= {which(page.file): page for page in again}
             pages = [Page(file, known[which(file)].table) for file in batch if which(file) in known]
             read = [(page, reading) for page in pages if (reading := page.reading(name.dataset_id))]
             pages = [read[i][0] for i in comparable([reading for _, reading in read])]
