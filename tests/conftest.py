@@ -13,6 +13,7 @@ from auditor.signing.cms import is_canonical
 from auditor.watermark.marks.layers.inverse import null_distances
 from auditor.watermark.planning import search
 from auditor.watermark.planning.accepting import with_acceptance
+from auditor.watermark.planning.rules import prediction
 from tests.support import Shop
 
 settings.register_profile(
@@ -48,11 +49,14 @@ def remembered(function, key, size):
 def slow_pure_functions_run_once():
     """Many tests plan one table, draw one null for the same keys, or check one signature's encoding."""
 
-    def table(reference, _, stock, *options):
-        return repr((reference.header, reference.labels, options, search._STEPS)), stock.sha256
+    def table(reference, guard, stock, *options):
+        return repr((reference.header, reference.labels, options, sorted(guard.locked), search._STEPS)), stock.sha256
 
     def layers(reference, guard, stock, model):
         return repr(model.plan), table(reference, guard, stock)
+
+    def trees(model, known, wanted):
+        return type(model).__name__, known.tobytes(), wanted.tobytes()
 
     def draws(plan, layer, grid, targets, p):
         arrays = (grid.cell_rows, grid.cell_x, grid.x_rows, grid.candidates, grid.marked_x, targets)
@@ -62,6 +66,9 @@ def slow_pure_functions_run_once():
         mock.patch("auditor.watermark.planning.request.find_layers", remembered(search.find_layers, table, 1000)),
         mock.patch("auditor.watermark.planning.request.with_acceptance", remembered(with_acceptance, layers, 100)),
         mock.patch("auditor.watermark.marks.layers.inverse.null_distances", remembered(null_distances, draws, 24)),
+        mock.patch(
+            "auditor.watermark.planning.rules.prediction._crossed", remembered(prediction._crossed, trees, 5000)
+        ),
         mock.patch("auditor.signing.trust.is_canonical", cache(is_canonical)),
     ):
         yield

@@ -78,15 +78,13 @@ def plan(reference: pd.DataFrame, **options: Any) -> "Watermark":
 
 
 def plan_request(options: dict[str, Any]) -> PlanRequest:
-    for name in options.keys() & {"x", "y", "z", "sort", "keep"}:
+    for name in options.keys() & {"x", "y", "z", "sort", "keep", "edit", "id", "rule"}:
         names: str | Sequence[object] = options[name] if options[name] is not None else ()
         options[name] = (names,) if isinstance(names, str) else tuple(map(str, names))
     asked = options.get("tolerance") or ()
     if isinstance(asked, Mapping):
         asked = [f"{column}={amount}" for column, amount in asked.items()]
     options["tolerance"] = (asked,) if isinstance(asked, str) else tuple(map(str, asked))
-    if options.get("id") is not None:
-        options["id"] = str(options["id"])
     if not isinstance(options.get("prior", Prior()), Prior):
         options["prior"] = Prior.parse(str(options["prior"]))
     return PlanRequest(**options)

@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from auditor.cli import options
-from auditor.cli.output import emit, table
+from auditor.cli.output import emit, progress, table
+from auditor.cli.planning import refusing_as, rule_lines
 from auditor.cli.unlock import open_vault
 from auditor.jobs.selling import datasets, planning, shuffling
 from auditor.stored import Verbatim, to_json
@@ -26,7 +27,9 @@ def _plan_options(function: Callable[..., object]) -> Callable[..., object]:
             click.option("--p-w", type=float, default=DEFAULT_P_W, show_default=True, help="Share of rows marked."),
             click.option("--withhold", type=float, default=0.0, help="Share of rows left out of each copy."),
             options.columns("--keep", "Columns that are never edited."),
-            click.option("--id", metavar="COLUMN", help="The column that identifies a row in every edition."),
+            options.columns("--edit", "The only columns that may be edited."),
+            options.columns("--id", "The column, or columns, that identify a row in every edition."),
+            click.option("--rule", multiple=True, metavar="RULE", help="What must stay true, such as 'low <= close'."),
             click.option("--resist", type=click.Choice(THREATS), help="Plan a mark that a generator would learn."),
             click.option("--tolerance", multiple=True, metavar="COLUMN=N[%]", help="Let a number move this much."),
             click.option("--colluders", type=int, metavar="N", help="Trace up to N buyers who compare their copies."),
@@ -62,9 +65,10 @@ def command() -> None:
 @_plan_options
 def plan(reference: str, member: str | None, query: str | None, limits: Limits, **asked: Any) -> None:
     """Show the plan, its cost and its reach. Stores nothing."""
-    with open_table(reference, member, query, limits) as source:
-        planned = planning.plan(source, _request(asked))
-    rows, described, outlook = planned.reference.rows, planned.describe(), planned.outlook()
+    with open_table(reference, member, query, limits) as source, progress("Planning") as advance:
+        with refusing_as("plan", source.name, member=member, query=query, encoding=limits.encoding):
+            planned = planning.plan(source, _request(asked), advance)
+        rows, described, outlook = planned.reference.rows, planned.describe(), planned.outlook()
     emit({"rows": rows, "plan": described, **to_json(outlook)}, [*_lines(rows, described, outlook), *outlook.advice])
 
 
@@ -75,8 +79,12 @@ def plan(reference: str, member: str | None, query: str | None, limits: Limits, 
 def add(name: str, reference: str, member: str | None, query: str | None, limits: Limits, **asked: Any) -> None:
     """Register an unmarked table as a data set's reference, with its plan."""
     records = open_vault()
-    with open_table(reference, member, query, limits) as source:
-        shown, _ = datasets.register(records, name, source, _request(asked))
+    with (
+        open_table(reference, member, query, limits) as source,
+        progress("Planning") as advance,
+        refusing_as("add", name, source.name, member=member, query=query, encoding=limits.encoding),
+    ):
+        shown, _ = datasets.register(records, name, source, _request(asked), advance)
     emit(_flat(shown), [f"Registered {name}.", *_lines(shown.rows, shown.plan, shown.outlook)], shown.outlook.advice)
 
 
@@ -136,6 +144,7 @@ def _lines(rows: int, plan: Verbatim, outlook: Outlook) -> Iterator[str]:
     cost = outlook.cost
     strength = f"p_w {plan['p_w']:g}, withhold {plan['withhold']:g}"
     yield f"Reference: {rows:,} rows. {strength}, prior {plan['prior']}."
+    yield from rule_lines(plan)
     for i, layer in enumerate(plan["layers"], 1):
         chosen = (
             f"; {layer['x_dim']} and {layer['y_dim']} of them, chosen by {', '.join(layer['z'])}" if layer["z"] else ""
@@ -143,6 +152,8 @@ def _lines(rows: int, plan: Verbatim, outlook: Outlook) -> Iterator[str]:
         yield f"Layer {i}: {', '.join(layer['x'])} -> {', '.join(layer['y'])} ({layer['scheme']}{chosen})"
     for i, group in enumerate(plan["groups"], 1):
         yield f"Withholding group {i}: {', '.join(group)}"
+    if plan.get("withholds_by_identity"):
+        yield "Withholding: whole rows, by their identities."
     yield from _drawn_lines(plan, cost)
     if plan.get("shuffle"):
         within = f", among those that tie on {', '.join(plan['sort'])}" if "sort" in plan else ""

@@ -9,6 +9,7 @@ from auditor.tables.scan.target import Target
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
 from auditor.watermark.reference import Reference
+from auditor.watermark.rules.kinds import describe_rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,4 +39,7 @@ def describe_plan(plan: Plan) -> dict[str, Any]:
         ]
     if plan.variants:
         shown["variants"] = {"columns": list(plan.variants.columns)}
+    if plan.rules is not None:
+        shown["rules"] = list(map(describe_rule, plan.rules))
+        shown |= {"recomputed": [formula.target for formula in plan.recomputed]} if plan.recomputed else {}
     return {**shown, "prior": str(plan.prior)}

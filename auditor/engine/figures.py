@@ -9,6 +9,7 @@ from auditor.watermark.marks import linked_marks
 from auditor.watermark.marks.base import upward
 from auditor.watermark.marks.decoys.proof import DecoyFigures
 from auditor.watermark.marks.layers.proof import LayerFigures
+from auditor.watermark.marks.omission.proof import OmissionFigures
 from auditor.watermark.marks.order.proof import OrderFigures
 from auditor.watermark.marks.rows.mark import PickFigures
 from auditor.watermark.marks.steps.proof import StepFigures
@@ -51,6 +52,7 @@ class Figures(Stored, frozen=True, kw_only=True):
     rows: RowFigures | None = None
     variants: VariantFigures | None = None
     steps: StepFigures | None = None
+    omission: OmissionFigures | None = None
     order: OrderFigures | None = None
     decoys: DecoyFigures | None = None
 

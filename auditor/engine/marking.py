@@ -1,5 +1,6 @@
 """Marking one table for one key, chunk by chunk. No vault is involved."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -9,7 +10,8 @@ import pyarrow as pa
 
 from auditor.engine.dataset import Dataset
 from auditor.engine.edits import EditList, edit_lines
-from auditor.tables.cells import Labels, take, text_array
+from auditor.engine.rule_check import RuleCheck
+from auditor.tables.cells import Labels, joined_texts, take, text_array
 from auditor.tables.extract import place_of
 from auditor.tables.limits import TableError
 from auditor.tables.match import Matcher, Matching
@@ -29,6 +31,7 @@ from auditor.watermark.marks.order.numbers import order_numbers
 from auditor.watermark.marks.rows.picks import Picks
 from auditor.watermark.plan import Plan
 from auditor.watermark.reference import Ints, Rows, take_rows
+from auditor.watermark.rules.kinds import TableRule
 from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock
 
@@ -44,11 +47,11 @@ class _Columns:
 
     labels: dict[str, int]
     numbers: dict[str, int]
-    identifier: int | None  # read only to be listed beside each edit
+    ids: tuple[int, ...]  # read only to be listed beside each edit
 
     def places(self) -> list[int]:
-        every = [*self.labels.values(), *self.numbers.values(), self.identifier]
-        return [place for place in dict.fromkeys(every) if place is not None] or [0]  # rows must still be counted
+        every = [*self.labels.values(), *self.numbers.values(), *self.ids]
+        return list(dict.fromkeys(every)) or [0]  # rows must still be counted
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ class Marker:
     def __init__(self, target: Dataset | Target) -> None:
         self._target = target
         self._matcher, self._guard = Matcher(target.reference), Guard(target.reference)
+        self.broken = Counter[TableRule]()  # the rows of the last copy that break each waived rule
         self._parsed: dict[tuple[object, ...], _Parsed] = {}
         self._last: tuple[Stock, tuple[bytes, float], Selection, Inserter, Picks] | None = None
 
@@ -156,8 +160,10 @@ class Marker:
         editor, plan = inserter.editor(stock, selection), self._target.model.plan
         columns = self._columns(table, matching, with_identifier=listed is not None)
         movers, sort = _movers(table, plan, columns.numbers), self.sort_places(table, matching)
+        check = RuleCheck(plan, stock.extract(None, selection.columns), matching, self.places(table, matching))
+        self.broken.clear()
 
-        def edited(batch: _Batch) -> tuple[_Batch, Edit, Change, list[pa.Array]]:
+        def edited(batch: _Batch) -> tuple[_Batch, Edit, Change, list[pa.Array], Counter[TableRule]]:
             edit = _shown(editor(batch.codes, picks[batch.in_stock], batch.in_stock), selection)
             kept = np.zeros(batch.size, dtype=bool)
             kept[batch.dealt] = edit.kept
@@ -165,10 +171,12 @@ class Marker:
             identities = stock.identities[batch.first : batch.first + batch.size]
             order = None if sort is None else Order(order_numbers(key[0], identities), sort)
             change = Change(batch.chunk, kept, labels, order)
-            return batch, edit, change, list(_listed(batch, change, table.names, columns.identifier)) if listed else []
+            lines = list(_listed(batch, change, table.names, columns.ids)) if listed else []
+            return batch, edit, change, lines, check.broken(change, batch.first)
 
         batches = _batches(self._parse(table, matching, columns), len(picks), selection)
-        for batch, edit, change, lines in in_threads(edited, batches):
+        for batch, edit, change, lines, broken in in_threads(edited, batches):
+            self.broken += broken
             cost.add(batch.codes, edit, plan.columns)
             if listed:
                 listed.add(lines)
@@ -180,8 +188,8 @@ class Marker:
         consulted = {column for mark in all_marks() for column in mark.columns(model, self._guard).consulted}
         return _Columns(
             {column: i for column, i in matching.sources.items() if column in consulted},
-            {column: i for column, i in self.places(table, matching).items() if column in model.plan.moved},
-            place_of(table.names, model.plan.id) if with_identifier and model.plan.id else None,
+            {column: i for column, i in self.places(table, matching).items() if column in model.plan.units},
+            tuple(place_of(table.names, column) for column in model.plan.ids if with_identifier),
         )
 
     def _parse(self, table: Table, matching: Matching, columns: _Columns) -> Iterator[_Parsed]:
@@ -206,8 +214,7 @@ class Marker:
 def _movers(table: Table, plan: Plan, numbers: Mapping[str, int]) -> dict[str, Mover]:
     for column, i in numbers.items():
         refuse_ambiguous(column, table.head[i])
-    present = (tolerance for tolerance in plan.tolerances if tolerance.column in numbers)
-    return {t.column: Mover(table.head[numbers[t.column]], Decimal(t.unit)) for t in present}
+    return {column: Mover(table.head[i], Decimal(plan.units[column])) for column, i in numbers.items()}
 
 
 def _batches(chunks: Iterator[_Parsed], stock_rows: int, selection: Selection) -> Iterator[_Batch]:
@@ -251,9 +258,10 @@ def _moved_numbers(batch: _Batch, edit: Edit, numbers: Mapping[str, int], movers
     return new
 
 
-def _listed(batch: _Batch, change: Change, names: Sequence[str], identifier: int | None) -> Iterator[pa.Array]:
+def _listed(batch: _Batch, change: Change, names: Sequence[str], id_places: Sequence[int]) -> Iterator[pa.Array]:
     for place, (rows, labels) in change.labels.items():
         sent = np.flatnonzero(change.kept[rows])
-        ids = None if identifier is None else batch.texts(identifier, rows[sent])
+        parts = [part for i in id_places for part in (", ", batch.texts(i, rows[sent]))][1:]
+        ids = joined_texts(*parts) if parts else None
         old, new = batch.texts(place, rows[sent]), take(text_array(labels), sent)
         yield edit_lines(batch.first + rows[sent] + 1, ids, names[place], old, new)

@@ -112,7 +112,12 @@ class Reasons:
         missing = [c for c in model.plan.columns if any(c in matching["missing"] for matching in reading.matchings)]
         linked = set(_shared(reading, linking)) if linking else set()
         missing += [column for column in model.plan.moved if linking and column not in linked]
-        if not summary.is_readable(self._weakest[reading.dataset_id]) and not linked & set(model.plan.moved):
+        shows_in_rows = linked & set(model.plan.moved) or (linked and model.plan.withholds_by_identity)
+        if not summary.is_readable(self._weakest[reading.dataset_id]) and not shows_in_rows:
+            if not missing and model.plan.withholds_by_identity:
+                return (
+                    "withheld rows can be tested only against the rows that were sold, and it cannot be linked to any"
+                )
             if not missing and model.plan.moved:
                 return "no copy has been sold, and moved numbers can be tested only against the rows that were"
             return f"the columns that carry the mark are missing or cannot be matched: {', '.join(missing)}"
@@ -148,14 +153,14 @@ class Reasons:
 
     def _has_only_decoys(self, reading: MatchedTable) -> bool:
         model = self._datasets[reading.dataset_id].model
-        has_others = self._weakest[reading.dataset_id] or model.plan.groups or model.plan.moved
+        has_others = self._weakest[reading.dataset_id] or model.plan.withhold or model.plan.moved
         return model.plan.decoys is not None and model.order is None and not has_others
 
     def _has_only_order(self, reading: MatchedTable) -> bool:
         """Whether some copies carry no other mark."""
         model = self._datasets[reading.dataset_id].model
         return model.order is not None and not (
-            self._weakest[reading.dataset_id] or model.plan.groups or model.plan.moved
+            self._weakest[reading.dataset_id] or model.plan.withhold or model.plan.moved
         )
 
     def _reach_in_order(

@@ -30,7 +30,9 @@ def self_test(
     if reading is None:
         return 0.0, False
     log10_p = float(detector.key_test(reading.summary).log10_p[0])
-    if (p_w or model.plan.moved or model.order is not None) and (log10_p > needed or stock.rows <= _ALWAYS_LINKED_ROWS):
+    if (p_w or model.plan.needs_no_labels or model.order is not None) and (
+        log10_p > needed or stock.rows <= _ALWAYS_LINKED_ROWS
+    ):
         linkage = link(model, stock, reading.sample).linkage
         log10_p = float(detector.key_test(reading.summary, linkage).log10_p[0])
     return log10_p, log10_p <= needed

@@ -4,6 +4,7 @@ import json
 import secrets
 import zipfile
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from auditor.engine.sieves import Sieves
 from auditor.engine.verdict import Key, Verdict
 from auditor.errors import AuditorError
 from auditor.files import new_file
+from auditor.jobs.selling.older_plans import ruled
 from auditor.jobs.selling.planning import Planned
 from auditor.tables import frames
 from auditor.tables.limits import Limits
@@ -45,7 +47,8 @@ def mark(
 def mark_frame(
     dataset: Dataset, frame: pd.DataFrame, secret: bytes, p_w: float, seed: int | None = None
 ) -> tuple[pd.DataFrame, Cost]:
-    table, marker = frames.as_table(frame), Marker(dataset)
+    table = frames.as_table(frame)
+    marker = Marker(replace(dataset, model=ruled(dataset.model, dataset.reference, table)))
     stock, cost = marker.stock_of(frames.as_table(frame), p_w), Cost(dataset.reference, len(table.names))
     random = None if seed is None else np.random.default_rng(seed)
     matching = marker.match(table, p_w)

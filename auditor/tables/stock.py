@@ -29,10 +29,10 @@ class StockReader:
     """
 
     def __init__(self, table: Table, matching: Matching, reference: Reference, plan: Plan, guard: Guard) -> None:
-        self._matching, self._id, self._rules = matching, plan.id, guard.rules(plan.guarded)
+        self._matching, self._ids, self._rules = matching, plan.ids, guard.rules(plan.guarded)
         self._sources = sources_of(table, matching, reference, plan)
-        if plan.id is not None and plan.id not in self._sources:
-            raise TableError(f"it lacks the id column {plan.id!r}")
+        for column in (column for column in plan.ids if column not in self._sources):
+            raise TableError(f"it lacks the id column {column!r}")
         self._labels = {column: reference.labels[column] for column in self._sources if column in reference.labels}
         self._known = {column: label_values(text_array(names)) for column, names in self._labels.items()}
         self._growing = [_Growing() for _ in range(len(self._sources) + 1)]
@@ -50,9 +50,11 @@ class StockReader:
             else:
                 values = label_values(plain_numbers(dictionary))
                 cells.append(narrow_values(values.take(positions)))
-            if column == self._id:
+            if self._ids == (column,):
                 contents = id_digests(dictionary).take(positions)
-            elif self._id is None and (not labels or len(labels) > 1):
+            elif column in self._ids:
+                contents += content_terms(column, id_digests(dictionary)).take(positions)
+            elif not self._ids and (not labels or len(labels) > 1):
                 contents += content_terms(column, values).take(positions)
         return [contents, *cells]
 
@@ -62,8 +64,8 @@ class StockReader:
 
     def finish(self) -> Stock:
         contents = self._growing.pop(0).cells
-        if self._id is not None:
-            _check_ids(self._id, contents)
+        if self._ids:
+            _check_ids(self._ids, contents)
         columns = {name: column.cells for name, column in zip(self._sources, self._growing, strict=True)}
         return Stock(identities_of(contents), columns, self._labels, self._rules)
 
@@ -79,8 +81,9 @@ class StockReader:
         return self.finish()
 
 
-def _check_ids(column: str, digests: Numbers) -> None:
-    """Rows are numbered from 1, without the header."""
+def _check_ids(columns: Sequence[str], digests: Numbers) -> None:
+    """Rows are numbered from 1, without the header. One part of an id of several columns may be blank."""
+    column = ", ".join(columns)
     blank = np.flatnonzero(digests == id_digests(text_array([""]))[0])
     if len(blank):
         raise TableError(f"the id column {column!r} is blank in {len(blank):,} row(s), first in row {blank[0] + 1:,}")
@@ -116,7 +119,7 @@ class _Growing:
 def sources_of(table: Table, matching: Matching, reference: Reference, plan: Plan) -> dict[str, int]:
     """The table's place for each column that is kept, in the reference's order."""
     sources = {
-        c: i for c, i in matching.sources.items() if len(reference.labels[c]) > 1 or c in (*plan.columns, plan.id)
+        c: i for c, i in matching.sources.items() if len(reference.labels[c]) > 1 or c in (*plan.columns, *plan.ids)
     }
     free = {i: name for i, name in enumerate(table.names) if i not in matching.sources.values()}
     for fold in (str, name_key):

@@ -79,8 +79,10 @@ class Rules:
 class Guard(Rules):
     """The rules of a reference, each worked out when it is first needed."""
 
-    def __init__(self, reference: Reference) -> None:
+    def __init__(self, reference: Reference, locked: Collection[str] = ()) -> None:
+        """The planner chooses no `locked` column for editing."""
         super().__init__()
+        self.locked = frozenset(locked)
         self._reference, self.columns, self.labels = reference, reference.columns, reference.labels
 
     def rules(self, edited: Sequence[str]) -> tuple[Rule, ...]:

@@ -18,6 +18,7 @@ from auditor.watermark.marks.steps.clashes import clashing
 from auditor.watermark.marks.steps.moves import moved_values
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Codes, Ints, Rows, row_count
+from auditor.watermark.rules.breaking import breaking
 from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock
 
@@ -44,7 +45,8 @@ class Inserter:
         picked = picked[np.argsort(numbers[picked])]
         rows = stock.codes(picked)
         edit = self.edit(rows, picks[picked])
-        picks[picked[selection.forbids(stock, edit) | clashing(plan, stock, picked, edit)]] = layers
+        unfit = clashing(plan, stock, picked, edit) | breaking(plan, stock, picked, edit)
+        picks[picked[selection.forbids(stock, edit) | unfit]] = layers
         if plan.is_planned:
             edit = self.edit(rows, picks[picked])
             counts = {column: stock.counts(column, selection.rows) for column in edit.cells}

@@ -10,6 +10,7 @@ from auditor.watermark.marks.decoys.choice import DecoyPlan
 from auditor.watermark.marks.layers.prior import Prior
 from auditor.watermark.marks.steps.tolerance import Tolerance
 from auditor.watermark.marks.variants.choice import Variants
+from auditor.watermark.rules.kinds import Formula, Lock, Order, TableRule, rule_of
 
 SCHEMES = ("plausible", "marginal", "uniform")
 THREATS = ("synthesis",)
@@ -18,7 +19,17 @@ MOST_P_W = 0.9
 MOST_WITHHELD = 0.9
 PLAN_FORMAT = 1
 # So that a plan without them keeps its hash.
-_LEFT_OUT_IF_EMPTY = ("tolerances", "colluders", "seals", "shuffle", "sort", "boosts")
+_LEFT_OUT_IF_EMPTY = (
+    "locks",
+    "edit",
+    "withholds_by_identity",
+    "tolerances",
+    "colluders",
+    "seals",
+    "shuffle",
+    "sort",
+    "boosts",
+)
 
 
 @dataclass(frozen=True)
@@ -60,7 +71,7 @@ class Plan:
     level: float = 0.01
     seed: int = 0
     selectors: tuple[str, ...] = field(default=(), repr=False)
-    id: str | None = None  # the column that identifies a row; without one, its content does
+    id: str | tuple[str, ...] | None = None  # the columns that identify a row; without any, its content does
     resist: str | None = None  # the threat that the layers and p_w were chosen against
     tolerances: tuple[Tolerance, ...] = ()
     colluders: int = 0
@@ -70,6 +81,30 @@ class Plan:
     sort: tuple[str, ...] = ()  # the columns that a shuffled copy is sorted by first
     decoys: DecoyPlan | None = None
     boosts: tuple[float, ...] = ()  # with the acceptance step: how many times more rows each layer picks
+    rules: tuple[TableRule, ...] | None = None  # None in a plan that was made before rules were learned
+    locks: tuple[Lock, ...] = ()
+    edit: tuple[str, ...] = ()  # if any, the only columns whose labels may change
+    withholds_by_identity: bool = False  # in place of `groups`, where labels cannot tell the rows apart
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        return (self.id,) if isinstance(self.id, str) else self.id or ()
+
+    @property
+    def recomputed(self) -> tuple[Formula, ...]:
+        """The formulas whose targets follow a number that moves, each after those of its sources."""
+        return tuple(rule for rule in self.rules or () if isinstance(rule, Formula) and rule.unit)
+
+    @property
+    def neighbours(self) -> set[str]:
+        """The columns whose numbers limit a step, which its test therefore reads."""
+        return {c for rule in self.rules or () if isinstance(rule, Order) and rule.narrows for c in rule.columns}
+
+    @property
+    def units(self) -> dict[str, str]:
+        """For each column whose numbers change, the decimal that they change by multiples of."""
+        recomputed = {formula.target: formula.unit or "1" for formula in self.recomputed}
+        return {tolerance.column: tolerance.unit for tolerance in self.tolerances} | recomputed
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -90,7 +125,7 @@ class Plan:
     @property
     def needs_no_labels(self) -> bool:
         """Whether a table with no categorical column can carry some of the mark."""
-        return bool(self.tolerances or self.shuffle or self.decoys)
+        return bool(self.withholds_by_identity or self.tolerances or self.shuffle or self.decoys)
 
     @property
     def is_planned(self) -> bool:
@@ -115,12 +150,13 @@ class Plan:
             )
         if p_w > 0 and not self.layers:
             other = "adds decoys" if self.decoys else "orders the rows"
-            does = "moves numbers" if self.tolerances else "withholds rows" if self.groups else other
+            does = "moves numbers" if self.tolerances else "withholds rows" if self.withhold else other
             raise WatermarkError(f"this plan {does} and edits no label, so p_w must be 0")
 
     def to_json(self) -> dict[str, Any]:
         fields = {name: value for name, value in asdict(self).items() if value is not None}
         fields = {name: value for name, value in fields.items() if value or name not in _LEFT_OUT_IF_EMPTY}
+        fields |= {"rules": [rule.to_json() for rule in self.rules]} if self.rules else {}
         return {**fields, "prior": self.prior.components, "bar": str(self.bar), "format": PLAN_FORMAT}
 
     @classmethod
@@ -132,6 +168,8 @@ class Plan:
         fields["tolerances"] = tuple(Tolerance(**_fields(each)) for each in fields.get("tolerances", ()))
         fields["variants"] = Variants(**_fields(fields["variants"])) if "variants" in fields else None
         fields["decoys"] = DecoyPlan(**_fields(fields["decoys"])) if "decoys" in fields else None
+        fields["rules"] = tuple(rule_of(_fields(each)) for each in fields["rules"]) if "rules" in fields else None
+        fields["locks"] = tuple(Lock(**each) for each in fields.get("locks", ()))
         return cls(layers, **{**fields, "prior": Prior(fields["prior"]), "bar": int(fields["bar"])})
 
 

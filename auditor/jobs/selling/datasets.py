@@ -28,13 +28,17 @@ class DatasetView(Stored, frozen=True, kw_only=True):
 
 
 def register(
-    records: Records, name: str, source: TableSource, request: PlanRequest | planning.Planned
+    records: Records,
+    name: str,
+    source: TableSource,
+    request: PlanRequest | planning.Planned,
+    advance: planning.Advance = lambda done, total: None,
 ) -> tuple[DatasetView, planning.Planned]:
     """`request` may be a plan already made from `source`. The outlook's `advice` holds what to warn the user of."""
     datasets.refuse_taken(records, name)
     if records.keys.count():
         Inspection(records, Keyring(records), source).refuse_marked()
-    planned = request if isinstance(request, planning.Planned) else planning.plan(source, request)
+    planned = request if isinstance(request, planning.Planned) else planning.plan(source, request, advance)
     return _view(
         records, datasets.register(records, name, planned.reference, planned.model, planned.outlook())
     ), planned

@@ -73,6 +73,8 @@ class Seller:
             key = self._records.keys.ensure(self._entry, buyer, order.p_w)
             delivery = self._write(key, order, out, advance)
         self._warnings.update(dict.fromkeys(out.warnings))
+        for rule, rows in self.for_sale.marker.broken.items():
+            self._warn(f"the copy for {buyer.name!r} has {rows:,} edited row(s) that break the rule: {rule}")
         if not delivery.traceable:
             remedy = "sell more rows, or use a higher --p-w or --withhold"
             remedy += ", or --shuffle" * (delivery.order is None)
@@ -171,15 +173,15 @@ class Seller:
 
     def _reach(self, key: KeyEntry, order: Order, extract: ResolvedExtract) -> int | None:
         """The smallest leak of this copy that would be traced, by its rows or, for a whole table, by its counts."""
-        for_sale, model = self.for_sale, self.for_sale.dataset.model
-        for earlier in reversed(for_sale.earlier):
+        for_sale, model = self.for_sale, self.for_sale.model
+        for earlier in () if for_sale.lost_edits else reversed(for_sale.earlier):
             is_alike = (earlier.stock, earlier.cut) == (for_sale.stock.sha256, order.cut) and earlier.trace_rows
             if is_alike and self._records.keys.get(earlier.key_id).p_w == key.p_w:
                 return earlier.trace_rows
         by_rows = linked_reach(
             model, for_sale.stock, key.p_w, planned_level(model, key.p_w), selection=extract.selection
         )
-        is_as_planned = order.cut == WHOLE and key.p_w == model.plan.p_w
+        is_as_planned = order.cut == WHOLE and key.p_w == model.plan.p_w and not for_sale.lost_edits
         return min(filter(None, (by_rows, is_as_planned and self._entry.outlook["trace_rows"])), default=None)
 
     def _reach_in_order(self, key: KeyEntry, held: Stock) -> int | None:

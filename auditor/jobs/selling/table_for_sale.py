@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from auditor.engine.decoys.planting import Planter
 from auditor.engine.marking import Marker
 from auditor.errors import AuditorError
+from auditor.jobs.selling.older_plans import lost_edits, ruled
 from auditor.jobs.selling.resale import Inspection
 from auditor.records.datasets import in_order
 from auditor.records.keyring import Keyring
@@ -44,12 +45,14 @@ class TableForSale:
         """With `sort`, this sale is shuffled after a sort by those columns, whatever the data set's are."""
         self._keyring, self.source = Keyring(records), source
         self.dataset = in_order(self._keyring.judge.datasets[entry.id], entry.order if sort is None else sort)
-        self.marker, plan = Marker(self.dataset), self.dataset.model.plan
+        plan = self.dataset.model.plan
         self._held: Table | None = None
         self._wanted: dict[tuple[tuple[str, str], ...], Flags] = {}
         p_w = plan.p_w if p_w is None else p_w
         plan.check_strength(p_w, self.dataset.model.order is not None)
         with self.table() as table:
+            self.model = ruled(self.dataset.model, self.dataset.reference, table)  # what copies are made by
+            self.marker = Marker(replace(self.dataset, model=self.model))
             self.matching: Matching = self.marker.match(table, p_w)
             self._names, self.format, self.member = table.names, table.format, table.member
             self._places = {**self.marker.places(table, self.matching), **self.matching.sources}
@@ -71,6 +74,7 @@ class TableForSale:
             if self._inspection.survey.doubt:
                 raise AuditorError(f"{source.name}: {self._inspection.survey.doubt}")
             self._inspection.include_other_sheets()
+        self.lost_edits = lost_edits(self.dataset.model, self.model, self.dataset.reference, self.stock, p_w)
 
     @contextmanager
     def table(self) -> Iterator[Table]:
@@ -102,6 +106,7 @@ class TableForSale:
                 self._keyring.stocks.keep(dataset_id, stock)
 
     def warnings(self) -> Iterator[str]:
+        yield from filter(None, [self.lost_edits])
         planned = self.dataset.model.plan.columns
         if missing := [column for column in (*planned, *self.dataset.model.plan.moved) if column not in self._places]:
             yield f"the table lacks {', '.join(missing)}, so part of the mark is left out"
@@ -133,8 +138,7 @@ class TableForSale:
 
     @property
     def id_places(self) -> list[int]:
-        plan = self.dataset.model.plan
-        return [self._places[plan.id]] if plan.id else []
+        return [self._places[column] for column in self.dataset.model.plan.ids]
 
     def rows_in(self, cut: Extract) -> int:
         rows = self._rows(cut, None)

@@ -121,6 +121,7 @@ def _blocks(model: Model, stock: Stock, variety: Mapping[str, float], shown: Sho
     """The most useful come first, since a large stock gets only a few."""
     edits = [grid.moving(stock.guard) for grid in model.grids]
     edits += [{column} for column in model.plan.variants.columns] if model.plan.variants else []
+    edits += [{formula.target for formula in model.plan.recomputed}] if model.plan.recomputed else []
     edited = {column for columns in edits for column in columns}
     ranked = sorted((c for c in stock.columns if variety[c]), key=lambda column: (column in edited, -variety[column]))
     there, plain = [c for c in ranked if c in shown.columns], [c for c in ranked if c not in stock.labels]

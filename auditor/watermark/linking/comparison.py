@@ -30,7 +30,7 @@ class Comparison:
 
     def __init__(self, model: Model, stock: Stock, paired: Sequence[Paired], most_rows: int, blocks: int) -> None:
         self.paired, self.stock_rows, self.is_shuffled = paired, stock.rows, model.order is not None
-        self.predictors = model.predictors
+        self.predictors = {*model.predictors, *model.plan.neighbours}
         keys = row_keys([column.name for column in paired], [column.theirs for column in paired])
         order = np.argsort(keys)
         is_new = is_first(keys[order])

@@ -13,7 +13,7 @@ from auditor.watermark.linking.index import MOST_BLOCKS
 from auditor.watermark.linking.likeness import NO_LINK
 from auditor.watermark.linking.revision import moved_in_part, revised
 from auditor.watermark.linking.sample import Sample
-from auditor.watermark.linking.shared import shared_columns
+from auditor.watermark.linking.shared import Paired, shared_columns
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Flags, Ints
 from auditor.watermark.stock import Column, Stock
@@ -55,7 +55,7 @@ class Links:
 
 def recognise(model: Model, stock: Stock, sample: Sample, most_rows: int) -> tuple[Flags, int]:
     """A quick look, for choosing among stocks: which rows are this one's, and how many agree exactly."""
-    columns, close = shared_columns(stock, sample, model.plan.tolerances), np.zeros(sample.rows, dtype=bool)
+    columns, close = _linking_columns(model, stock, sample), np.zeros(sample.rows, dtype=bool)
     if not columns:
         return close, 0
     found = Comparison(model, stock, columns, most_rows, _QUICK_BLOCKS)
@@ -111,12 +111,18 @@ def link(model: Model, stock: Stock, sample: Sample) -> Links:
     )
 
 
+def _linking_columns(model: Model, stock: Stock, sample: Sample) -> list[Paired]:
+    """A recomputed column differs in most rows of a copy, and says no more than its sources do."""
+    shared, recomputed = shared_columns(stock, sample, model.plan.tolerances), {f.target for f in model.plan.recomputed}
+    return [column for column in shared if column.name not in recomputed] or shared
+
+
 def _search(model: Model, stock: Stock, sample: Sample) -> tuple[Sample, Comparison | None]:
     """The sample as it stands, unless a revision of its columns finds as many of our rows, at no cost."""
     best: tuple[Sample, Comparison | None] = sample, None
     most, tried = -1, sample
     for _ in range(1 + _MOST_REVISIONS):
-        if not sample.rows or not (columns := shared_columns(stock, tried, model.plan.tolerances)):
+        if not sample.rows or not (columns := _linking_columns(model, stock, tried)):
             break
         found = Comparison(model, stock, columns, sample.rows, MOST_BLOCKS)
         found.learn_noise()

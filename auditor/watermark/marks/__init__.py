@@ -16,13 +16,14 @@ def all_marks() -> tuple["Mark", ...]:
     # Imported late: a plan is made of the marks' parts, and each mark needs the plan.
     from auditor.watermark.marks.decoys.mark import Decoys
     from auditor.watermark.marks.layers.mark import Layers
+    from auditor.watermark.marks.omission.mark import Omission
     from auditor.watermark.marks.order.mark import RowOrder
     from auditor.watermark.marks.rows.mark import KeyedRows
     from auditor.watermark.marks.steps.mark import Steps
     from auditor.watermark.marks.variants.mark import LabelVariants
     from auditor.watermark.marks.withholding.mark import Withholding
 
-    return Layers(), KeyedRows(), LabelVariants(), Steps(), Withholding(), RowOrder(), Decoys()
+    return Layers(), KeyedRows(), LabelVariants(), Steps(), Withholding(), Omission(), RowOrder(), Decoys()
 
 
 def counted_marks() -> list["CountedMark[Any]"]:

@@ -15,12 +15,14 @@ from auditor.watermark.marks.variants.planning import plan_variants, variant_col
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
 from auditor.watermark.reference import Reference
+from auditor.watermark.rules.kinds import Formula, TableRule
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
     tolerances: tuple[Tolerance, ...] = ()
     values: Values = field(default_factory=dict)
+    rules: tuple[TableRule, ...] = ()  # the table's, with what the moves need of them
 
     @property
     def bands(self) -> tuple[str, ...]:
@@ -31,19 +33,24 @@ NO_NUMBERS = Measured()
 
 
 def measure(
-    reference: Reference, asked: Sequence[Asked], values: Values, identifier: str | None
+    reference: Reference, asked: Sequence[Asked], values: Values, ids: Sequence[str], rules: Sequence[TableRule]
 ) -> tuple[Reference, Measured]:
-    """The reference comes back without the columns that move: they are numbers now, and no longer labels."""
+    """The reference comes back without the columns that move or are recomputed: they are no longer labels."""
     moved, guard = [each.column for each in asked], Guard(reference)
     if len(set(moved)) < len(moved):
         raise WatermarkError("a column can stand only once in --tolerance")
-    rest = [column for column in reference.columns if column not in moved]
+    formulas = [rule for rule in rules if isinstance(rule, Formula)]
+    recomputed = [formula.target for formula in formulas if formula.unit]
+    waived = [column for rule in rules if rule.waived and set(rule.columns) & set(moved) for column in rule.columns]
+    rest = [column for column in reference.columns if column not in (*moved, *recomputed)]
     tolerances = [
-        plan_tolerance(each, values, identifier, _clashes(reference, guard, each.column, values, rest))
+        plan_tolerance(
+            each, values, {*ids, *recomputed, *waived}, _clashes(reference, guard, each.column, values, rest)
+        )
         for each in asked
     ]
     labels, codes = {c: reference.labels[c] for c in rest}, {c: reference.codes[c] for c in rest}
-    return Reference(reference.header, labels, codes, reference.rows), Measured(tuple(tolerances), values)
+    return Reference(reference.header, labels, codes, reference.rows), Measured(tuple(tolerances), values, tuple(rules))
 
 
 def _clashes(
@@ -65,7 +72,7 @@ def _clashes(
 def open_columns(reference: Reference, guard: Guard, plan: Plan, measured: Measured) -> dict[str, float]:
     """Those that may take variants. The layers' own may not, which keeps their limit on a label's growth."""
     edited = guard.moving([column for layer in plan.layers for column in layer.y])
-    return variant_columns(reference, guard, {*plan.keep, *edited, *filter(None, [plan.id])}, measured.values)
+    return variant_columns(reference, guard, {*plan.keep, *edited, *plan.ids}, measured.values)
 
 
 def with_draws(reference: Reference, guard: Guard, plan: Plan, measured: Measured, colluders: int) -> Plan:

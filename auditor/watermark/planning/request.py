@@ -2,7 +2,7 @@
 
 import hashlib
 import secrets
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 from auditor.watermark import keyed, power
@@ -12,15 +12,17 @@ from auditor.watermark.marks.decoys.choice import DecoyPlan
 from auditor.watermark.marks.layers.prior import Prior
 from auditor.watermark.marks.steps.planning import Asked, Values
 from auditor.watermark.marks.variants.planning import COLLUDERS_RANGE
-from auditor.watermark.marks.withholding.planning import find_groups
+from auditor.watermark.marks.withholding.planning import find_groups, needs_identities
 from auditor.watermark.marks.withholding.proof import bar_for
 from auditor.watermark.model import Model
 from auditor.watermark.plan import DEFAULT_P_W, MOST_P_W, MOST_WITHHELD, SCHEMES, THREATS, Layer, Plan, check_p_w
 from auditor.watermark.planning import draws
 from auditor.watermark.planning.accepting import with_acceptance
+from auditor.watermark.planning.rules.moving import with_moves
 from auditor.watermark.planning.search import editable, find_layers
 from auditor.watermark.planning.synthesis import against_synthesis
 from auditor.watermark.reference import MOST_LABELS, Reference
+from auditor.watermark.rules.kinds import TableRule
 from auditor.watermark.stock import Stock
 
 STRENGTHS = tuple(s / 1000 for s in (*range(1, 100), *range(100, 300, 5), *range(300, 901, 20)))
@@ -42,7 +44,9 @@ class PlanRequest:
     prior: Prior = field(default_factory=Prior)
     draws: int = 500
     level: float = 0.01
-    id: str | None = None
+    id: str | tuple[str, ...] | None = None
+    edit: tuple[str, ...] = ()
+    rule: tuple[str, ...] = ()  # in the grammar of `rules.grammar`
     resist: str | None = None
     tolerance: tuple[str, ...] = ()  # each COLUMN=AMOUNT or COLUMN=N%
     colluders: int | None = None
@@ -52,16 +56,21 @@ class PlanRequest:
     decoy_domain: str | None = None
 
 
-def measure(reference: Reference, request: PlanRequest, values: Values) -> tuple[Reference, draws.Measured]:
+def tolerances_of(reference: Reference, request: PlanRequest) -> list[Asked]:
+    return [replace(each, column=_resolve(reference, [each.column])[0]) for each in map(Asked.parse, request.tolerance)]
+
+
+def measure(
+    reference: Reference, request: PlanRequest, values: Values, rules: Sequence[TableRule] = ()
+) -> tuple[Reference, draws.Measured]:
     """For a request with tolerances or colluders: the reference and the numbers that `make_model` then needs."""
-    request = _checked(reference, request)
-    asked = [
-        replace(each, column=_resolve(reference, [each.column])[0]) for each in map(Asked.parse, request.tolerance)
-    ]
-    for each in asked:
-        if each.column in (*request.x, *request.y, *request.z, *request.keep, request.id):
-            raise WatermarkError(f"{each.column!r} is in --tolerance, so it cannot be in --x, --y, --z, --keep or --id")
-    reference, measured = draws.measure(reference, asked, values, request.id)
+    request = checked(reference, request)
+    asked, ids = tolerances_of(reference, request), Plan((), id=request.id).ids
+    kept = {*request.x, *request.y, *request.z, *request.keep, *ids}
+    for each in (each for each in asked if each.column in kept):
+        raise WatermarkError(f"{each.column!r} is in --tolerance, so it cannot be in --x, --y, --z, --keep or --id")
+    rules = with_moves(rules, [each.column for each in asked], values, kept)
+    reference, measured = draws.measure(reference, asked, values, ids, rules)
     for band in set(measured.bands) & set(request.y):
         raise WatermarkError(f"{band!r} cannot be in Y: it follows from a number in --tolerance, and must stay true")
     return reference, measured
@@ -73,25 +82,34 @@ def make_model(
     selectors: Sequence[str] | None = None,
     measured: draws.Measured = draws.NO_NUMBERS,
     stock: Stock | None = None,
+    locked: Collection[str] = (),
 ) -> Model:
     """`selectors` are the sparse-column method's two secrets. They are drawn afresh unless given.
 
     `stock` is the reference's own. Without it, edits are fitted to the categorical columns alone.
+    No `locked` column is chosen for editing.
     """
     assert len(measured.tolerances) == len(request.tolerance), "tolerances are measured first"
-    request = _checked(reference, request)
+    request = checked(reference, request)
     request = replace(request, keep=(*request.keep, *(band for band in measured.bands if band not in request.keep)))
-    if not reference.columns and (request.resist or not (request.tolerance or request.shuffle or request.decoys)):
+    has_another = request.withhold or request.tolerance or request.shuffle or request.decoys
+    if not reference.columns and (request.resist or not has_another):
         raise Uneditable(
             f"this table cannot carry a mark by edits: none of its {len(reference.header)} column(s) is categorical in "
             f"{reference.rows:,} rows. Give more rows, bin continuous columns into labels, or let a number move with "
             "--tolerance"
         )
-    guard = Guard(reference)
+    guard = Guard(reference, locked)
     stock = stock or Stock.of_codes(reference, Model(Plan(()), {}, ()), reference.codes, {})
     groups = find_groups(reference) if request.withhold else ()
+    by_identity = bool(request.withhold) and needs_identities(reference, groups)
+    groups = () if by_identity else groups
     layers = () if request.resist else _layers(reference, guard, stock, request)
-    if not groups and not layers and not (measured.tolerances or request.resist or request.shuffle or request.decoys):
+    if (
+        not groups
+        and not layers
+        and not (by_identity or measured.tolerances or request.resist or request.shuffle or request.decoys)
+    ):
         raise Uneditable(_why_not(reference, guard, request))
     if request.z and selectors is None:
         selectors = [secrets.token_hex(keyed.SECRET_BYTES) for _ in range(2)]
@@ -99,8 +117,10 @@ def make_model(
         layers=layers,
         p_w=request.p_w if layers else 0.0,
         groups=groups,
-        withhold=request.withhold if groups else 0.0,
-        bar=bar_for(request.withhold, len(groups)) if groups else 0,
+        withhold=request.withhold if groups or by_identity else 0.0,
+        bar=bar_for(request.withhold, len(groups) or 1) if groups or by_identity else 0,
+        withholds_by_identity=by_identity,
+        edit=request.edit,
         keep=request.keep,
         prior=request.prior,
         draws=request.draws,
@@ -118,7 +138,9 @@ def make_model(
         # The layers took every column that variants could use, so one is set aside for them.
         for column in list(draws.open_columns(reference, guard, replace(plan, layers=()), measured))[-1:]:
             spared = replace(request, keep=(*request.keep, column), colluders=None, trace_rows=None)
-            plan = replace(make_model(reference, spared, selectors, measured, stock).plan, keep=request.keep, boosts=())
+            plan = replace(
+                make_model(reference, spared, selectors, measured, stock, locked).plan, keep=request.keep, boosts=()
+            )
     plan = draws.with_draws(reference, guard, plan, measured, request.colluders or 0)
     model = Model.build(reference, plan, guard)
     if plan.layers and request.scheme == "plausible" and not (request.y or request.z or request.resist):
@@ -166,10 +188,12 @@ def _halves(reference: Reference, guard: Guard, request: PlanRequest) -> tuple[t
     return tuple(x), tuple(y)
 
 
-def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
+def checked(reference: Reference, request: PlanRequest) -> PlanRequest:
+    """With each column spelled as the reference spells it."""
     check_p_w(request.p_w)
     x, y, z, keep = (_resolve(reference, names) for names in (request.x, request.y, request.z, request.keep))
-    named, ids = [*x, *y, *z], _resolve(reference, [] if request.id is None else [request.id])
+    named, edit = [*x, *y, *z], tuple(dict.fromkeys(_resolve(reference, request.edit)))
+    ids = tuple(dict.fromkeys(_resolve(reference, _id_columns(reference, request.id))))
     faults = {
         f"the scheme must be one of {', '.join(SCHEMES)}": request.scheme not in SCHEMES,
         f"--withhold must be 0, or from 0.001 to {MOST_WITHHELD}": not (
@@ -189,7 +213,9 @@ def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
         "--x-dim and --y-dim must be at least 1": 0 in (request.x_dim, request.y_dim),
         "a column can stand only once in --x, --y and --z": len(set(named)) < len(named),
         "a column in --y cannot also be in --keep": bool(set(y) & set(keep)),
-        "the column in --id cannot also be in --x, --y or --z": bool(set(ids) & set(named)),
+        "the column in --id cannot also be in --x, --y or --z": bool(set(ids) & set(named if len(ids) == 1 else y)),
+        "a column in --edit cannot also be in --keep or --id": bool(set(edit) & {*keep, *ids}),
+        "a column in --y must also be in --edit, if that is given": bool(edit and set(y) - set(edit)),
         f"--resist takes {', '.join(THREATS)}": request.resist not in (None, *THREATS),
         "--resist chooses its own plausible edits, so it cannot go with --x, --y, --z, --scheme or --p-w 0": bool(
             request.resist and (named or request.scheme != "plausible" or not request.p_w)
@@ -207,7 +233,15 @@ def _checked(reference: Reference, request: PlanRequest) -> PlanRequest:
                 f"{column!r} is not categorical: that needs at most {MOST_LABELS:,} labels, and 3 rows for each"
             )
     sort = tuple(dict.fromkeys(_resolve(reference, request.sort)))
-    return replace(request, x=x, y=y, z=z, keep=keep, id=next(iter(ids), None), sort=sort)
+    return replace(request, x=x, y=y, z=z, keep=keep, edit=edit, id=ids[0] if len(ids) == 1 else ids or None, sort=sort)
+
+
+def _id_columns(reference: Reference, asked: str | Sequence[str] | None) -> Sequence[str]:
+    """A heading that has a comma in it is one column."""
+    names = [asked] if isinstance(asked, str) else asked or ()
+    whole = [column for column in reference.header if column.replace(", ", ",") == ",".join(names)]
+    is_a_list = isinstance(asked, str) and asked not in reference.header
+    return whole[:1] or (names[0].split(",") if is_a_list else names)
 
 
 def _resolve(reference: Reference, names: Sequence[str]) -> tuple[str, ...]:
@@ -229,11 +263,8 @@ def _why_not(reference: Reference, guard: Guard, request: PlanRequest) -> str:
             "Give more rows, or bin continuous columns into labels, so that there are two or more, or use --tolerance"
         )
     if not any(editable(reference, guard, column, request.keep) for column in varied):
-        return f"{start} by edits: every column is kept or holds measurements. Use --p-w 0 --withhold 0.05"
-    return (
-        f"{start} by edits: no labels occur together 3 times in enough ways. "
-        "Give a larger reference, or use --p-w 0 --withhold 0.05"
-    )
+        return f"{start} by edits: every column is kept or holds measurements"
+    return f"{start} by edits: no labels occur together 3 times in enough ways. A larger reference may"
 
 
 def _seed(reference: Reference) -> int:

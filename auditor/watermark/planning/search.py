@@ -44,6 +44,7 @@ def editable(reference: Reference, guard: Guard, column: str, keep: Sequence[str
     return (
         1 < len(reference.labels[column]) <= _MOST_Y_LABELS
         and not reference.is_measure(column)
+        and column not in guard.locked
         and not guard.moving([column]) & set(keep)
     )
 

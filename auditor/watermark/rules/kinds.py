@@ -172,6 +172,7 @@ class Order(_Relation):
     low: Expression
     high: Expression
     strict: bool = False
+    narrows: bool = False  # the steps of its two columns are made short enough to keep it
 
     @classmethod
     def of(cls, low: Expression, high: Expression, *, strict: bool = False, share: float = 1.0) -> "Order":

@@ -14,6 +14,7 @@ from auditor.watermark.marks.rows.outcomes import Outcomes
 from auditor.watermark.marks.rows.picks import pick_numbers, picks_of
 from auditor.watermark.marks.rows.proof import SHARES, Evidence
 from auditor.watermark.model import Model
+from auditor.watermark.rules.breaking import breaking
 from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock, widened
 
@@ -48,7 +49,8 @@ def row_reach(
         numbers, targets = pick_numbers(secret, stock.identities[which]), Targets(model, stock.guard, secret)
         picks = picks_of(numbers, len(model.grids), key_set.pick_chance)
         picks[targets.refusing(stock, which, picks, numbers)] = len(model.grids)
-        picks[selection.forbids(stock, targets.edit(codes, picks))] = len(model.grids)
+        edit = targets.edit(codes, picks)
+        picks[selection.forbids(stock, edit) | breaking(model.plan, stock, which, edit)] = len(model.grids)
         copy = targets.edit(codes, picks).apply(codes)
         values = {column: widened(stock.columns[column][which]) for column in shown if column not in copy}
         sample = Sample({column: copy[column] for column in shown if column in copy}, values)

@@ -23,7 +23,7 @@ class Steps(LinkedMark[DrawTest]):
         return [(tolerance.column,) for tolerance in model.plan.tolerances]
 
     def columns(self, model: Model, guard: Guard) -> ColumnUse:
-        return ColumnUse(edited=model.plan.moved)
+        return ColumnUse(edited=tuple(model.plan.units))
 
     def editor(self, copy: Copy) -> Editor | None:
         return step_editor(copy)

@@ -1,7 +1,7 @@
 """From a column's numbers to its tolerance: their precision, the values that stay, and what follows from them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import pairwise
@@ -45,7 +45,8 @@ class Asked:
         return cls(found["column"], Decimal(found["amount"]), bool(found["percent"]))
 
 
-def plan_tolerance(asked: Asked, values: Values, identifier: str | None, clashes: Clashes) -> Tolerance:
+def plan_tolerance(asked: Asked, values: Values, unrelated: Collection[str], clashes: Clashes) -> Tolerance:
+    """The `unrelated` columns are ids, or are kept true in another way."""
     column, numbers = asked.column, values[asked.column].view(np.float64)
     start = f"a tolerance of {asked.amount:f}{'%' * asked.is_percent} on {column!r} cannot carry a mark"
     is_free = np.isfinite(numbers) & ~np.isin(numbers, fixed := _fixed(numbers[np.isfinite(numbers)]))
@@ -62,9 +63,12 @@ def plan_tolerance(asked: Asked, values: Values, identifier: str | None, clashes
     loose = replace(bare, spans=spans, figures=figures)
     if not spans or _moving(loose, values) < LEAST_MOVING:
         raise WatermarkError(f"{start}: {_too_fine(loose, asked, values, numbers[is_free])}")
-    others = {name: cells for name, cells in values.items() if name not in (column, identifier)}
+    others = {name: cells for name, cells in values.items() if name != column and name not in unrelated}
     if partners := partners_of(numbers, is_free, float(unit), loose.window(values[column]), others):
-        raise WatermarkError(f"{start}: it is tied to {', '.join(partners)}, and moving it would make that untrue")
+        raise WatermarkError(
+            f"{start}: it is tied to {', '.join(partners)}, and moving it would make that untrue. "
+            "Say how with --rule 'COLUMN = FORMULA', and that column is recomputed"
+        )
     bands = {name: runs for name, cells in others.items() if (runs := band_of(units[is_free], cells[is_free]))}
     barred = tuple((*label, tuple(map(round, _in_units(bare, never)))) for label, never in clashes.items())
     for runs in (*bands.values(), *(_apart(never) for _, _, never in barred)):
@@ -111,6 +115,12 @@ def _fixed(numbers: Floats) -> list[float]:
         fixed += [float(distinct[at])] * bool(len(around) and counts[at] >= _SPIKE_RATIO * np.median(around))
     ends = [*distinct[:1].tolist(), *distinct[-1:].tolist()]
     return fixed + [end for end in ends if re.fullmatch(r"-9+|-?9[9.]+", f"{end:.10g}")]
+
+
+def grid_of(numbers: Floats) -> Decimal:
+    """The last decimal place that a column is written to."""
+    numbers = numbers[np.isfinite(numbers) & (numbers != 0)]
+    return Decimal(1).scaleb(min(int(_unit(numbers).as_tuple().exponent), 0)) if len(numbers) else Decimal(1)
 
 
 def _unit(numbers: Floats) -> Decimal:

@@ -6,6 +6,7 @@ from auditor.stored import Stored
 from auditor.watermark.linkage import Linkage
 from auditor.watermark.marks import biases
 from auditor.watermark.marks.draws import DrawFactors, believed
+from auditor.watermark.marks.steps.room import ladder_of
 from auditor.watermark.marks.steps.tolerance import MOST_STEPS, Ladder, part_of, step_bars
 from auditor.watermark.model import Model
 from auditor.watermark.reference import Floats, Ints
@@ -36,7 +37,7 @@ def step_factors(model: Model, linkage: Linkage) -> list[DrawFactors]:
         ours = widened(linkage.sources.columns[tolerance.column][links])
         theirs = linkage.cells[tolerance.column][linkage.row[links]]
         theirs = np.where(linkage.is_inherited(tolerance.column)[links], ours, theirs)
-        ladder = tolerance.ladder(ours)
+        ladder = ladder_of(model.plan, tolerance, linkage.sources, links)
         kept = (ladder.count > 0) & np.isfinite(theirs.view(np.float64))
         identities, count = linkage.sources.identities[links[kept]], ladder.count[kept]
         seen = (tolerance.in_units(theirs) - tolerance.in_units(ours))[kept] / ladder.size[kept] + count

@@ -50,11 +50,11 @@ class Tolerance:
         with np.errstate(invalid="ignore"):
             return np.where(np.abs(units - np.rint(units)) <= np.abs(units) * _BLUR, np.rint(units), units)
 
-    def ladder(self, values: Numbers) -> Ladder:
-        """The same to both sides, so that no mean drifts."""
+    def ladder(self, values: Numbers, most: Floats | float = np.inf) -> Ladder:
+        """The same to both sides, so that no mean drifts. `most` is a further limit, in units."""
         units, (lows, highs) = self.in_units(values), np.array(self.spans, dtype=np.float64).reshape(-1, 2).T
         span = np.maximum(np.searchsorted(lows, units, "right") - 1, 0)
-        room = np.minimum(units - lows[span], highs[span] - units)
+        room = np.minimum(np.minimum(units - lows[span], highs[span] - units), most)
         room = np.floor(np.nan_to_num(np.minimum(room, self._allowed(units))).clip(0, MOST_UNITS)).astype(np.int64)
         grain = np.ones(len(units), dtype=np.int64)
         if self.figures:

@@ -16,6 +16,7 @@ from auditor.watermark.marks.variants.choice import PART
 from auditor.watermark.marks.variants.proof import VariantFigures, variant_test
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
+from auditor.watermark.rules.breaking import breaking
 
 
 class LabelVariants(LinkedMark[DrawTest]):
@@ -53,7 +54,8 @@ class LabelVariants(LinkedMark[DrawTest]):
                 mine = rows[offered.column[rows] == variants.columns.index(column)]
                 mine = mine[labels[offered.label[mine]]]
                 cells[column] = mine, offered.label[mine]
-            clashes = clashing(model.plan, stock, which, replace(edit, cells=cells))
+            varied = replace(edit, cells=cells)
+            clashes = clashing(model.plan, stock, which, varied) | breaking(model.plan, stock, which, varied)
             cells = {column: (at[~clashes[at]], new[~clashes[at]]) for column, (at, new) in cells.items()}
             return replace(edit, cells=edit.cells | cells)
 

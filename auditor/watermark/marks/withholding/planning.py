@@ -14,6 +14,7 @@ _ENOUGH_DISTINCT = 0.72  # of a sample's rows, which a collision probability of 
 _AMPLE_DISTINCT = 0.97
 _MOST_FOLDS = 6
 _MOST_COLUMNS = 30
+_ENOUGH_VALUES = 2000
 
 
 def find_groups(reference: Reference) -> Groups:
@@ -31,6 +32,12 @@ def find_groups(reference: Reference) -> Groups:
         groups = [columns]
     trimmed = (_trim(group, variety) for group in groups)
     return tuple(dict.fromkeys(tuple(c for c in reference.columns if c in group) for group in trimmed))
+
+
+def needs_identities(reference: Reference, groups: Groups) -> bool:
+    """Whether labels would withhold rows in a few great blocks, while other columns could tell the rows apart."""
+    values = max((len(ranks([reference.codes[column] for column in group])[1]) for group in groups), default=0)
+    return len(reference.columns) < len(reference.header) and values < min(_ENOUGH_VALUES, reference.rows / 2)
 
 
 class _Variety:

@@ -1,0 +1,1 @@
+"""Withholding rows by their identities, for tables whose labels cannot tell the rows apart."""
