@@ -27,7 +27,7 @@ WITHIN = 48  # of a row's best score, for a source to be used
 TRUST = 0.95  # in a row's links
 LEAST_RATE, RATE_STEP = 4, 4
 _KEPT_KEYS, _PROMISING_NATS, _FOR_A_BREAK = 4, 16.0, -2.0
-_CELLS_AT_ONCE = 1 << 18
+_CELLS_AT_ONCE = 1 << 17
 
 
 class OrderFigures(Stored, frozen=True):
@@ -92,9 +92,9 @@ class OrderTest:
         """The mean over both directions, all rates and all habits."""
         sequence, logs = self.sequence, []
         rate, chances = rates(sequence.stock_rows), habits(len(sequence.rows))
-        for numbers in self._numbers(keys, _CELLS_AT_ONCE // (2 * len(rate))):
+        for numbers in self._numbers(keys, _CELLS_AT_ONCE // len(rate)):
             sums = log_sums(np.vstack([numbers, ~numbers]), sequence.beliefs, sequence.bounds, rate, chances)
-            logs.append(logsumexp(sums.reshape(2 * len(rate), len(numbers), -1), axis=(0, 2)))
+            logs.append(logsumexp(sums.reshape(-1, len(numbers)), axis=0))
         log_e: Floats = np.concatenate(logs) - math.log(2 * len(rate) * len(chances))
         return log_e
 
@@ -102,7 +102,7 @@ class OrderTest:
         """A first look sorts all sources by their numbers, and seeks a stretch in which their rows follow on."""
         if len(keys) <= _KEPT_KEYS:
             return keys
-        score = np.concatenate([self._first_look(numbers) for numbers in self._numbers(keys, _CELLS_AT_ONCE // 4)])
+        score = np.concatenate([self._first_look(numbers) for numbers in self._numbers(keys, _CELLS_AT_ONCE)])
         best = np.argsort(-score, kind="stable")
         return keys[np.sort(best[: max(_KEPT_KEYS, np.count_nonzero(score >= _PROMISING_NATS))])]
 
