@@ -31,7 +31,7 @@ _LEGAL_FORM = re.compile(
 _COMMONPLACE = re.compile("buyer|client|customer|data|first|global|market|national|test|united")
 # Fields that hold our own words, ids, hashes and times. Every other string is treated as typed by someone.
 _OWN_FIELD = re.compile(
-    r"(?!fetched_at)(.*_)?(id|at|sha256)|commitment|status|verdict|action|scheme|format|test|prior|version|kind|token"
+    r"(?!fetched_at)(.*_)?(id|at|sha256)|commitment|date|status|verdict|action|scheme|format|test|prior|version|kind|token"
 )
 # Fields that speak of the data, in words that its buyer knows. An extract, being what they got, is never masked.
 _ABOUT_THE_DATA = {

@@ -11,6 +11,7 @@ from openpyxl.worksheet.table import Table
 
 import auditor
 from auditor.errors import AuditorError
+from auditor.watermark.errors import WatermarkError
 from tests.contacts import DECOYS, DOMAIN, contacts, decoys_in
 from tests.documents.pages import Page
 from tests.support import ALDER, CEDAR, hurried, keyring, named
@@ -149,6 +150,7 @@ def test_a_frame_keeps_its_types_beside_other_marks():
         mark.mark(frame.set_index("phone"), KEY)
 
 
+@pytest.mark.slow
 def test_decoys_spread_over_a_table_that_is_read_in_chunks(monkeypatch):
     monkeypatch.setattr("auditor.tables.frames.ROWS_PER_CHUNK", 30)
     frame = contacts(600).sample(frac=1, random_state=0).reset_index(drop=True)
@@ -192,3 +194,36 @@ def test_bad_options_are_refused_with_the_cause(listed, options, cause):
 def test_a_table_without_addresses_is_refused(listed):
     listed.save("plain.csv", contacts(300).drop(columns="email"))
     assert "plain.csv: --decoys needs a column of e-mail" in listed.fails("dataset", "plan", "plain.csv", *DECOYS)
+
+
+def test_no_cell_leads_to_a_real_person_whatever_its_column_is_called():
+    people = contacts(600)
+    office = people.index % 30
+    frame = people[["email", "job"]].assign(
+        a=people.phone.str.replace(r"\D", "", regex=True),
+        b=people.phone[office].to_numpy(),
+        c=people.street[office].to_numpy(),
+        d=["desk@firm.example" if i % 2 else "none" for i in people.index],
+        e=people.last_name + " lives at the old mill",
+        street=people.last_name[office].to_numpy(),
+        latitude=people.spend / 100,
+        phone_type=people.channel,
+    )
+    decoys = decoys_in(watermark(frame, decoys=20).mark(frame, KEY)).fillna("")
+    assert set(decoys[["a", "b", "c", "d", "e", "street", "latitude"]].stack()) <= {"", "none", "0", 0}
+    assert set(decoys.phone_type) <= set(people.channel)
+
+
+def test_an_id_that_could_be_somebodys_is_not_invented():
+    with pytest.raises(WatermarkError, match="could be a real person"):
+        watermark(contacts(300), id="phone")
+
+
+def test_a_key_of_several_columns_stays_unique_and_a_declared_rule_true():
+    people = contacts(600)
+    frame = people[["email", "job"]].assign(branch=people.index // 60, seat=people.index % 60, spend=people.spend)
+    frame["cap"] = frame.spend.where(frame.spend > 8000, frame.spend[::-1].to_numpy().clip(frame.spend))
+    copy = watermark(frame, decoys=30, id=["branch", "seat"], rule=["spend <= cap"]).mark(frame, KEY)
+    assert len(decoys_in(copy)) == 30
+    assert not copy.duplicated(["branch", "seat"]).any()
+    assert (copy.spend <= copy.cap).all()

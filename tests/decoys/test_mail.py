@@ -147,3 +147,21 @@ def test_a_letter_with_broken_fields_still_gets_its_report(listed, header):
     page = Page(listed / entry["reports"][0])
     assert "with no date" in page.first
     assert "<b>@" not in page.html
+
+
+@pytest.mark.slow
+def test_a_letters_finding_goes_through_every_paper_and_page(listed):
+    save(listed, "one.eml", letter(listed.alder[0], "news@birchinsights.example"))
+    finding = listed.scan("one.eml")["finding"]
+    listed.json("case", ALDER, "--out", "case.pdf")
+    assert "lawful mail" in Page(listed / "case.pdf").text
+    assert "birch" not in Page(listed / "case.pdf").everything.lower()
+    listed.json("notice", finding, "--to", "buyer", "--out", "notice.txt")
+    assert "1 address that we put in that copy alone" in (listed / "notice.txt").read_text()
+    assert f"/findings/{finding}" in Visitor(listed).crawl("/")
+    assert "Each copy gains 5 decoy" in listed.run("dataset", "show", "list").out
+    assert listed.run("validate", "list", "--trials", 1, "--buyers", 5).code == 0
+    save(listed, "two.eml", letter(listed.birch[0]))
+    listed.json("erase", "buyer", BIRCH, "--yes")
+    assert "birch" not in listed.run("finding", "show", finding, "--json").out.lower()
+    assert "erased buyer" in listed.scan("two.eml")["reason"]

@@ -5,9 +5,11 @@ import json
 import re
 
 import pypdf
+import pytest
 
+from tests.contacts import DECOYS, DOMAIN, contacts
 from tests.documents.pages import report_on
-from tests.support import ALDER, BIRCH
+from tests.support import ALDER, BIRCH, hurried
 from tests.web.visitor import Visitor
 
 
@@ -35,6 +37,7 @@ def test_the_edits_shown_are_in_the_exhibit_and_the_copy_and_not_in_the_table(sh
     assert page.first.count("by accident is at most 1 in") == 1
 
 
+@pytest.mark.slow
 def test_a_mixture_shows_each_buyer_only_their_own_edits(shop, quick):
     shop.json("mark", "customers", "table.csv", "--buyer", BIRCH, "--out", "birch.csv")
     table, copies = shop.read("table.csv"), {ALDER: shop.read("alder.csv"), BIRCH: shop.read("birch.csv")}
@@ -65,3 +68,31 @@ def test_the_console_shows_the_same_rows(case):
     assert [(bool(mark), html.unescape(text)) for mark, text in cells] == [
         (cell.get("is_marked", False), cell["text"]) for row in rows for cell in row
     ]
+
+
+@pytest.mark.parametrize(
+    ("options", "leak", "heading"),
+    [
+        (DECOYS, lambda copy: copy[300:310], "row"),
+        (("--sort", "country", "--withhold", 0.1), lambda copy: copy[:10][::-1], "turn"),
+    ],
+)
+def test_the_order_shown_is_that_of_the_exhibit_and_of_the_copy(empty, quick, options, leak, heading):
+    empty.save("list.csv", contacts(500))
+    with hurried():
+        empty.json("dataset", "add", "list", "list.csv", "--p-w", 0, "--shuffle", *options)
+    empty.json("buyer", "add", ALDER)
+    empty.json("mark", "list", "list.csv", "--buyer", ALDER, "--out", "copy.csv")
+    copy = empty.read("copy.csv")
+    empty.save("leak.csv", leak := leak(copy[~copy.email.str.contains(DOMAIN)]))
+    page, _ = report_on(empty, "leak.csv")
+    shown = page.facts["comparison"]
+    columns, delivered = shown["found"]["columns"], texts(shown["delivered"])
+    assert (shown["kind"], shown["delivered"]["columns"]) == ("order", [heading, *columns])
+    assert [row[1:] for row in delivered] == texts(shown["found"])
+    places = [places_of(leak, columns, row[1:]).item() for row in delivered]
+    assert places == [place for place in leak.index if place in places]
+    numbers = [place + 1 if heading == "row" else sorted(places).index(place) + 1 for place in places]
+    assert [int(row[0]) for row in delivered] == numbers
+    assert len(numbers) == 5
+    assert ("in reverse" in page.first) == (heading == "turn")

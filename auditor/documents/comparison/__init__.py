@@ -1,6 +1,6 @@
 """What page one shows of the rows themselves. Each kind of mark that can be seen has a module here."""
 
-from auditor.documents.comparison import decoys, edits
+from auditor.documents.comparison import decoys, edits, order
 from auditor.documents.comparison.shown import Comparison, Material
 from auditor.records import datasets
 from auditor.records.findings import Finding
@@ -9,7 +9,7 @@ from auditor.records.matches import Match, fitting_deliveries
 from auditor.records.vault import Records
 from auditor.watermark.observation import Observation
 
-_KINDS = (edits.compare, decoys.compare)
+_KINDS = (edits.compare, order.compare, decoys.compare)
 _WORTH_SHOWING = -1.0  # rows that chance explains would only mislead
 
 

@@ -1,23 +1,21 @@
 """Rows of the exhibit that hold this buyer's edits. What was sent is taken from the delivery's own list of changes."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from auditor.documents.comparison.sent import Sent, as_read
 from auditor.documents.comparison.shown import MOST_COLUMNS, Cell, Comparison, Material, Side
-from auditor.engine.edits import unpacked
 from auditor.records.sales import Delivery
 from auditor.records.stocks import Stocks
 from auditor.tables.cells import text_array
-from auditor.tables.match.forms import name_key
 from auditor.tables.numbers import plain_numbers
 from auditor.tables.values import label_values
 from auditor.watermark.arrays import places_in
 from auditor.watermark.linkage import Linkage
 from auditor.watermark.reference import Ints
-from auditor.watermark.stock import Column, widened
+from auditor.watermark.stock import widened
 
 _ROWS, _MOST_TRIED, _DELIVERIES_TRIED = 3, 300, 3
 _CAPTION = "The framed cells were changed for this buyer, and the exhibit repeats them."
@@ -42,6 +40,8 @@ def compare(material: Material) -> Comparison | None:
         for row in () if chosen else _edited_rows(material, delivery, linkage, links):
             if len(chosen) < _ROWS and (not chosen or len(marked | row.marked) < MOST_COLUMNS):
                 chosen, marked = [*chosen, row], marked | row.marked
+            if len(chosen) == _ROWS:
+                break
     if not chosen:
         return None
     # Beside the edits stand the columns that tell rows apart best.
@@ -71,42 +71,26 @@ def _surest_that_differ(linkage: Linkage) -> Ints:
 
 
 def _edited_rows(material: Material, delivery: Delivery, linkage: Linkage, links: Ints) -> Iterator[_Row]:
-    listed = material.records.edit_lists.first(delivery_id=delivery.id)
-    if listed is None or delivery.stock is None:
+    if delivery.stock is None:
         return
     stock = Stocks(material.records).load(delivery.stock)
-    places = places_in(linkage.sources.identities[links], stock.identities).tolist()
-    wanted, edits = set(places), defaultdict[int, dict[str, tuple[str, str]]](dict)
-    for number, _, column, old, new in unpacked(material.records.edit_lists.blob(listed)):
-        if number - 1 in wanted:
-            edits[number - 1][name_key(column)] = old, new
     if not linkage.cells.keys() <= set(delivery.columns or stock.columns):
         return
+    places = places_in(linkage.sources.identities[links], stock.identities).tolist()
+    sent = Sent.of(material.records, delivery, stock, set(places))
     for link, place in zip(links.tolist(), places, strict=True):
         found, delivered = {}, {}
-        for column, cells in linkage.cells.items() if place in edits else ():
-            labels = stock.labels.get(column) if column in linkage.weights else None
-            read = _text(cells, int(linkage.row[link]), labels)
-            if edit := edits[place].get(name_key(column)):
-                is_repeated = _is_same(read, edit[1]) and not linkage.is_inherited(column)[link]
-                found[column], delivered[column] = (
-                    Cell(read, is_repeated),
-                    Cell(edit[1], is_repeated, edit[0] if is_repeated else None),
-                )
-            else:
-                found[column], delivered[column] = Cell(read), Cell(_text(stock.columns[column], place, labels))
+        for column in linkage.cells if place in sent.edits else ():
+            read, edit = as_read(linkage, link, column), sent.edit(place, column)
+            is_repeated = bool(edit and _is_same(read, edit[1]) and not linkage.is_inherited(column)[link])
+            found[column] = Cell(read, is_repeated)
+            delivered[column] = Cell(sent.text(place, column), is_repeated, edit[0] if edit and is_repeated else None)
         if (row := _Row(found, delivered)).marked:
             yield row
 
 
-def _text(cells: Column, row: int, labels: tuple[str, ...] | None) -> str:
-    """A stock knows only the reference's labels, and numbers."""
-    if labels is not None:
-        return labels[cells[row]] if cells[row] >= 0 else "?"
-    number = float(widened(cells[row : row + 1]).view(np.float64)[0])
-    return "?" if np.isnan(number) else f"{number:.15g}" if number.is_integer() else f"{number:.12g}"
-
-
 def _is_same(read: str, sent: str) -> bool:
+    if read == sent:
+        return True
     first, second = label_values(plain_numbers(text_array([read, sent])))
     return bool(first == second)

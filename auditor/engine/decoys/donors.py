@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtrc
 
-from auditor.engine.decoys.roles import DATE, ROWS_FOR_A_LABEL, Role, is_about_time, words_of
+from auditor.engine.decoys.roles import DATE, ROWS_FOR_A_LABEL, Role, is_about_time, reaches, words_of
 from auditor.tables.cells import take, text_array
 from auditor.tables.numbers import number_values
 from auditor.tables.read.source import reading
@@ -112,7 +112,7 @@ class Donors:
 
     def _lent(self, column: int, cell: str) -> str:
         is_rare = self._roles[column] is Role.COMMON and self._counts[column][cell] < ROWS_FOR_A_LABEL
-        return "" if is_rare else cell
+        return "" if is_rare or reaches(cell) else cell
 
     def _nearest(self, number: int) -> Ints:
         """Rendezvous hashing: rows that come or go seldom change the choice."""

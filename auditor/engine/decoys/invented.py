@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -15,37 +16,55 @@ _LEAST_SPAN, _TRIES = 5000, 100
 _LEGAL_FORM = 0.02  # a last word that so many firms share
 
 
-def invented(role: Role, spelled: Spelled, domain: str, like: str, column: Sequence[str]) -> str:
-    """`like` is one of the `column`'s cells."""
-    given, surname = spelled.given.title(), spelled.surname.title()
-    if role is Role.MAIL:
-        text = f"{spelled.joined()}@{domain}"
-    elif role in (Role.HOST, Role.DOMAIN):
-        host, found = f"{spelled.joined('-')}.{domain}" if role is Role.HOST else domain, WEB.fullmatch(like)
-        text = found[1] + host + "/" * (found[3] == "/") if found else host
-    elif role is Role.FIRM:
-        form, shared = like.rpartition(" ")[2], Counter(name.rpartition(" ")[2] for name in set(column) if " " in name)
-        text = f"{surname} {form}" if shared[form] >= max(_LEGAL_FORM * shared.total(), 2) else surname
-    elif role is Role.PERSON:
-        text = f"{surname}, {given}" if ", " in like else f"{given} {surname}"
-    else:
-        text = given if role is Role.GIVEN else surname
-    return text.upper() if like.isupper() else text.lower() if like.islower() else text
+class Inventor:
+    """For one column. `cells` are some of its own, and `highest` is its last id among the table's `rows`."""
 
+    def __init__(self, cells: Sequence[str], highest: str, rows: int) -> None:
+        self.cells, self._highest, self._rows = [cell for cell in cells if cell.strip()], highest, rows
 
-def ids(column: Sequence[str], highest: str, rows: int, random: np.random.Generator) -> Iterator[str]:
-    """Some to try in turn. A gap in a counter was probably a real row's once, so those go well past its end."""
-    counters, top = [_COUNTER.fullmatch(cell) for cell in column], _COUNTER.fullmatch(highest)
-    if top and all(found and (found[1], found[3]) == (top[1], top[3]) for found in counters):
-        digits = [found[2] for found in counters if found]
+    def example(self, seed: int) -> str:
+        return self.cells[seed % len(self.cells)] if self.cells else ""
+
+    def text(self, role: Role, spelled: Spelled, domain: str, seed: int) -> str:
+        given, surname, like = spelled.given.title(), spelled.surname.title(), self.example(seed)
+        if role is Role.MAIL:
+            text = f"{spelled.joined()}@{domain}"
+        elif role in (Role.HOST, Role.DOMAIN):
+            host, found = f"{spelled.joined('-')}.{domain}" if role is Role.HOST else domain, WEB.fullmatch(like)
+            text = found[1] + host + "/" * (found[3] == "/") if found else host
+        elif role is Role.FIRM:
+            text = f"{surname} {form}" if (form := like.rpartition(" ")[2]) in self._legal_forms else surname
+        elif role is Role.PERSON:
+            text = f"{surname}, {given}" if ", " in like else f"{given} {surname}"
+        else:
+            text = given if role is Role.GIVEN else surname
+        return text.upper() if like.isupper() else text.lower() if like.islower() else text
+
+    def ids(self, random: np.random.Generator) -> Iterator[str]:
+        """Some to try in turn. One that is no counter takes each character from another id of its length."""
+        for _ in range(_TRIES):
+            if self._counter:
+                before, numbers, width, after = self._counter
+                yield f"{before}{numbers[int(random.integers(len(numbers)))]:0{width}d}{after}"
+            else:
+                length = len(self.example(int(random.integers(len(self.cells)))))
+                alike = [cell for cell in self.cells if len(cell) == length]
+                yield "".join(alike[int(random.integers(len(alike)))][place] for place in range(length))
+
+    @cached_property
+    def _counter(self) -> tuple[str, range, int, str] | None:
+        """A gap in a dense counter was probably a real row's once, so decoys go well past its end."""
+        every, top = [_COUNTER.fullmatch(cell) for cell in self.cells], _COUNTER.fullmatch(self._highest)
+        digits = [found[2] for found in every if found and top and (found[1], found[3]) == (top[1], top[3])]
+        if not top or len(digits) < len(every):
+            return None
         low, high = min(map(int, digits)), int(top[2])
+        start = high + 1 + (high - low) // 2
+        numbers = range(start, start + max(high - low, _LEAST_SPAN))
         width = len(top[2]) if len(set(map(len, digits))) == 1 else 1
-        span = max(high - low, _LEAST_SPAN if rows > _DENSE * (high - low) else 1)
-        start = high + 1 + (high - low) // 2 if rows > _DENSE * (high - low) else low
-        for step in random.integers(span, size=_TRIES).tolist():
-            yield f"{top[1]}{start + step:0{width}d}{top[3]}"
-        return
-    for _ in range(_TRIES):
-        length = len(column[int(random.integers(len(column)))])
-        alike = [cell for cell in column if len(cell) == length]
-        yield "".join(alike[row][place] for place, row in enumerate(random.integers(len(alike), size=length).tolist()))
+        return top[1], numbers if self._rows > _DENSE * (high - low) else range(low, high), width, top[3]
+
+    @cached_property
+    def _legal_forms(self) -> set[str]:
+        last = Counter(name.rpartition(" ")[2] for name in set(self.cells) if " " in name)
+        return {word for word, count in last.items() if count >= max(_LEGAL_FORM * last.total(), 2)}

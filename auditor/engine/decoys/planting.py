@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from auditor.engine.decoys.donors import Donors, Sampled
-from auditor.engine.decoys.invented import ids, invented
+from auditor.engine.decoys.invented import Inventor
 from auditor.engine.decoys.roles import ADDRESSES, NAMES, Role, hosts, mail_domains, probed, roles_of
 from auditor.tables.cells import text_array
+from auditor.tables.extract import place_of
 from auditor.tables.limits import TableError
 from auditor.tables.numbers import plain_numbers
 from auditor.tables.table import Table
@@ -24,6 +25,7 @@ from auditor.watermark.marks.decoys.addresses import BITS, Spelled, blocks_of, d
 from auditor.watermark.marks.decoys.choice import DecoyPlan
 from auditor.watermark.plan import Plan
 from auditor.watermark.reference import Flags
+from auditor.watermark.rules.kinds import Key, TableRule
 from auditor.watermark.selection import EVERYTHING, Selection
 from auditor.watermark.stock import Stock, like
 
@@ -32,10 +34,11 @@ _LENT = (Role.DRAWN, Role.COMMON)
 _TYPED = ("parquet", "dataframe")  # in which a blank would change the type of a column of numbers
 
 
-def plan_decoys(count: int | None, domain: str | None, reference: Table) -> DecoyPlan | None:
+def plan_decoys(count: int | None, domain: str | None, reference: Table, ids: Sequence[str]) -> DecoyPlan | None:
     if not (asked := DecoyPlan.asked(count, domain)):
         return None
-    roles = dict(zip(reference.names, roles_of(reference), strict=True))
+    places = [place_of(reference.names, name) for name in ids]
+    roles = dict(zip(reference.names, roles_of(reference, places), strict=True))
     columns = tuple(name for name, role in roles.items() if role in ADDRESSES)
     if not columns:
         raise WatermarkError("--decoys needs a column of e-mail addresses or web domains, and it has none")
@@ -44,6 +47,11 @@ def plan_decoys(count: int | None, domain: str | None, reference: Table) -> Deco
             raise WatermarkError(f"{name} has real addresses at {asked.domain}; --decoy-domain must have none")
     blank = tuple(name for name, role in roles.items() if role is Role.BLANK)
     return replace(asked, columns=columns, blank=blank)
+
+
+def decoy_seeds(secret: bytes, count: int) -> keyed.Numbers:
+    """Each draws a decoy's cells, and is its number in a shuffled copy."""
+    return keyed.keyed_numbers(keyed.subkey(secret, "decoys/rows"), blocks_of(count))
 
 
 @dataclass(frozen=True)
@@ -69,7 +77,8 @@ class Planter:
         if plan.decoys:
             with opened() as table:
                 self._names, self._is_typed = table.names, table.format in _TYPED
-                self._roles = roles_of(table, [places[plan.id]] if plan.id else [])
+                ids, labelled = ([places[column] for column in columns] for columns in (plan.ids, stock.labels))
+                self._roles = roles_of(table, ids, self._ruled(Key), labelled)
 
     def plant(
         self, secret: bytes, selection: Selection = EVERYTHING, earlier: Iterable[Sequence[Row]] = ()
@@ -83,11 +92,11 @@ class Planter:
         asked = [i for i, column in enumerate(stocked) if column in selection.asked]
         if not addresses:
             return Planting(warning="a copy without a column of addresses holds no decoys")
-        if unfit := [names[i] for i in asked if roles[i] not in (*_LENT, Role.FIRM)]:
+        if unfit := [names[i] for i in asked if roles[i] not in (Role.DRAWN, Role.FIRM)]:
             return Planting(warning=f"no decoy can pass a condition on {unfit[0]}, so that extract holds none")
 
         source, sent = self._source(selection.rows), _Sent(earlier)
-        seeds = keyed.keyed_numbers(keyed.subkey(secret, "decoys/rows"), blocks_of(plan.count))
+        seeds = decoy_seeds(secret, plan.count)
         used: set[tuple[int, str]] = set()
         rows = []
         for place, number in enumerate(decoy_numbers(secret, plan.count)):
@@ -105,13 +114,13 @@ class Planter:
         drawn = source.donors.draw(random.integers(2**64, size=source.donors.groups, dtype=np.uint64))
         row = []
         for i, (name, role) in enumerate(zip(self._names, self._roles, strict=True)):
-            cells = source.filled[i]
+            inventor = source.inventors[i]
             if role in _LENT:
                 # What all rows share, such as the date of the edition, is no fact about the decoy.
                 row.append(drawn[i] if source.is_constant(i) else decoy.fitting.get(name, drawn[i]))
             elif i in asked:
-                row.append(decoy.fitting.get(name, cells[decoy.seed % len(cells)] if cells else ""))
-            elif role is Role.BLANK or not (cells or role in ADDRESSES):
+                row.append(decoy.fitting.get(name, inventor.example(decoy.seed)))
+            elif role is Role.BLANK or not (inventor.cells or role in ADDRESSES):
                 row.append("0" if self._is_typed and source.is_all_numbers(i) else "")
             else:
                 tries = self._tries(i, decoy, domain, source)
@@ -119,16 +128,15 @@ class Planter:
         return row
 
     def _tries(self, i: int, decoy: "_Decoy", domain: str, source: "_Source") -> Iterator[str]:
-        role, cells, random = self._roles[i], source.filled[i], np.random.default_rng([decoy.seed, i])
+        role, inventor, random = self._roles[i], source.inventors[i], np.random.default_rng([decoy.seed, i])
         before = decoy.latest.get(self._names[i], "")
         if before and (role is Role.ID or decoy.spelled.surname in before.lower()):
             yield before
         if role is Role.ID:
-            yield from ids(cells, source.sampled.highest[i], self._stock.rows, random)
+            yield from inventor.ids(random)
             return
-        manner = cells[decoy.seed % len(cells)] if cells else ""
         for spelled in (decoy.spelled, *map(spell, random.integers(2**BITS, size=3).tolist())):
-            yield invented(role, spelled, domain, manner, cells)
+            yield inventor.text(role, spelled, domain, decoy.seed)
 
     def _first_free(self, i: int, tries: Iterator[str], used: set[tuple[int, str]]) -> str:
         for text in tries:
@@ -146,13 +154,19 @@ class Planter:
         is_same = cells == like(label_values(plain_numbers(text_array([text]))), cells)[0]
         return bool(is_same.any() if rows is None else is_same[rows].any())
 
+    def _ruled(self, kind: type[TableRule]) -> list[list[int]]:
+        """The places of the columns that each rule of this kind ties together."""
+        rules = (rule for rule in self._plan.rules or () if isinstance(rule, kind))
+        return [[self._places[column] for column in rule.columns if column in self._places] for rule in rules]
+
     def _source(self, rows: Flags | None) -> "_Source":
         """The last is kept, as many buyers get the same rows."""
         if self._last is None or self._last[0] is not rows:
             with self._opened() as table:
                 own = [i for i, role in enumerate(self._roles) if role is Role.ID]
                 sampled = Sampled.read(table, self._stock.identities, rows, own)
-            self._last = rows, _Source(sampled, Donors(sampled, self._names, self._roles, ()))
+            donors = Donors(sampled, self._names, self._roles, self._ruled(TableRule))
+            self._last = rows, _Source(sampled, donors, self._stock.rows)
         return self._last[1]
 
 
@@ -167,9 +181,9 @@ class _Decoy:
 class _Source:
     """What one extract's rows show of the table."""
 
-    def __init__(self, sampled: Sampled, donors: Donors) -> None:
+    def __init__(self, sampled: Sampled, donors: Donors, rows: int) -> None:
         self.sampled, self.donors = sampled, donors
-        self.filled = [[cell for cell in cells if cell.strip()] for cells in sampled.columns]
+        self.inventors = [Inventor(own, sampled.highest.get(i, ""), rows) for i, own in enumerate(sampled.columns)]
         self.sort_keys = sort_keys([Coded.of(text_array(cells)) for cells in sampled.columns])
 
     @cached_property

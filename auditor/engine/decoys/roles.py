@@ -9,9 +9,11 @@ from enum import Enum
 import pyarrow as pa
 
 from auditor.tables.table import Table
+from auditor.watermark.errors import WatermarkError
 
 _PROBED_ROWS, _PROBED_LETTERS = 3000, 200
 _MOSTLY, _SOME = 0.6, 0.2
+_MOST_KINDS = 8
 ROWS_FOR_A_LABEL = 3
 
 _DOMAIN = r"(?:[^\W_][\w-]*\.)+[^\W\d_]{2,}"
@@ -36,7 +38,8 @@ def _heading(words: str) -> re.Pattern[str]:
 
 
 _REACHING = _heading(
-    r"\w*phone\w*|tel|tele?fon\w*|téléphone|mobile?|cell|fax|whatsapp|skype|twitter|linkedin|handle|login|user ?name|ip"
+    r"\w*phone\w*|tel|tele?fon\w*|téléphone|mobile?|msisdn|cell|fax|whatsapp|skype|twitter|linkedin"
+    r"|handle|login|user ?name|ip"
     r"|street\w*|stra(ss|ß)e|rue|addr\w*|adresse|house|suite|apt|lat|latitude|lon|lng|longitude"
     r"|ssn|nino|iban|card|passport|vat|tax|duns|lei"
 )
@@ -71,13 +74,32 @@ NAMES = (Role.SURNAME, Role.PERSON, Role.FIRM)
 class _Column:
     words: str  # of its heading
     values: Sequence[str]  # without blanks
+    is_categorical: bool  # in the reference
 
     @property
     def is_label(self) -> bool:
-        return ROWS_FOR_A_LABEL * len(set(self.values)) <= len(self.values)
+        return self.is_categorical or ROWS_FOR_A_LABEL * len(set(self.values)) <= len(self.values)
+
+    @property
+    def reaches(self) -> bool:
+        """Whether its cells lead to people. A flag or a kind, such as phone_type, does not."""
+        labels = set(self.values)
+        is_kind = self.is_label and len(labels) <= _MOST_KINDS and not any(re.search(r"\d{3}| ", v) for v in labels)
+        is_named = _REACHING.search(self.words) is not None and not is_kind and self.share(DATE) <= _MOSTLY
+        return is_named or sum(map(reaches, self.values)) > _MOSTLY * len(self.values)
+
+    @property
+    def fitness_as_id(self) -> tuple[bool, bool, int]:
+        return not self.reaches, self.share(DATE) <= _MOSTLY, len(set(self.values))
 
     def share(self, pattern: re.Pattern[str]) -> float:
-        return sum(pattern.fullmatch(value) is not None for value in self.values) / len(self.values)
+        return sum(pattern.fullmatch(value) is not None for value in self.values) / max(len(self.values), 1)
+
+
+def reaches(cell: str) -> bool:
+    """Whether it is plainly a way to write to, ring or visit somebody."""
+    is_phone = _PHONE.fullmatch(cell) and not (DATE.fullmatch(cell) or _NUMBER.fullmatch(cell))
+    return bool(is_phone or _STREET.fullmatch(cell) or _MAIL.search(cell) or "://" in cell)
 
 
 def words_of(heading: str) -> str:
@@ -102,22 +124,30 @@ def hosts(cells: Sequence[str]) -> list[str]:
     return [found[2].lower() if (found := WEB.fullmatch(cell)) else "" for cell in cells]
 
 
-def roles_of(table: Table, ids: Collection[int] = ()) -> list[Role]:
-    """`ids` are the places of the columns that were declared to identify a row."""
+def roles_of(
+    table: Table, ids: Sequence[int] = (), keys: Collection[Sequence[int]] = (), labelled: Collection[int] = ()
+) -> list[Role]:
+    """By their places: `ids` were declared to identify a row, `keys` do so too, and `labelled` are categorical."""
     cells = probed(table)
-    columns = [_Column(words_of(name), [v for v in own if v]) for name, own in zip(table.names, cells, strict=True)]
-    roles = [_address_role(column) for column in columns]
-    mails = [mail_domains(own) for own, role in zip(cells, roles, strict=True) if role is Role.MAIL]
-    for place, column in enumerate(columns):
-        if roles[place] is Role.HOST and any(_agree(hosts(cells[place]), domains) for domains in mails):
-            roles[place] = Role.HOST if place in ids else Role.DOMAIN
-        elif roles[place] is None and place in ids and not column.is_label:
+    columns = [_Column(words_of(n), [v for v in cells[i] if v], i in labelled) for i, n in enumerate(table.names)]
+    found = [_address_role(column) for column in columns]
+    mails = [mail_domains(own) for own, role in zip(cells, found, strict=True) if role is Role.MAIL]
+    of_people = bool(mails) or any(_GIVEN.search(column.words) for column in columns)
+    roles = [found[i] or _role(column, is_first=i == 0, of_people=of_people) for i, column in enumerate(columns)]
+    for i, role in enumerate(roles):
+        if role is Role.HOST and i not in ids and any(_agree(hosts(cells[i]), domains) for domains in mails):
+            roles[i] = Role.DOMAIN
+    # One invented cell keeps a key unique.
+    for key in (ids, *(key for key in keys if Role.BLANK not in (roles[i] for i in key))):
+        if key and not any(roles[i] in (Role.ID, *ADDRESSES, *NAMES) for i in key):
+            place = max(key, key=lambda i: columns[i].fitness_as_id)
+            if columns[place].reaches:
+                raise WatermarkError(
+                    f"a decoy needs an id, and an invented {table.names[place]} could be a real person's; "
+                    "give another --id, or none"
+                )
             roles[place] = Role.ID
-    has_names = any(_GIVEN.search(column.words) for column in columns)
-    return [
-        role or _role(column, is_first=place == 0, of_people=bool(mails) or has_names)
-        for place, (role, column) in enumerate(zip(roles, columns, strict=True))
-    ]
+    return roles
 
 
 def _agree(first: Sequence[str], second: Sequence[str]) -> bool:
@@ -140,22 +170,20 @@ def _address_role(column: _Column) -> Role | None:
 def _role(column: _Column, *, is_first: bool, of_people: bool) -> Role:
     words, values = column.words, column.values
     is_date, is_number = column.share(DATE) > _MOSTLY, column.share(_NUMBER) > _MOSTLY
-    # A flag or a kind, such as phone_type, reaches nobody.
-    is_kind = column.is_label and not any(sum(map(str.isdigit, value)) > 2 or " " in value for value in set(values))
     if is_date:
         return Role.DRAWN
-    if (_REACHING.search(words) and not is_kind) or column.share(_STREET) > _SOME:
+    if column.reaches:
         return Role.BLANK
     is_unique = len(set(values)) == len(values) and any(map(str.isdigit, values[0]))
     if is_unique and (_ID.search(words) or (is_first and all(map(re.compile(r"[\w-]+").fullmatch, values)))):
         return Role.ID
     # Amounts differ in length; numbers that one dials or pays into do not.
     is_even = max(Counter(map(len, values)).values()) > 0.9 * len(values) and all(map(str.isdigit, values))
-    if column.share(_PHONE) > _SOME and (not is_number or (is_even and not _TIME.search(words))):
+    if is_even and column.share(_PHONE) > _MOSTLY and not _TIME.search(words):
         return Role.BLANK
     if is_number:
         return Role.DRAWN
-    return _name_role(column, of_people) or (Role.DRAWN if column.is_label and is_kind else Role.COMMON)
+    return _name_role(column, of_people) or (Role.DRAWN if column.is_label else Role.COMMON)
 
 
 def _name_role(column: _Column, of_people: bool) -> Role | None:

@@ -13,7 +13,7 @@ from vault.store import Record
 # Only these fields are rewritten. A name elsewhere, such as a label or a data set's, is needed as it stands.
 _TYPED = {
     *("path", "source", "sidecar", "case", "examiner", "operator", "notes", "note", "reason", "error", "text"),
-    *("reviewer", "by", "person", "contract", "edition", "editions", "details", "member", "parts"),
+    *("reviewer", "by", "person", "contract", "edition", "editions", "details", "member", "parts", "sender"),
 }
 _VERBATIM = {"facts", "matchings", "plan", "outlook", "pooling"}  # signed, replayed or our own words
 _POOL = "pool "

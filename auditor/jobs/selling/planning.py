@@ -88,7 +88,7 @@ class _Planner:
 
     def plan(self, request: PlanRequest, *, plans_edits: bool = True) -> Planned:
         request = checked(self._reference, request)
-        decoys = plan_decoys(request.decoys, request.decoy_domain, self._table)
+        decoys = plan_decoys(request.decoys, request.decoy_domain, self._table, Plan((), id=request.id).ids)
         declared, ids = parse_rules(request.rule, self._reference.header), Plan((), id=request.id).ids
         declared = replace(declared, rules=(Key(columns=ids, declared=True),) * (len(ids) > 1) + declared.rules)
         moved = tuple(each.column for each in tolerances_of(self._reference, request))
