@@ -26,7 +26,7 @@ class Market:
     def __init__(self, reference: Frame, seed: int, stocked: bool = True, **options: float | str) -> None:
         """Unless `stocked`, rows are picked at random and only counts are tested, as for a copy of format 1."""
         self.stocked = stocked
-        watermark = auditor.plan(reference, **options)
+        self.watermark = watermark = auditor.plan(reference, **options)
         parts = watermark.model.biases
         model = watermark.model.sealing(dict(zip(parts, throwaway_secrets(f"biases/{seed}", len(parts)), strict=True)))
         self.dataset, self.plan = Dataset("", watermark.reference, model, ""), model.plan

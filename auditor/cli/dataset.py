@@ -1,15 +1,17 @@
 """`dataset`: plan, add, shuffle, list, show"""
 
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import click
 
-from auditor.cli import options
+from auditor.cli import damage, options
 from auditor.cli.output import emit, progress, table
 from auditor.cli.planning import refusing_as, rule_lines
 from auditor.cli.unlock import open_vault
 from auditor.jobs.selling import datasets, planning, shuffling
+from auditor.jobs.selling.damage import check_name, of_plan
 from auditor.stored import Verbatim, to_json
 from auditor.tables.databases import open_table
 from auditor.tables.limits import Limits
@@ -43,6 +45,7 @@ def _plan_options(function: Callable[..., object]) -> Callable[..., object]:
             click.option("--prior", default="0.1", help="Dirichlet concentration, or a mixture such as 3:0.1,1:2."),
             click.option("--draws", type=int, default=500, show_default=True, help="Draws from the prior."),
             click.option("--level", type=float, default=0.01, show_default=True, help="Level of the inverse test."),
+            damage.option,
             options.member,
             options.query,
         ]
@@ -63,29 +66,44 @@ def command() -> None:
 @command.command()
 @click.argument("reference", type=options.TABLE)
 @_plan_options
-def plan(reference: str, member: str | None, query: str | None, limits: Limits, **asked: Any) -> None:
+def plan(
+    reference: str, member: str | None, query: str | None, limits: Limits, report: Path | None, **asked: Any
+) -> None:
     """Show the plan, its cost and its reach. Stores nothing."""
+    if report:
+        check_name(report)
     with open_table(reference, member, query, limits) as source, progress("Planning") as advance:
         with refusing_as("plan", source.name, member=member, query=query, encoding=limits.encoding):
             planned = planning.plan(source, _request(asked), advance)
         rows, described, outlook = planned.reference.rows, planned.describe(), planned.outlook()
-    emit({"rows": rows, "plan": described, **to_json(outlook)}, [*_lines(rows, described, outlook), *outlook.advice])
+        if report:
+            of_plan(source, planned, outlook).save(report)
+    lines = [*_lines(rows, described, outlook), *outlook.advice, *damage.written(report)]
+    emit({"rows": rows, "plan": described, **to_json(outlook)}, lines)
 
 
 @command.command()
 @click.argument("name")
 @click.argument("reference", type=options.TABLE)
 @_plan_options
-def add(name: str, reference: str, member: str | None, query: str | None, limits: Limits, **asked: Any) -> None:
+def add(
+    name: str, reference: str, member: str | None, query: str | None, limits: Limits, report: Path | None, **asked: Any
+) -> None:
     """Register an unmarked table as a data set's reference, with its plan."""
+    if report:
+        check_name(report)
     records = open_vault()
     with (
         open_table(reference, member, query, limits) as source,
         progress("Planning") as advance,
         refusing_as("add", name, source.name, member=member, query=query, encoding=limits.encoding),
     ):
-        shown, _ = datasets.register(records, name, source, _request(asked), advance)
-    emit(_flat(shown), [f"Registered {name}.", *_lines(shown.rows, shown.plan, shown.outlook)], shown.outlook.advice)
+        shown, planned = datasets.register(records, name, source, _request(asked), advance)
+        if report:
+            with damage.after(f"{name!r} is registered"):
+                of_plan(source, planned, shown.outlook).save(report)
+    lines = [f"Registered {name}.", *_lines(shown.rows, shown.plan, shown.outlook), *damage.written(report)]
+    emit(_flat(shown), lines, shown.outlook.advice)
 
 
 @command.command()
@@ -167,6 +185,7 @@ def _lines(rows: int, plan: Verbatim, outlook: Outlook) -> Iterator[str]:
     yield f"Cells changed: {cost['cells_changed_share']:.2%}. Rows withheld: {cost['rows_withheld_share']:.1%}."
     shifts = ", ".join(f"{column} {shift:.4f}" for column, shift in cost["marginal_shift"].items() if shift)
     yield f"Marginal shift (total variation; other columns 0): {shifts or 'none'}"
+    yield from damage.summary(outlook.damage)
     smallest = outlook.trace_rows_with_stock or outlook.trace_rows
     reach = f"about {smallest:,} rows" if smallest else "any that holds a decoy" if decoys else "none"
     if in_order := outlook.trace_rows_in_order:

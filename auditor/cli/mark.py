@@ -6,14 +6,15 @@ from typing import Any
 
 import click
 
-from auditor.cli import options
+from auditor.cli import damage, options
 from auditor.cli.output import emit, note, progress
 from auditor.cli.unlock import open_vault
+from auditor.jobs.selling.damage import check_name, of_sale
 from auditor.jobs.selling.sell import Extract, Order, Sale, sell, sell_to_all, sell_to_subscribers
 from auditor.jobs.selling.views import sell_view
 from auditor.tables.databases import open_table
 from auditor.tables.limits import Limits
-from auditor.tables.origin import FileDestination
+from auditor.tables.origin import FileDestination, TableSource
 
 
 @click.command()
@@ -37,6 +38,7 @@ from auditor.tables.origin import FileDestination
 @options.shuffle
 @click.option("--contract", help="A contract reference, for the receipt.")
 @click.option("--overwrite", "--force", is_flag=True, help="Replace an existing copy.")
+@damage.option
 @options.member
 @options.query
 @options.limits
@@ -51,6 +53,7 @@ def command(
     grant: str | None,
     suffix: str | None,
     overwrite: bool,
+    report: Path | None,
     member: str | None,
     query: str | None,
     limits: Limits,
@@ -67,14 +70,28 @@ def command(
         raise click.UsageError("--view goes with --member; make a view of your query, and name that")
     if suffix and buyer is not None:
         raise click.UsageError("--format goes with --all-buyers or --subscribers; one copy's format follows its name")
+    if report:
+        check_name(report, overwrite=overwrite)
     cut = Extract(asked.pop("columns"), asked.pop("where"), asked.pop("keep"))
     records, order = open_vault(), Order(**asked, cut=cut)
+
+    def reported(source: TableSource, sale: Sale) -> list[str]:
+        if not report or not sale.deliveries:
+            return []
+        with damage.after("the sale is made and recorded"):
+            of_sale(records, source, sale.deliveries).save(report, overwrite=overwrite)
+        return damage.written(report)
+
     if view is not None and buyer is not None:
         with progress("Marking") as advance:
             sale = sell_view(
                 records, order, table, buyer, view, member=member, role=grant, limits=limits, advance=advance
             )
-        emit(sale, _lines(sale), sale.warnings)
+        lines = list(_lines(sale))
+        if report:
+            with open_table(table, member, None, limits) as source:
+                lines += reported(source, sale)
+        emit(sale, lines, sale.warnings)
         return 0
     assert out
     with open_table(table, member, query, limits) as source, progress("Marking") as advance:
@@ -83,7 +100,8 @@ def command(
             sale = send(records, order, source, out, suffix=suffix, overwrite=overwrite, advance=advance)
         else:
             sale = sell(records, order, source, buyer, FileDestination(out, overwrite), advance)
-    emit(sale, _summary(sale, out) if subscribers else _lines(sale), sale.warnings)
+        lines = [*(_summary(sale, out) if subscribers else _lines(sale)), *reported(source, sale)]
+    emit(sale, lines, sale.warnings)
     if sale.failed:
         note(f"tabwitness: {len(sale.failed):,} subscriber(s) got no copy; mend the causes and run this again")
     return int(bool(sale.failed))

@@ -20,7 +20,11 @@ _JOINERS = "\u200c\u200d"  # part of ordinary spelling in Persian and the Indic 
 
 
 def render(template: str, facts: Mapping[str, Any], attachments: Mapping[str, bytes]) -> bytes:
-    return _typeset(_environment().get_template(template).render(facts), attachments)
+    return _typeset(as_html(template, facts), attachments)
+
+
+def as_html(template: str, facts: Mapping[str, Any]) -> str:
+    return _environment().get_template(template).render(facts)
 
 
 def without_a_font(text: str) -> set[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from auditor.watermark import power
 from auditor.watermark.cost import Cost
+from auditor.watermark.damage import Damage
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.keyed import throwaway_secrets
@@ -19,6 +20,7 @@ from auditor.watermark.marks.withholding.proof import bar_for
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Plan
 from auditor.watermark.planning.collusion import rows_against_colluders
+from auditor.watermark.planning.rehearsal import rehearse
 from auditor.watermark.planning.request import STRENGTHS
 from auditor.watermark.reference import Reference
 from auditor.watermark.stock import Stock
@@ -38,6 +40,7 @@ class Outlook:
     trace_rows_in_order: int | None = None  # neighbouring rows that are traced, if copies are shuffled
     sorted_by: tuple[str, ...] = ()  # as the reference seems to be
     recommendation: str | None = None  # on shuffling, if copies are not
+    damage: Damage | None = None  # older data sets have none
 
 
 def outlook(reference: Reference, model: Model, stock: Stock | None = None, sorted_by: tuple[str, ...] = ()) -> Outlook:
@@ -61,8 +64,9 @@ def outlook(reference: Reference, model: Model, stock: Stock | None = None, sort
             f"The table is too small for {plan.colluders} colluders, or its rows are too much alike: in a trial, "
             "a whole copy did not name one of them surely.",
         )
+    damage = rehearse(reference, model, stock, plan.p_w)
     recommended = None if plan.shuffle else recommendation(stock, sorted_by, level)
-    return Outlook(cost, rows, fatal, advice, least, in_order, sorted_by, recommended)
+    return Outlook(cost, rows, fatal, advice, least, in_order, sorted_by, recommended, damage)
 
 
 def _cost(reference: Reference, model: Model, stock: Stock) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from auditor.watermark.marks.layers.grid import Grid
 from auditor.watermark.marks.layers.logit import Logit, Scores, chance_of, fit_of, is_likely
@@ -28,9 +29,11 @@ class Judged:
     likely: Flags
 
     @classmethod
-    def of(cls, logit: Logit, stock: "Stock", y: Sequence[str]) -> "Judged":
+    def of(cls, logit: Logit, stock: "Stock", y: Sequence[str], floored: Ints | slice = slice(None)) -> "Judged":
         scores = logit.scores(stock, without=y)
-        return cls(logit, scores, is_likely(scores))
+        likely = np.ones(scores.shape, dtype=bool)
+        likely[floored] = is_likely(scores[floored])
+        return cls(logit, scores, likely)
 
 
 def chances(
@@ -79,10 +82,20 @@ class Acceptance:
             known &= ~stock.is_blank(predictor.column) if predictor.is_in(stock) else False
         return known
 
-    def chances(self, stock: "Stock", row: Ints, candidate: Ints, unsure: Flags | None = None) -> Codes:
-        """In parts of CERTAIN. An `unsure` row may have had more cells when it was marked, so no label is ruled out."""
-        judged = {column: Judged.of(logit, stock, self._grid.layer.y) for column, logit in self._logits.items()}
-        for each in judged.values() if unsure is not None else ():
-            each.likely[unsure] = True
+    def chances(self, stock: "Stock", row: Ints, candidate: Ints, floored: Ints | slice = slice(None)) -> Codes:
+        """In parts of CERTAIN. A label is ruled out for being unlikely only in the rows that are `floored`."""
+        judged = {c: Judged.of(logit, stock, self._grid.layer.y, floored) for c, logit in self._logits.items()}
         full = chances(judged, self.labels, fit_of(stock)[row], row, self.own(stock)[row], candidate)
         return (full * self._share).astype(np.int32)
+
+    def accepting(self, stock: "Stock", which: Ints, targets: Ints, rolls: NDArray[np.uint16]) -> Ints:
+        """The places in `which` of the rows that accept. `targets` gives the candidate at each x.
+
+        Most refuse, so the cheaper reasons for that are tried first.
+        """
+        own = self.own(stock.with_columns(self._grid.layer.columns).take(which))
+        candidate, places = targets[self._grid.candidate_x[own]], np.flatnonzero(own >= 0)
+        for floored in (slice(0), slice(None)):
+            found = self.chances(stock.take(which[places]), np.arange(len(places)), candidate[places], floored)
+            places = places[rolls[places] < found]
+        return places

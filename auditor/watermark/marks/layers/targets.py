@@ -1,5 +1,8 @@
 """Giving picked rows their targets: the paper's Algorithm 1, for one key."""
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
 import numpy as np
 
 from auditor.watermark import keyed
@@ -13,7 +16,7 @@ from auditor.watermark.reference import Codes, Flags, Ints, Rows, take_rows
 from auditor.watermark.stock import Stock
 from auditor.watermark.tuples import distinct
 
-_ROWS_AT_ONCE = 1 << 15
+_ROWS_AT_ONCE, _THREADS = 1 << 16, 2
 
 
 class Targets:
@@ -32,15 +35,17 @@ class Targets:
     def refusing(self, stock: Stock, which: Ints, picks: Picks, numbers: keyed.Numbers) -> Flags:
         """Which of these rows of the stock, with these picks and numbers, do not accept their targets."""
         refuses = np.zeros(len(which), dtype=bool)
-        for layer, grid in enumerate(self._model.grids):
-            acceptance = Acceptance.of(self._model, layer)
-            if acceptance is None or not stock.labels.keys() >= set(grid.layer.columns):
-                continue
-            targets, mine = _by_x(grid, self._chosen[layer]), np.flatnonzero(picks == layer)
-            for some in np.split(mine, range(_ROWS_AT_ONCE, len(mine), _ROWS_AT_ONCE)):
-                rows = stock.take(which[some])
-                candidate = targets[grid.find_x(0, rows.columns, slice(None))]
-                refuses[some] = rolls_of(numbers[some]) >= acceptance.chances(rows, np.arange(len(some)), candidate)
+
+        def decide(acceptance: Acceptance, targets: Ints, some: Ints) -> None:
+            refuses[some] = True
+            refuses[some[acceptance.accepting(stock, which[some], targets, rolls_of(numbers[some]))]] = False
+
+        with ThreadPoolExecutor(_THREADS) as threads:
+            for layer, grid in enumerate(self._model.grids):
+                acceptance, mine = Acceptance.of(self._model, layer), np.flatnonzero(picks == layer)
+                if acceptance and stock.labels.keys() >= set(grid.layer.columns):
+                    parts = np.split(mine, range(_ROWS_AT_ONCE, len(mine), _ROWS_AT_ONCE))
+                    list(threads.map(partial(decide, acceptance, _by_x(grid, self._chosen[layer])), parts))
         return refuses
 
     def edit(self, rows: Rows, picks: Picks) -> Edit:

@@ -116,7 +116,8 @@ def _accepting(layer: LayerOutcomes, acceptance: Acceptance, linkage: Linkage, b
     if not len(layer.link):
         return replace(layer, untargeted=untargeted)
     is_known = acceptance.is_known(linkage.sources)
-    chance = acceptance.chances(linkage.sources, layer.link, layer.candidate, ~is_known)
+    # Any other source may have had more cells when it was marked, so no label is ruled out for it.
+    chance = acceptance.chances(linkage.sources, layer.link, layer.candidate, np.flatnonzero(is_known))
     gain = layer.likelihood - unedited[layer.link]
     return replace(
         layer,
