@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from auditor.cli import options
+from auditor.cli import importing, options
 from auditor.cli.delivery import delivery_table
 from auditor.cli.key import key_table
 from auditor.cli.output import emit, table
@@ -23,18 +23,20 @@ def command() -> None:
 @options.common
 def add(names: tuple[str, ...]) -> None:
     """Add buyers. Names that differ only in case or spacing are one buyer."""
-    _emit_added(buyers.add_buyers(open_vault(), names))
+    result = buyers.add_buyers(open_vault(), names)
+    emit(result, [f"Added {len(result.added):,} buyer(s); {len(result.existing):,} were already known."])
 
 
 @command.command("import")
 @click.argument("file", type=options.PATH)
-@click.option("--column", help="The column of names, if its heading does not show it.")
-@options.member
-@options.encoding
+@importing.sheet_options
 @options.common
-def import_(file: Path, column: str | None, member: str | None, encoding: str | None) -> None:
-    """Add the buyers in a CSV file or workbook. Its other columns are kept as details."""
-    _emit_added(buyers.import_buyers(open_vault(), file, column, member, Limits(encoding=encoding)))
+def import_(file: Path, column: str | None, member: str | None, encoding: str | None, dry_run: bool, yes: bool) -> None:
+    """Add the buyers in a CSV file or workbook. Its other columns become their details."""
+    from auditor.jobs.selling.buyer_list import read_sheet  # only importing needs the readers
+
+    sheet = read_sheet(file, column, member, Limits(encoding=encoding))
+    importing.run(lambda records: buyers.import_buyers(records, sheet), dry_run, yes)
 
 
 @command.command("list")
@@ -55,8 +57,3 @@ def show(name: str) -> None:
     buyer = buyers.show_buyer(open_vault(), name)
     details = (f"{heading}: {value}" for heading, value in buyer.details.items())
     emit(buyer, [buyer.name, *details, "", *key_table(buyer.keys), "", *delivery_table(buyer.deliveries)])
-
-
-def _emit_added(result: buyers.Added) -> None:
-    line = f"Added {len(result.added):,} buyer(s); {len(result.existing):,} were already known."
-    emit({"added": result.added, "existing": result.existing}, [line], result.warnings)

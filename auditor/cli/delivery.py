@@ -1,15 +1,17 @@
-"""`delivery`: list, receipt, acknowledge, changes, void"""
+"""`delivery`: list, copy, receipt, acknowledge, changes, void"""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from auditor.cli import options
-from auditor.cli.output import emit, table
+from auditor.cli.output import emit, progress, table
 from auditor.cli.unlock import open_vault
 from auditor.files import write_new
 from auditor.jobs.selling import deliveries
+from auditor.tables.limits import Limits
 
 
 @click.group()
@@ -24,6 +26,28 @@ def list_(buyer: str | None) -> None:
     """List the marked copies that were written."""
     shown = deliveries.list_deliveries(open_vault(), buyer)
     emit({"deliveries": shown}, delivery_table(shown))
+
+
+@command.command()
+@click.argument("delivery")
+@click.argument("source", metavar="TABLE", type=options.TABLE)
+@options.out("The copy, in the format that was delivered.")
+@options.query
+@options.limits
+@options.common
+def copy(delivery: str, source: str, out: Path, query: str | None, limits: Limits) -> None:
+    """Write a delivery's file again, to the byte, from the table that it was made from."""
+    from auditor.jobs.selling import copies  # lists need no writers
+    from auditor.tables.databases import open_table
+    from auditor.tables.origin import FileDestination
+
+    records = open_vault()
+    made = copies.copyable(records, delivery)
+    limits = replace(limits, encoding=limits.encoding or made.encoding)
+    with open_table(source, None if query else made.member, query, limits) as opened, progress("Marking") as advance:
+        sale = copies.copy_again(records, made, opened, FileDestination(out), advance)
+    document = {"path": out, "sha256": made.sha256, "deliveries": sale.deliveries}
+    emit(document, [f"Wrote {out}, which has the SHA-256 of delivery {delivery}."], sale.warnings)
 
 
 @command.command()

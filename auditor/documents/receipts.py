@@ -31,6 +31,7 @@ class Receipt(Stored, frozen=True, kw_only=True):
     extract: str | None = None
     outlet: str | None = None  # view or feed; `sha256` is then that of all its rows as CSV
     decoys: int = 0  # among its rows
+    voided_at: str | None = None  # never in the receipt that was signed at the sale
 
 
 def extract_in_words(cut: Extract) -> str | None:
@@ -60,11 +61,19 @@ class Receipts:
     def envelope(self, delivery: Delivery) -> bytes:
         return self._records.deliveries.blob(self.ensure(delivery))
 
+    def current(self, delivery: Delivery) -> bytes:
+        """The envelope, or for a void delivery the same facts signed anew, with when it was voided."""
+        envelope = self.envelope(delivery)
+        if not delivery.void:
+            return envelope
+        facts = {**json.loads(cms.content(envelope)), "voided_at": delivery.void.at}
+        return self.stamper.signed(cms.sign_json(self._records.identity().valid_signer(), facts))[0]
+
     def pdf(self, delivery: Delivery) -> bytes:
         """The same receipt as a page to read, with the envelope attached."""
         from auditor.documents.publish import signed_document  # a sale has no use for the renderer
 
-        envelope = self.envelope(delivery)
+        envelope = self.current(delivery)
         receipt = from_json(Receipt, json.loads(cms.content(envelope)))
         attachments = {"evidence.json": cms.content(envelope), "receipt.p7m": envelope}
         return signed_document(self._records, "receipt.html", fields_of(receipt), attachments, self.stamper)[0]

@@ -1,6 +1,6 @@
 """What is sold, to whom, and under which key."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from msgspec import field
@@ -93,6 +93,18 @@ class Extract(Stored, frozen=True):
     def conditions(self) -> tuple[str, ...]:
         return tuple(f"{column}={label}" for column, label in self.where)
 
+    def is_within(self, other: "Extract") -> bool:
+        """Whether it gives no column and no row that `other` withholds."""
+
+        def plain(texts: Iterable[str]) -> set[str]:
+            return {text.strip().casefold() for text in texts}
+
+        def labels(cut: Extract, column: str) -> set[str]:
+            return plain(label for name, label in cut.where if plain([name]) == plain([column]))
+
+        has_columns = not other.columns or set() < plain(self.columns) <= plain(other.columns)
+        return has_columns and all(set() < labels(self, column) <= labels(other, column) for column, _ in other.where)
+
 
 WHOLE = Extract()
 
@@ -182,6 +194,7 @@ class Delivery(Copy, frozen=True, kw_only=True):
     void: Voiding | None = None  # the copy was never sent
     stamp: Stamp | None = None
     outlet: Outlet | None = None
+    encoding: str | None = None  # of the table, if the user named it
     holding: str | None = None  # the hash of the rows and columns that it gave; before format 3 there is none
     columns: tuple[str, ...] | None = None  # of the stock, unless it gave all
     order: tuple[str, ...] | None = None  # if it was shuffled: the columns that it was sorted by first

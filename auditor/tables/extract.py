@@ -28,8 +28,11 @@ def place_of(names: Sequence[str], wanted: str) -> int:
     return places[0]
 
 
-def rows_where(table: Table, conditions: Sequence[tuple[str, str]]) -> Flags:
-    """Of the labels given for one column a row needs any, and it needs that in every column given."""
+def rows_where(table: Table, conditions: Sequence[tuple[str, str]]) -> tuple[Flags, list[str]]:
+    """Of the labels given for one column a row needs any, and it needs that in every column given.
+
+    Also gives the conditions that no row meets.
+    """
     wanted: dict[int, set[str]] = defaultdict(set)
     for column, label in conditions:
         wanted[place_of(table.names, column)].add(_plain(label))
@@ -45,10 +48,10 @@ def rows_where(table: Table, conditions: Sequence[tuple[str, str]]) -> Flags:
                 unseen -= {(place, label) for label in labels.intersection(held)}
             parts.append(passes)
     rows = np.concatenate(parts)
+    absent = [f"{c}={label}" for c, label in conditions if (place_of(table.names, c), _plain(label)) in unseen]
     if not rows.any():
-        absent = [f"{c}={label}" for c, label in conditions if (place_of(table.names, c), _plain(label)) in unseen]
         raise TableError(f"no row has {' or '.join(absent) or 'all of the labels that --where asks for'}")
-    return rows
+    return rows, absent
 
 
 def _plain(text: str) -> str:

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 from flask import Flask, current_app, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
-from flask_login import LoginManager, current_user  # type: ignore[import-untyped]
+from flask_login import LoginManager, current_user
 from flask_wtf.csrf import CSRFProtect
 from werkzeug import Response
 

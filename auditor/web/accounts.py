@@ -4,7 +4,7 @@ import secrets
 
 from flask import Blueprint, current_app, flash, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
-from flask_login import current_user, login_user  # type: ignore[import-untyped]
+from flask_login import current_user, login_user
 from werkzeug import Response
 
 from auditor.errors import AuditorError

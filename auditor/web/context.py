@@ -1,7 +1,7 @@
 """What every request has at hand."""
 
 from flask import current_app
-from flask_login import UserMixin, current_user  # type: ignore[import-untyped]
+from flask_login import UserMixin, current_user
 
 from auditor.jobs.console.backend import Backend
 from auditor.jobs.console.sessions import Session

@@ -5,7 +5,7 @@ import traceback
 
 from flask import Flask, render_template, request
 from flask.typing import ResponseReturnValue
-from flask_login import current_user  # type: ignore[import-untyped]
+from flask_login import current_user
 from flask_wtf.csrf import CSRFError
 from werkzeug.exceptions import HTTPException
 

@@ -3,7 +3,7 @@
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from flask import abort, g, make_response, redirect, render_template, request
-from flask_login import current_user  # type: ignore[import-untyped]
+from flask_login import current_user
 from werkzeug import Response
 
 from auditor.jobs.console.tasks import Refusal, Submission

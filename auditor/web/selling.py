@@ -5,23 +5,24 @@ from werkzeug import Response
 
 from auditor.jobs.console import lists, papers, selling
 from auditor.jobs.console.backend import NotFound
-from auditor.jobs.console.selling import PlanRequest
+from auditor.jobs.selling import importing
 from auditor.jobs.selling.buyers import add_buyers
 from auditor.jobs.selling.deliveries import acknowledge, void
 from auditor.jobs.selling.sell import Extract, Order
+from auditor.pdf.wording import count
 from auditor.web import forms, tasks
 from auditor.web.asking import (
     conditions,
     download,
     lines,
     names,
-    number,
     own_table,
     page_number,
     required,
     search,
     start,
     text,
+    upload,
     whole,
 )
 from auditor.web.context import backend
@@ -33,36 +34,6 @@ pages = Blueprint("selling", __name__)
 @pages.get("/datasets")
 def datasets() -> str:
     return render_template("datasets.html", datasets=lists.datasets(backend()))
-
-
-@pages.get("/datasets/new")
-@needs("sell")
-def plan_form() -> str:
-    return render_template("plan.html", asked=PlanRequest())
-
-
-@pages.post("/datasets/new")
-@needs("sell")
-def plan() -> Response:
-    return _propose(own_table())
-
-
-@pages.post("/jobs/<task_id>/plan")
-@needs("sell")
-def plan_again(task_id: str) -> Response:
-    table = _proposal(task_id).table
-    _forget_plans(table, but=task_id)
-    return _propose(table)
-
-
-@pages.post("/jobs/<task_id>/register")
-@needs("sell")
-def register(task_id: str) -> Response:
-    proposal = _proposal(task_id)
-    title, back = f"Register {proposal.name}", url_for(".plan_form")
-    response = start("registered", title, back, lambda records, _: selling.register(records, proposal))
-    _forget_plans(proposal.table)
-    return response
 
 
 @pages.get("/datasets/<dataset_id>")
@@ -97,7 +68,19 @@ def add() -> Response:
 def import_() -> Response:
     table, column = own_table(), text("column")
     title, back = f"Import {table.file.name}", url_for(".buyers_form")
-    return start("imported", title, back, lambda records, _: selling.import_buyers(records, table, column))
+    return start("preview", title, back, lambda records, _: selling.preview_buyers(records, table, column))
+
+
+@pages.post("/jobs/<task_id>/import")
+@needs("sell")
+def apply_import(task_id: str) -> Response:
+    if not isinstance(shown := tasks.find(task_id).result, selling.Preview):
+        raise NotFound("this job read no sheet")
+    with backend().changing() as records:
+        done = importing.apply(records, shown.work, shown.outcome)
+    backend().tasks.forget(task_id)
+    flash(f"Imported: {', '.join(f'{count(n, what)} {how}' for (what, how), n in done.counts.items()) or 'nothing'}.")
+    return redirect(url_for(".buyers" if shown.of == "buyers" else "subscribing.listing"), 303)
 
 
 @pages.get("/buyers/<buyer_id>")
@@ -122,13 +105,15 @@ def mark() -> Response:
         rows=whole("rows", "the rows for each buyer"),
         edition=text("edition"),
         cut=Extract(names("columns"), conditions("where"), names("keep")),
+        shuffle=bool(text("shuffle")),
+        sort=names("sort"),
     )
     table, suffix, to = own_table(), text("format"), text("to")
     title, back = f"Mark {table.file.name}", url_for(".mark_form")
     if to in ("all", "subscribers"):
         many = order, table, to == "subscribers", suffix
         return start("sold", title, back, lambda records, advance: selling.mark_for_many(records, *many, advance))
-    one = order, table, required("buyer", "a buyer's name"), suffix
+    one = order, table, required("buyer", "a buyer's name"), suffix, not text("ignore_subscription")
     return start("sold", title, back, lambda records, advance: selling.mark_for_one(records, *one, advance))
 
 
@@ -169,38 +154,22 @@ def voided(delivery_id: str) -> Response:
     return redirect(back, 303)
 
 
+@pages.post("/deliveries/<delivery_id>/copy")
+@needs("sell")
+def copy(delivery_id: str) -> Response:
+    file, back = upload(), url_for(".delivery", delivery_id=delivery_id)
+    title = f"The copy for {lists.delivery(backend(), delivery_id).delivery.buyer}, again"
+    return start("sold", title, back, lambda records, advance: selling.copy_again(records, delivery_id, file, advance))
+
+
+@pages.post("/deliveries/<delivery_id>/changes")
+@needs("disclose")
+def changes(delivery_id: str) -> Response:
+    back = url_for(".delivery", delivery_id=delivery_id)
+    title = f"Changes in the copy for {lists.delivery(backend(), delivery_id).delivery.buyer}"
+    return start("written", title, back, lambda records, _: papers.changes(records, delivery_id))
+
+
 @pages.get("/deliveries/<delivery_id>/receipt.<any(pdf, p7m):form>")
 def receipt(delivery_id: str, form: str) -> Response:
     return download(papers.receipt(backend().records, delivery_id, as_pdf=form == "pdf"))
-
-
-def _propose(table: selling.Uploaded) -> Response:
-    name, strength = required("name", "the data set a name"), number("strength", "the strength")
-    asked = PlanRequest(
-        p_w=PlanRequest.p_w if strength is None else strength / 100,
-        withhold=(number("withhold", "the share withheld") or 0) / 100,
-        keep=names("keep"),
-        id=text("id"),
-        resist=text("resist"),
-        tolerance=lines("tolerance"),
-        colluders=whole("colluders", "the number of colluders"),
-        trace_rows=whole("trace_rows", "the smallest leak"),
-    )
-    title, back = f"Plan for {name}", url_for(".plan_form")
-    return start(
-        "proposal", title, back, lambda records, advance: selling.propose(records, name, table, asked, advance)
-    )
-
-
-def _forget_plans(table: selling.Uploaded, but: str | None = None) -> None:
-    """Each holds the upload, and its rows in memory."""
-    for task in backend().tasks.latest():
-        if isinstance(task.result, selling.Proposal) and task.result.table is table and task.id != but:
-            backend().tasks.forget(task.id)
-
-
-def _proposal(task_id: str) -> selling.Proposal:
-    proposal = tasks.find(task_id).result
-    if not isinstance(proposal, selling.Proposal):
-        raise NotFound("this job made no plan")
-    return proposal

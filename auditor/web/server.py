@@ -13,7 +13,19 @@ from waitress.server import create_server
 
 from auditor.errors import AuditorError
 from auditor.jobs.console.backend import Backend
-from auditor.web import access, accounts, checking, errors, running, selling, subscribing, tasks, triage, wording
+from auditor.web import (
+    access,
+    accounts,
+    checking,
+    errors,
+    planning,
+    running,
+    selling,
+    subscribing,
+    tasks,
+    triage,
+    wording,
+)
 from auditor.web.asking import MOST_UPLOADED_BYTES
 
 _THREADS = 8
@@ -57,7 +69,7 @@ def create_app(backend: Backend, token: str, port: int = 0, public_url: str | No
     access.install(app)
     errors.install(app)
     wording.install(app)
-    for module in (accounts, running, triage, checking, selling, subscribing, tasks):
+    for module in (accounts, running, triage, checking, planning, selling, subscribing, tasks):
         app.register_blueprint(module.pages)
     return app
 

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from flask import Flask, request, url_for
 from markupsafe import Markup
 
+from auditor.jobs.selling.subscriptions import SUFFIXES
 from auditor.pdf.wording import FILTERS
 from auditor.web import charts, forms, rights
 from auditor.web.asking import MOST_UPLOADED_BYTES
@@ -64,6 +65,7 @@ def install(app: Flask) -> None:
         may=rights.may,
         here=_here,
         VERDICTS=VERDICTS,
+        SUFFIXES=SUFFIXES,
         UPLOAD_LIMIT=MOST_UPLOADED_BYTES,
     )
 

@@ -1,5 +1,6 @@
 """What the pages show and do, without a browser."""
 
+import csv
 import io
 import os
 import re
@@ -114,13 +115,15 @@ def test_each_reviewers_changes_are_logged_under_their_own_name(case):
 def test_a_plan_takes_every_option_and_can_be_tried_again_without_a_new_upload(empty):
     visitor, table = (
         Visitor(empty),
-        customers(2500, 1).iloc[:, :6].assign(amount=range(50_000, 2_550_000, 1000), ref=range(2500)),
+        customers(2500, 1).iloc[:, :6].assign(amount=range(50_000, 2_550_000, 1000), ref=[f"r{n}" for n in range(2500)]),
     )
     first = visitor.job("/datasets/new", name="priced", file=sent(empty.save("t.csv", table)), colluders="2")
     assert "Up to 2" in visitor.read(first)
-    again = visitor.job(f"{first}/plan", name="priced", strength="0", tolerance="amount=1%", id="ref")
+    options = {"name": "priced", "strength": "0", "tolerance": "amount=1%", "id": "ref"}
+    again = visitor.job(f"{first}/plan", register="yes", **options)
+    assert "Nothing is registered yet" in visitor.read(again) and not empty.json("dataset", "list")["datasets"]
     assert "of amount, by at most 1%" in visitor.read(again)
-    assert "of amount, by at most 1%" in visitor.read(visitor.job(f"{again}/register"))
+    assert "of amount, by at most 1%" in visitor.read(visitor.job(f"{again}/plan", register="yes", **options))
     (dataset,) = empty.json("dataset", "list")["datasets"]
     assert (dataset["plan"]["p_w"], dataset["plan"]["id"]) == (0, "ref")
     visitor.get(first, 404)
@@ -131,13 +134,18 @@ def test_subscribers_get_their_copies_in_one_download_under_their_own_names(shop
     (shop / "list.csv").write_text(f"buyer,format,notes\n{BIRCH},parquet,x\n")
     imported = visitor.job("/subscriptions/import", dataset=dataset["id"], file=sent(shop / "list.csv"))
     assert "list.csv: only" in visitor.read(imported)
+    visitor.post(f"{imported}/import")
     visitor.post("/subscriptions/new", dataset=dataset["id"], buyer=CEDAR, where="region=nowhere")
     sale = visitor.job("/sell", dataset=dataset["id"], to="subscribers", edition="May", file=sent(shop / "table.csv"))
     assert f"{CEDAR} got no copy" in visitor.read(sale) and "/proc/" not in visitor.read(sale)
 
     with zipfile.ZipFile(io.BytesIO(visitor.get(f"{sale}/files/0").data)) as parcel:
-        (name,) = parcel.namelist()
+        made, failed = csv.DictReader(io.StringIO(parcel.read("deliveries.csv").decode("utf-8-sig")))
+        name = made["file"]
+        assert parcel.namelist() == [name, made["receipt"], "deliveries.csv"]
         parcel.extract(name, shop / "got")
+        receipt = shop.json("verify", parcel.extract(made["receipt"], shop.folder), "--trust", "root.pem")["document"]
+    assert (receipt["buyer"], receipt["sha256"], failed["buyer"]) == (BIRCH, made["sha256"], CEDAR)
     (delivery,), entry = shop.json("delivery", "list", "--buyer", BIRCH)["deliveries"], shop.scan("got")
     assert (delivery["path"], delivery["sha256"], named(entry)) == (name, entry["sha256"], [BIRCH])
     assert name.endswith("-May.parquet") and "May" in visitor.read(f"/datasets/{dataset['id']}")

@@ -4,6 +4,7 @@ The vault has no search index, since one would give its names away. Every change
 so the log says what to read again, whichever process made the change.
 """
 
+import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -60,6 +61,10 @@ class SubscriptionRow:
     terms: Subscription
     buyer: str
     dataset: str
+
+    @property
+    def version(self) -> str:
+        return hashlib.sha256(ascii(self.terms).encode()).hexdigest()
 
 
 class Catalogue:

@@ -48,6 +48,7 @@ class Choices:
     datasets: dict[str, str]  # names, by id
     buyers: Page[Buyer]
     buyer: str | None
+    subscriptions: list[SubscriptionRow]  # that this buyer holds
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,9 @@ def dataset_name(backend: Backend, dataset_id: str) -> str:
 def choices(backend: Backend, buyer_id: str = "") -> Choices:
     with backend.catalogue() as listed:
         chosen = listed.buyers.get(buyer_id)
-        return Choices(listed.datasets, listed.buyers.page(size=_MOST_TO_CHOOSE_FROM), chosen.name if chosen else None)
+        held = [row for row in listed.subscriptions.all(buyer_id) if not row.terms.ended_at] if chosen else []
+        known = listed.buyers.page(size=_MOST_TO_CHOOSE_FROM)
+        return Choices(listed.datasets, known, chosen.name if chosen else None, held)
 
 
 def _counted(listed: Catalogue, party: Buyer | DatasetView) -> Counted:

@@ -62,6 +62,15 @@ def receipt(records: Records, delivery_id: str, *, as_pdf: bool) -> Held:
     return Held.of(f"receipt-{delivery_id}.{'pdf' if as_pdf else 'p7m'}", data)
 
 
+def changes(records: Records, delivery_id: str) -> Written:
+    held = Held.of(f"changes-{delivery_id}.csv")
+    with held.writer() as stream:
+        deliveries.list_changes(records, delivery_id, stream)
+    return Written(
+        [held], ["whoever has this list can remove the copy's mark; give a buyer only the rows they ask about"]
+    )
+
+
 def audit(records: Records, first: date, last: date) -> Written:
     made = reports.audit(records, first, last)
     return Written([Held.of(f"audit-{first}-to-{last}.pdf", made.pdf)], made.warnings)

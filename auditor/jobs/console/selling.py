@@ -2,17 +2,21 @@
 
 import shutil
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
+from auditor.errors import AuditorError
+from auditor.files import spreadsheet_csv
 from auditor.jobs.console.checking import limits_with
 from auditor.jobs.console.held import Held
 from auditor.jobs.console.tasks import Advance
-from auditor.jobs.selling import buyers, datasets, planning, sell, subscriptions
+from auditor.jobs.selling import buyers, copies, datasets, importing, planning, sell, subscriptions
+from auditor.jobs.selling.buyer_list import Sheet, read_sheet
+from auditor.jobs.selling.subscription_sheet import import_subscriptions
 from auditor.records.datasets import refuse_taken
 from auditor.records.vault import Records
 from auditor.tables.extract import condition
@@ -25,6 +29,7 @@ from auditor.watermark.planning import Outlook, PlanRequest
 __all__ = ["PlanRequest", "condition"]  # for a front to build its requests with
 
 _OTHER_STRENGTHS = (0.25, 0.5, 2, 4)  # times the one chosen
+_LISTED = ("buyer", "file", "receipt", "delivery", "edition", "contract", "rows", "sha256", "traceable", "failed")
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,13 @@ class Proposal:
 
 
 @dataclass(frozen=True)
+class Preview:
+    of: str  # buyers or subscriptions
+    work: importing.Import
+    outcome: importing.Imported
+
+
+@dataclass(frozen=True)
 class Sold:
     sale: sell.Sale
     files: list[Held]
@@ -74,37 +86,83 @@ def register(records: Records, proposal: Proposal) -> datasets.DatasetView:
         return datasets.register(records, proposal.name, source, proposal.planned)[0]
 
 
-def import_buyers(records: Records, table: Uploaded, column: str | None) -> buyers.Added:
-    with table.file.by_name() as path:
-        added = buyers.import_buyers(records, path, column, table.member, limits_with(table.encoding))
-    return replace(added, warnings=list(map(table.file.renamed, added.warnings)))
+def preview_buyers(records: Records, table: Uploaded, column: str | None) -> Preview:
+    work = partial(buyers.import_buyers, sheet=_sheet(table, column))
+    return Preview("buyers", work, importing.preview(records, work))
 
 
-def import_subscriptions(records: Records, dataset: str, table: Uploaded, column: str | None) -> tuple[int, list[str]]:
+def preview_subscriptions(records: Records, dataset: str, table: Uploaded, column: str | None) -> Preview:
+    work = partial(import_subscriptions, dataset=dataset, sheet=_sheet(table, column))
+    return Preview("subscriptions", work, importing.preview(records, work))
+
+
+def _sheet(table: Uploaded, column: str | None) -> Sheet:
     with table.file.by_name() as path:
-        limits = limits_with(table.encoding)
-        added, warnings = subscriptions.import_subscriptions(records, dataset, path, column, table.member, limits)
-    return len(added), list(map(table.file.renamed, warnings))
+        return replace(read_sheet(path, column, table.member, limits_with(table.encoding)), name=table.file.name)
 
 
 def mark_for_one(
-    records: Records, order: sell.Order, table: Uploaded, buyer: str, suffix: str | None, advance: Advance
+    records: Records,
+    order: sell.Order,
+    table: Uploaded,
+    buyer: str,
+    suffix: str | None,
+    as_subscribed: bool,
+    advance: Advance,
 ) -> Sold:
-    stem = sell.file_stem(records.buyers.require(buyer), order)
+    """With `as_subscribed`, a subscriber gets their own extract and format."""
+    owner, dataset = records.buyers.require(buyer), records.datasets.require(order.dataset)
+    held = subscriptions.active(records, dataset.id, owner.id) if as_subscribed else []
+    if held and (order.cut.columns or order.cut.where):
+        raise AuditorError(
+            f"the subscription of {owner.name!r} says which columns and rows they get; "
+            "leave --columns and --where empty, or tick “Ignore their subscription”"
+        )
+    if held[1:]:
+        return _in_one_zip(records, order, table, partial(sell.sell_to_subscribers, only=buyer), suffix, advance)
+    if held:
+        order, suffix = sell.as_subscribed(order, held[0]), suffix or held[0].format
     with table.source() as source:
         with source.table() as opened:
-            out = _Download(Path(f"{stem}.{suffix or sell.usual_suffix(opened.format)}"))
+            out = _Download(Path(f"{sell.file_stem(owner, order)}.{suffix or sell.usual_suffix(opened.format)}"))
         return Sold(sell.sell(records, order, source, buyer, out, advance), out.files)
 
 
 def mark_for_many(
     records: Records, order: sell.Order, table: Uploaded, subscribers: bool, suffix: str | None, advance: Advance
 ) -> Sold:
-    """For all buyers, or for the subscribers. The copies come in one zip."""
-    parcel, send = Held.of("copies.zip"), sell.sell_to_subscribers if subscribers else sell.sell_to_all
+    """For all buyers, or for the subscribers."""
+    send = sell.sell_to_subscribers if subscribers else sell.sell_to_all
+    return _in_one_zip(records, order, table, send, suffix, advance)
+
+
+def copy_again(records: Records, delivery_id: str, file: Held, advance: Advance) -> Sold:
+    delivery = copies.copyable(records, delivery_id)
+    out = _Download(Path(Path(delivery.path).name))
+    with Uploaded(file, delivery.member, delivery.encoding).source() as source:
+        return Sold(copies.copy_again(records, delivery, source, out, advance), out.files)
+
+
+def _in_one_zip(
+    records: Records,
+    order: sell.Order,
+    table: Uploaded,
+    send: Callable[..., sell.Sale],
+    suffix: str | None,
+    advance: Advance,
+) -> Sold:
+    """The copies, each with its receipt, and a list of who gets which."""
+    parcel = Held.of("copies.zip")
     with table.source() as source, parcel.writer() as stream, zipfile.ZipFile(stream, "w") as archive:
         place = partial(_Download, archive=archive)
         sale = send(records, order, source, Path(), suffix=suffix, overwrite=True, place=place, advance=advance)
+        listed: list[Sequence[object]] = [_LISTED]
+        for d in sale.deliveries:
+            receipt = f"receipts/{d.path}.p7m"
+            archive.writestr(receipt, records.deliveries.blob(records.deliveries.get(d.id)))
+            listed.append((d.buyer, d.path, receipt, d.id, d.edition, d.contract, d.rows, d.sha256, d.traceable, None))
+        listed += [(failure.buyer, *[None] * (len(_LISTED) - 2), failure.error) for failure in sale.failed]
+        archive.writestr("deliveries.csv", spreadsheet_csv(listed))
     return Sold(sale, [parcel] if sale.deliveries else [])
 
 

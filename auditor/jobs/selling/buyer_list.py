@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from auditor.tables.limits import Limits, TableError
@@ -20,10 +21,14 @@ _NAME_HEADINGS = (
 _FOOTER = re.compile(r"(grand |sub)?totals?:?")
 
 
-def read_rows(
-    path: Path, column: str | None, member: str | None, limits: Limits | None
-) -> tuple[list[tuple[str, dict[str, str]]], list[str]]:
-    """Each name with the rest of its row, and warnings."""
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    rows: list[tuple[str, dict[str, str]]]  # each buyer's name, with the row's other cells by their headings
+    warnings: list[str]
+
+
+def read_sheet(path: Path, column: str | None = None, member: str | None = None, limits: Limits | None = None) -> Sheet:
     with own_file(path, limits) as source, source.table(member) as table, reading():
         rows: list[Sequence[str]] = [table.names] if table.has_header else []
         for chunk in table.chunks():
@@ -34,6 +39,10 @@ def read_rows(
             raise TableError(table.remarks.doubt)
         header_at, index = _find_names(rows, column)
     headings = rows[header_at] if header_at >= 0 else [""]
+    others: dict[str, int] = {}
+    for i, heading in enumerate(headings):
+        if i != index:
+            others[f"{heading} (column {i + 1})" if heading in others else heading] = i
     buyers: list[tuple[str, dict[str, str]]] = []
     nameless = 0
     for row in rows[header_at + 1 :]:
@@ -41,16 +50,11 @@ def read_rows(
         if not name or _FOOTER.fullmatch(name.casefold()) or name == headings[index]:
             nameless += 1
             continue
-        details = {
-            h: cell.strip()
-            for i, (h, cell) in enumerate(zip(headings, row, strict=True))
-            if i != index and cell.strip()
-        }
-        buyers.append((name, details))
+        buyers.append((name, {heading: row[i].strip() for heading, i in others.items()}))
     if not buyers:
         raise TableError(f"{path}: holds no buyers")
     left_out = [f"{nameless} row(s) hold no buyer's name, and were left out"] if nameless else []
-    return buyers, [f"{path}: {warning}" for warning in (*left_out, *guess_warnings(table))]
+    return Sheet(str(path), buyers, [*left_out, *guess_warnings(table)])
 
 
 def _find_names(rows: Sequence[Sequence[str]], wanted: str | None) -> tuple[int, int]:

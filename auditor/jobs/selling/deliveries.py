@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 from auditor.errors import AuditorError
 from auditor.files import new_file, sha256_of, spreadsheet_csv, write_new
@@ -31,6 +32,7 @@ class DeliveryView(Copy, frozen=True, kw_only=True):
     sort: tuple[str, ...]
     trace_rows_in_order: int | None
     void: Voiding | None
+    is_file: bool = True  # and no view or feed
 
 
 def list_deliveries(records: Records, buyer: str | None = None) -> list[DeliveryView]:
@@ -45,7 +47,7 @@ def receipt(records: Records, delivery_id: str, *, as_pdf: bool) -> bytes:
     from auditor.documents.receipts import Receipts  # lists need no signing library
 
     receipts, delivery = Receipts(records), records.deliveries.get(delivery_id)
-    return receipts.pdf(delivery) if as_pdf else receipts.envelope(delivery)
+    return receipts.pdf(delivery) if as_pdf else receipts.current(delivery)
 
 
 def write_all_receipts(records: Records, folder: Path) -> list[Path]:
@@ -53,7 +55,7 @@ def write_all_receipts(records: Records, folder: Path) -> list[Path]:
     from auditor.documents.receipts import Receipts
 
     receipts, wanted = Receipts(records), {folder / f"{d.id}.p7m": d for d in records.deliveries.all()}
-    return [write_new(path, receipts.envelope(delivery)) for path, delivery in wanted.items() if not path.exists()]
+    return [write_new(path, receipts.current(delivery)) for path, delivery in wanted.items() if not path.exists()]
 
 
 def acknowledge(records: Records, delivery_id: str, by: str, note: str | None, proof: Path | None) -> DeliveryView:
@@ -85,6 +87,11 @@ def void(records: Records, delivery_id: str, reason: str | None = None) -> tuple
 
 
 def write_changes(records: Records, delivery_id: str, out: Path) -> int:
+    with new_file(out, private=True) as stream:
+        return list_changes(records, delivery_id, stream)
+
+
+def list_changes(records: Records, delivery_id: str, stream: BinaryIO) -> int:
     """Every cell that a copy changed or added, as CSV, and their number. With this list the mark can be removed."""
     from auditor.engine import edits  # lists need no numpy
 
@@ -95,9 +102,8 @@ def write_changes(records: Records, delivery_id: str, out: Path) -> int:
     rows: list[Sequence[str | int]] = [*edits.unpacked(records.edit_lists.blob(listed))]
     if sent := listed.decoys:
         rows += [(f"decoy {n}", "", c, "", row[c]) for n, row in enumerate(sent.rows, 1) for c in sent.shown if row[c]]
-    with new_file(out, private=True) as stream:
-        records.log.append("delivery.changes", delivery=delivery.id, sensitive=True)
-        stream.write(spreadsheet_csv([edits.HEADINGS, *rows]))
+    records.log.append("delivery.changes", delivery=delivery.id, sensitive=True)
+    stream.write(spreadsheet_csv([edits.HEADINGS, *rows]))
     return len(rows)
 
 
@@ -123,6 +129,7 @@ def view_deliveries(records: Records, deliveries: Sequence[Delivery]) -> list[De
             sort=delivery.order or (),
             trace_rows_in_order=delivery.trace_rows_in_order,
             void=delivery.void,
+            is_file=delivery.outlet is None,
         )
         for delivery in deliveries
         for key in [keys[delivery.key_id]]

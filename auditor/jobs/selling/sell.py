@@ -7,10 +7,11 @@ from pathlib import Path
 
 from auditor.errors import AuditorError
 from auditor.jobs.failures import explain
+from auditor.jobs.selling import subscriptions
 from auditor.jobs.selling.deliveries import DeliveryView, view_deliveries
 from auditor.jobs.selling.keys import chosen_buyers
 from auditor.jobs.selling.seller import Advance, Order, Seller
-from auditor.records.sales import Buyer, Delivery, Extract
+from auditor.records.sales import Buyer, Delivery, Extract, Subscription
 from auditor.records.vault import Records
 from auditor.tables.origin import Destination, FileDestination, TableSource
 from auditor.watermark.errors import WatermarkError
@@ -48,7 +49,11 @@ def sell(
     out.check(source)
     seller = Seller(records, order, source)
     seller.for_sale.refuse_marked(but_for=owner.id)
-    return Sale(view_deliveries(records, [seller.deliver(owner, order, out, advance)]), 0, seller.warnings)
+    delivery = seller.deliver(owner, order, out, advance, once=order.edition is not None)
+    held = subscriptions.active(records, records.datasets.require(order.dataset).id, owner.id)
+    is_beyond = bool(held) and not any(order.cut.is_within(s.cut) for s in held)
+    beyond = [f"this copy gives {owner.name!r} more than their subscription does"] * is_beyond
+    return Sale(view_deliveries(records, [delivery]), 0, [*seller.warnings, *beyond])
 
 
 def sell_to_all(
@@ -79,11 +84,12 @@ def sell_to_subscribers(
     overwrite: bool = False,
     place: Place = FileDestination,
     advance: Advance | None = None,
+    only: str | None = None,
 ) -> Sale:
-    """Each subscriber's own extract and format. One subscriber's failure stops no other."""
+    """Each subscriber's own extract and format. One's failure stops no other. `only` names one of them."""
     if order.cut.columns or order.cut.where:
         raise AuditorError("each subscription has its own columns and rows; leave out --columns and --where")
-    every = records.subscriptions.all(dataset_id=records.datasets.require(order.dataset).id)
+    every = records.subscriptions.all(**records.links(order.dataset, only))
     active = [s for s in every if not s.ended_at]
     if not active:
         raise AuditorError(f"{order.dataset!r} has no subscribers; see `tabwitness subscription add`")
@@ -91,9 +97,7 @@ def sell_to_subscribers(
     parcels = [
         _Parcel(
             buyers[s.buyer_id],
-            replace(
-                order, contract=s.contract or order.contract, cut=Extract(s.cut.columns, s.cut.where, order.cut.keep)
-            ),
+            as_subscribed(order, s),
             file_stem(buyers[s.buyer_id], order) + f"-{s.id[:8]}" * (first[s.buyer_id] != s.id),
             s.format or suffix,
         )
@@ -108,6 +112,11 @@ def sell_to_subscribers(
         advance,
         [],
     )
+
+
+def as_subscribed(order: Order, terms: Subscription) -> Order:
+    cut = Extract(terms.cut.columns, terms.cut.where, order.cut.keep)
+    return replace(order, contract=terms.contract or order.contract, cut=cut)
 
 
 def _send(
@@ -127,7 +136,7 @@ def _send(
         out = place(f"{parcel.stem}.{parcel.suffix or usual}")
         try:
             earlier = None if out.overwrite else seller.delivered_at(parcel.buyer, parcel.order, out)
-            deliveries.append(earlier or seller.deliver(parcel.buyer, parcel.order, out))
+            deliveries.append(earlier or seller.deliver(parcel.buyer, parcel.order, out, once=True))
             resumed += earlier is not None
         except (AuditorError, WatermarkError, OSError) as error:
             if failed is None:

@@ -2,11 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from auditor.documents.receipts import Receipts
 from auditor.engine import edits, selftest
-from auditor.engine.decoys.planting import Row
+from auditor.engine.decoys.planting import Planting, Row
 from auditor.errors import AuditorError
 from auditor.files import sha256_of
 from auditor.jobs.selling.shuffling import asked_order
@@ -16,6 +22,7 @@ from auditor.records.vault import Records
 from auditor.tables.origin import Destination, FileDestination, TableSource, content_sha256
 from auditor.tables.read.source import reading
 from auditor.tables.scan.survey import Surveyor
+from auditor.tables.write import output_format
 from auditor.tables.write.adding import with_rows
 from auditor.watermark.cost import Cost
 from auditor.watermark.marks.order.reach import order_reach
@@ -39,6 +46,26 @@ class Order:
     outlet: Outlet | None = None
 
 
+class NotTheSameCopy(AuditorError):
+    pass
+
+
+class _Draft(NamedTuple):
+    copy: TableSource
+    cost: Cost
+    listed: edits.EditList
+    decoys: Planting
+    sent: SentDecoys | None
+
+
+def file_format(delivery: Delivery) -> tuple[str, str | None] | None:
+    """None for a view, a feed or a DataFrame."""
+    try:
+        return None if delivery.outlet else output_format(Path(delivery.path))
+    except AuditorError:
+        return None
+
+
 class Seller:
     """Sells one table of one data set, and gathers what the user should be told, each thing once."""
 
@@ -49,11 +76,17 @@ class Seller:
         self.for_sale, self._receipts = TableForSale(records, self._entry, source, order.p_w, sort), Receipts(records)
         self._warnings = dict.fromkeys(self.for_sale.warnings())
         self._read_back: set[str] = set()  # the formats whose writing has been checked
+        self.repeated = 0  # copies that were written again, and not recorded again
 
     @property
     def warnings(self) -> list[str]:
         failure = self._receipts.stamper.failure
-        return [*self._warnings, *([f"{failure}; run `tabwitness stamp` later"] if failure else [])]
+        repeated = f"copies that were on record already, and are written again with no new delivery: {self.repeated:,}"
+        return [
+            *self._warnings,
+            *[repeated] * bool(self.repeated),
+            *([f"{failure}; run `tabwitness stamp` later"] if failure else []),
+        ]
 
     def delivered_at(self, buyer: Buyer, order: Order, out: FileDestination) -> Delivery | None:
         """The delivery of this order that already lies there."""
@@ -65,29 +98,70 @@ class Seller:
         is_same = made == (buyer.id, self._entry.id, order.rows, order.edition, order.cut)
         return self._receipts.ensure(done) if is_same and done.order == self.for_sale.dataset.model.order else None
 
-    def deliver(self, buyer: Buyer, order: Order, out: Destination, advance: Advance | None = None) -> Delivery:
-        """One copy at a time for each vault, so that no two commands deal the same rows or claim the same path."""
+    def deliver(
+        self, buyer: Buyer, order: Order, out: Destination, advance: Advance | None = None, *, once: bool = False
+    ) -> Delivery:
+        """One copy at a time for each vault, so that no two commands deal the same rows or claim the same path.
+
+        With `once`, a file that this buyer already has on record is written again, and not recorded again.
+        """
         with self._records.vault.lock("selling"):
             out.check(self.for_sale.source)
             self.for_sale.extract(order.cut, None)  # a wrong name is refused before a key is issued
             key = self._records.keys.ensure(self._entry, buyer, order.p_w)
-            delivery = self._write(key, order, out, advance)
+            repeated = self._repeat(key, order, out, advance) if once and isinstance(out, FileDestination) else None
+            delivery = repeated or self._write(key, order, out, advance)
         self._warnings.update(dict.fromkeys(out.warnings))
-        for rule, rows in self.for_sale.marker.broken.items():
-            self._warn(f"the copy for {buyer.name!r} has {rows:,} edited row(s) that break the rule: {rule}")
+        if unmet := self.for_sale.unmet.get(order.cut.where):
+            self._warn(f"no row has {' or '.join(unmet)}, which the copy for {buyer.name!r} was to hold")
         if not delivery.traceable:
             remedy = "sell more rows, or use a higher --p-w or --withhold"
             remedy += ", or --shuffle" * (delivery.order is None)
             remedy = remedy if order.cut == WHOLE else f"widen the extract, keep fewer columns, {remedy}"
             self._warn(f"the copy for {buyer.name!r} could not be traced among 1,000 buyers, even whole; {remedy}")
+        if repeated:
+            return replace(self._receipts.ensure(repeated), path=out.name)
         self.for_sale.earlier.append(delivery)
         return self._receipts.ensure(delivery)
 
-    def _write(self, key: KeyEntry, order: Order, out: Destination, advance: Advance | None) -> Delivery:
-        for_sale, records, deal = self.for_sale, self._records, self._deal(key, order)
-        extract, listed = for_sale.extract(order.cut, deal), edits.EditList()
-        held = for_sale.stock.extract(extract.selection.rows, extract.selection.columns)
-        decoys = for_sale.planter.plant(key.secret_bytes, extract.selection, self._earlier_decoys(key))
+    def write_again(self, delivery: Delivery, out: Destination, advance: Advance | None = None) -> Delivery:
+        """The file appears only if it has the delivery's hash."""
+        key, extract = self._records.keys.get(delivery.key_id), self.for_sale.extract(delivery.cut, delivery.deal)
+        with self._draft(key, extract, out, advance, before=delivery) as draft:
+            if draft.copy.sha256() != delivery.sha256:
+                raise NotTheSameCopy(
+                    f"the copy does not come out with the hash of delivery {delivery.id}, so it was not written; "
+                    "another release, or another --encoding, made the first. Mark the table anew"
+                )
+            self._records.log.append("delivery.copy", delivery=delivery.id)
+        return self._receipts.ensure(delivery)
+
+    def _repeat(self, key: KeyEntry, order: Order, out: FileDestination, advance: Advance | None) -> Delivery | None:
+        for_sale, sent = self.for_sale, self._records.deliveries.all(key_id=key.id)
+        sent = [d for d in sent if d.edition == order.edition and not d.void]
+        asked = order.rows, order.cut, order.contract, for_sale.dataset.model.order, output_format(out.path)
+        from_this_table = [d for d in sent if (d.source_sha256, d.member) == (for_sale.sha256, for_sale.member)]
+        for done in reversed(from_this_table):
+            if (done.deal and done.deal.rows, done.cut, done.contract, done.order, file_format(done)) == asked:
+                with suppress(NotTheSameCopy):
+                    done = self.write_again(done, out, advance)
+                    self.repeated += 1
+                    return done
+        if order.edition and sent and not from_this_table:
+            self._warn(f"edition {order.edition!r} was delivered before from another table; these are new deliveries")
+        return None
+
+    @contextmanager
+    def _draft(
+        self,
+        key: KeyEntry,
+        extract: ResolvedExtract,
+        out: Destination,
+        advance: Advance | None,
+        before: Delivery | None = None,
+    ) -> Iterator[_Draft]:
+        for_sale, listed = self.for_sale, edits.EditList()
+        decoys = for_sale.planter.plant(key.secret_bytes, extract.selection, self._earlier_decoys(key, before))
         if decoys.warning:
             self._warn(decoys.warning)
         with for_sale.table() as table:
@@ -108,47 +182,56 @@ class Seller:
             with out.draft(table, changes, extract.columns) as copy:
                 if for_sale.source.has_changed():
                     raise AuditorError(f"{for_sale.source.name}: changed while it was being read")
-                with ThreadPoolExecutor(1) as pool:
-                    hashing = pool.submit(copy.sha256)
-                    log10_p, traceable, content = self._test(copy, key, extract, held)
-                delivery = Delivery(
-                    **cost.to_json(decoys.added),
-                    decoys=len(decoys.rows),
-                    key_id=key.id,
-                    path=copy.name,
-                    sha256=hashing.result(),
-                    content_sha256=content,
-                    source_sha256=for_sale.sha256,
-                    member=for_sale.member,
-                    stock=for_sale.stock.sha256,
-                    holding=held.sha256,
-                    columns=None if held.columns.keys() == for_sale.stock.columns.keys() else tuple(held.columns),
-                    resold=for_sale.is_marked,
-                    edition=order.edition,
-                    cut=order.cut,
-                    outlet=order.outlet,
-                    contract=order.contract,
-                    deal=deal,
-                    acknowledged=None,
-                    log10_p_single=log10_p,
-                    traceable=traceable,
-                    trace_rows=self._reach(key, order, extract) if self._states_reach and traceable else None,
-                    order=for_sale.dataset.model.order,
-                    trace_rows_in_order=self._reach_in_order(key, held) if self._states_reach and traceable else None,
+                yield _Draft(copy, cost, listed, decoys, sent)
+
+    def _write(self, key: KeyEntry, order: Order, out: Destination, advance: Advance | None) -> Delivery:
+        for_sale, records, deal = self.for_sale, self._records, self._deal(key, order)
+        extract = for_sale.extract(order.cut, deal)
+        held = for_sale.stock.extract(extract.selection.rows, extract.selection.columns)
+        with self._draft(key, extract, out, advance) as (copy, cost, listed, decoys, sent):
+            with ThreadPoolExecutor(1) as pool:
+                hashing = pool.submit(copy.sha256)
+                log10_p, traceable, content = self._test(copy, key, extract, held)
+            delivery = Delivery(
+                **cost.to_json(decoys.added),
+                decoys=len(decoys.rows),
+                key_id=key.id,
+                path=copy.name,
+                sha256=hashing.result(),
+                content_sha256=content,
+                source_sha256=for_sale.sha256,
+                member=for_sale.member,
+                stock=for_sale.stock.sha256,
+                holding=held.sha256,
+                columns=None if held.columns.keys() == for_sale.stock.columns.keys() else tuple(held.columns),
+                resold=for_sale.is_marked,
+                edition=order.edition,
+                cut=order.cut,
+                outlet=order.outlet,
+                encoding=for_sale.source.limits.encoding,
+                contract=order.contract,
+                deal=deal,
+                acknowledged=None,
+                log10_p_single=log10_p,
+                traceable=traceable,
+                trace_rows=self._reach(key, order, extract) if self._states_reach and traceable else None,
+                order=for_sale.dataset.model.order,
+                trace_rows_in_order=self._reach_in_order(key, held) if self._states_reach and traceable else None,
+            )
+            for_sale.keep_stock()
+            with records.transaction():
+                if records.keys.get(key.id).retired_at:
+                    raise AuditorError(f"key {key.id} was retired while its copy was being written; mark again")
+                records.deliveries.add(delivery)
+                records.edit_lists.add(
+                    EditList(delivery_id=delivery.id, rows=edits.packed_rows(extract.selection.rows), decoys=sent),
+                    blob=listed.packed(),
                 )
-                for_sale.keep_stock()
-                with records.transaction():
-                    if records.keys.get(key.id).retired_at:
-                        raise AuditorError(f"key {key.id} was retired while its copy was being written; mark again")
-                    records.deliveries.add(delivery)
-                    records.edit_lists.add(
-                        EditList(delivery_id=delivery.id, rows=edits.packed_rows(extract.selection.rows), decoys=sent),
-                        blob=listed.packed(),
-                    )
         return delivery
 
-    def _earlier_decoys(self, key: KeyEntry) -> Iterator[tuple[Row, ...]]:
-        for delivery in reversed(self._records.deliveries.all(key_id=key.id)):
+    def _earlier_decoys(self, key: KeyEntry, before: Delivery | None) -> Iterator[tuple[Row, ...]]:
+        deliveries = self._records.deliveries.all(key_id=key.id)
+        for delivery in reversed(list(takewhile(lambda d: not before or d.id != before.id, deliveries))):
             if (listed := self._records.edit_lists.first(delivery_id=delivery.id)) and listed.decoys:
                 yield listed.decoys.rows
 

@@ -48,6 +48,7 @@ class TableForSale:
         plan = self.dataset.model.plan
         self._held: Table | None = None
         self._wanted: dict[tuple[tuple[str, str], ...], Flags] = {}
+        self.unmet: dict[tuple[tuple[str, str], ...], list[str]] = {}  # of each filter, what no row meets
         p_w = plan.p_w if p_w is None else p_w
         plan.check_strength(p_w, self.dataset.model.order is not None)
         with self.table() as table:
@@ -147,7 +148,7 @@ class TableForSale:
     def _rows(self, cut: Extract, deal: Deal | None) -> Flags | None:
         if cut.where and cut.where not in self._wanted:
             with self.table() as table:
-                self._wanted[cut.where] = rows_where(table, cut.where)
+                self._wanted[cut.where], self.unmet[cut.where] = rows_where(table, cut.where)
         wanted = self._wanted.get(cut.where)
         if deal is None:
             return wanted

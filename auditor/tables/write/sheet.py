@@ -1,7 +1,7 @@
 """A new workbook of one sheet, for a table that did not come as .xlsx."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, BinaryIO
 
 import pyarrow as pa
@@ -18,6 +18,7 @@ from auditor.tables.write.values import as_cells
 _SHEET_ROWS, _SHEET_CELL = 1_048_576, 32_767
 _DATE_FORMATS = {datetime: "yyyy-mm-dd hh:mm:ss", date: "yyyy-mm-dd", time: "hh:mm:ss", timedelta: "[h]:mm:ss"}
 _FIRST_DAY = 1900, 3  # before it, spreadsheets have no dates or disagree on them
+_NO_PARTICULAR_TIME = datetime(1980, 1, 1, tzinfo=UTC)  # so that a copy can be made again, to the byte
 
 
 class _Exact(float):
@@ -45,6 +46,7 @@ def write_sheet(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> None
         rows.extend(zip(*placing.all_cells(as_cells), strict=True))
     # In memory, because xlsxwriter's other modes would leave the table in temporary files.
     workbook = xlsxwriter.Workbook(stream, {"in_memory": True})
+    workbook.set_properties({"created": _NO_PARTICULAR_TIME})
     try:
         sheet = workbook.add_worksheet(layout.name if layout else None)
     except xlsxwriter.exceptions.InvalidWorksheetName:
