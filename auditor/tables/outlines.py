@@ -6,13 +6,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from auditor.tables.cells import as_flags, holds_any
+from auditor.tables.cells import as_flags, holds_any, text_array
 from auditor.tables.match import masks
 from auditor.tables.match.profile import split_dictionary
+from auditor.tables.numbers import number_values
+from auditor.tables.values import MIDNIGHT, label_values
 from auditor.watermark.keyed import Numbers
 from auditor.watermark.outlines import HEAD, HOST, TAIL, outlines_of, shown_bits
 
 _PROBED_CELLS, _SOME = 500, 0.05
+_BLANK = label_values(text_array([""]))[0]
 _HIDDEN = re.compile(masks.HIDDEN)
 
 
@@ -25,6 +28,21 @@ def outlines(cells: pa.Array) -> Numbers:
         is_last = np.append(characters[1:] >> 6 != 2, True)
         characters, bounds = characters[is_last], np.append(0, np.cumsum(is_last))[bounds]
     return outlines_of(characters, bounds[:-1], bounds[1:])
+
+
+def holds_text(cells: pa.Array) -> bool:
+    """Whether a column's first cells have more text than numbers, which need no outline."""
+    values = number_values(cells[:_PROBED_CELLS])
+    is_number = ~np.isnan(values.view(np.float64))
+    return bool(np.count_nonzero(~is_number & (values != _BLANK)) >= np.count_nonzero(is_number))
+
+
+def stock_outlines(cells: pa.Array, values: Numbers) -> Numbers:
+    """Like the values, they are the same in every format: 0 for a number or a blank, and no midnight after a date."""
+    texts = cells.cast(pa.string())
+    if pc.ends_with(texts, "00:00:00").true_count:
+        texts = pc.replace_substring_regex(texts, f"(?i){MIDNIGHT}", "")
+    return np.where(np.isnan(values.view(np.float64)) & (values != _BLANK), outlines(texts), np.uint64(0))
 
 
 def is_masked(cells: pa.Array) -> bool:

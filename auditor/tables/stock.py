@@ -12,6 +12,7 @@ from auditor.tables.match import Matching
 from auditor.tables.match.forms import name_key
 from auditor.tables.match.profile import split_dictionary
 from auditor.tables.numbers import plain_numbers
+from auditor.tables.outlines import holds_text, stock_outlines
 from auditor.tables.read.source import reading
 from auditor.tables.table import Chunk, Table, in_threads
 from auditor.tables.values import content_terms, id_digests, label_values
@@ -35,11 +36,13 @@ class StockReader:
             raise TableError(f"it lacks the id column {column!r}")
         self._labels = {column: reference.labels[column] for column in self._sources if column in reference.labels}
         self._known = {column: label_values(text_array(names)) for column, names in self._labels.items()}
-        self._growing = [_Growing() for _ in range(len(self._sources) + 1)]
+        self._outlined = [c for c, i in self._sources.items() if c not in self._labels and holds_text(table.head[i])]
+        self._growing = [_Growing() for _ in range(1 + len(self._sources) + len(self._outlined))]
         self.indices = list(self._sources.values())
 
     def read(self, arrays: Mapping[int, pa.Array]) -> list[Column]:
         contents, cells = np.zeros(len(arrays[self.indices[0]]), dtype=np.uint64), []
+        outlines = []
         for column, index in self._sources.items():
             (dictionary, places), labels = split_dictionary(arrays[index]), self._labels.get(column)
             positions = places.astype(np.intp)  # which each `take` would do again
@@ -50,13 +53,15 @@ class StockReader:
             else:
                 values = label_values(plain_numbers(dictionary))
                 cells.append(narrow_values(values.take(positions)))
+                if column in self._outlined:
+                    outlines.append(stock_outlines(dictionary, values).take(positions))
             if self._ids == (column,):
                 contents = id_digests(dictionary).take(positions)
             elif column in self._ids:
                 contents += content_terms(column, id_digests(dictionary)).take(positions)
             elif not self._ids and (not labels or len(labels) > 1):
                 contents += content_terms(column, values).take(positions)
-        return [contents, *cells]
+        return [contents, *cells, *outlines]
 
     def add(self, parts: Sequence[Column]) -> None:
         for column, part in zip(self._growing, parts, strict=True):
@@ -66,8 +71,9 @@ class StockReader:
         contents = self._growing.pop(0).cells
         if self._ids:
             _check_ids(self._ids, contents)
-        columns = {name: column.cells for name, column in zip(self._sources, self._growing, strict=True)}
-        return Stock(identities_of(contents), columns, self._labels, self._rules)
+        columns = {name: column.cells for name, column in zip(self._sources, self._growing, strict=False)}
+        outlines = {name: each.cells for name, each in zip(self._outlined, self._growing[len(columns) :], strict=True)}
+        return Stock(identities_of(contents), columns, self._labels, self._rules, outlines)
 
     def read_through(self, table: Table) -> Stock:
         def of_chunk(chunk: Chunk) -> list[Column]:

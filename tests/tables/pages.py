@@ -93,3 +93,22 @@ PAGES = {
     "quoted mail": quoted_mail,
     "each row in its own words": in_own_words,
 }
+
+
+def masked(frame):
+    """Only the columns of words, under other names, with the first and last character of each cell."""
+    words = frame[[name for name in frame if frame[name].str.contains("[a-z]{3}").mean() > 0.3]]
+    hidden = words.map(lambda cell: cell[0] + "*" * (len(cell) - 2) + cell[-1] if len(cell) > 3 else cell)
+    return hidden.set_axis([f"field {i}" for i in range(words.shape[1])], axis=1)
+
+
+def unrelated(seed, table):
+    """A page of prose that uses many a table's labels, with a script, a list of numbers and another table's rows."""
+    chance = random.Random(seed)
+    common = "private public sales services management single married white other unknown may education retail"
+    words = [*FILLER.split() * 12, *common.split(), *(f"{chance.getrandbits(24):x}" for _ in range(200))]
+    prose = "".join(f'<p class="c{i}">{" ".join(chance.choices(words, k=70))}</p>' for i in range(chance.randrange(60)))
+    numbers = [chance.randrange(10 ** chance.randrange(1, 7)) for _ in range(chance.randrange(400))]
+    rows = table.sample(chance.randrange(1, 40), random_state=seed)
+    listed = each(rows, "<li>{}</li>", '<span class="cell">{value}</span>') if seed % 3 else rows.to_html()
+    return page(f"{prose}<script>chart({numbers})</script>{listed}")

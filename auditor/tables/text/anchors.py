@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from auditor.tables.text.hits import Hits
-from auditor.tables.text.known import comparable
+from auditor.tables.text.known import comparable, is_text
 from auditor.watermark.arrays import is_first, ragged
 from auditor.watermark.reference import Flags, Floats, Ints
 from auditor.watermark.stock import widened
 
 BEYOND_CHANCE = 9.0  # nats, past those that single out a stock row
+_AS_A_NUMBER = 0.05  # how often a text holds one of our names by chance, beside one of our numbers
 _MOST_ROWS = 400  # of one anchor
 _COMPARISONS, _PAIRS_AT_ONCE = 16_000_000, 2048
 _ROWS_IN_A_WINDOW = 3
@@ -34,6 +35,7 @@ class Sold:
             if column := known.plain.get(name):
                 keys = comparable(widened(cells))
                 slack, shares = column.slack(keys), column.find(keys)[1] / known.stock.rows
+                shares *= np.where(is_text(widened(cells)), _AS_A_NUMBER, 1)
             else:
                 keys, slack, shares = cells.astype(np.float64), np.zeros(len(rows)), known.shares[name][cells]
             sold.keys[name], sold.slack[name], sold.rarity[name] = keys, slack, -np.log(shares)

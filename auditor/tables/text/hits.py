@@ -1,7 +1,7 @@
 """A text as the sequence of its hits: the numbers in it, and the runs of words that are values of the data set."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,7 +19,7 @@ from auditor.watermark.reference import Flags, Floats, Ints
 
 _PIECE_BYTES = 1 << 18
 _MOST_CELLS = 64_000_000  # hits times columns
-_MOST_MASKED = 20_000
+_MOST_MASKED = 2000
 _LONGEST_VALUE = 200
 # What each byte costs a run of words. One value may have seven words, or two line breaks, or the dots of an address.
 _REACH, _LONGEST_REACH = 12, 40
@@ -31,7 +31,7 @@ _OPENS, _CLOSES = (np.isin(np.arange(256), list(signs)) for signs in (b"<>=-+($#
 # A comma between digits belongs to a number only if no other comma there parts two cells.
 _NUMBER = re.compile(
     rb"(?=[-\d])(?<![a-z0-9])(?<![a-z0-9][-.])-?(?:"
-    rb"(?<![a-z0-9],)(?:\d{1,3}(?:[,']\d{3})+(?:\.\d+)?|\d{1,3}(?:\.\d{3})*,\d+|\d+,\d\d?)(?![a-z0-9]|,\S)"
+    rb"(?<![a-z0-9],)(?:\d{1,3}(?:[,']\d{3}){1,6}(?:\.\d+)?|\d{1,3}(?:\.\d{3}){0,6},\d+|\d+,\d\d?)(?![a-z0-9]|,\S)"
     rb"|\d{1,3}(?:\.\d{3}){2,}|\d++(?:\.\d++(?:e[-+]?\d\d?)?)?+)(?![a-z0-9]|[-.][a-z0-9])"
 )
 _SHOWN = rb'[^\s"|,;:<>{}\[\]]'
@@ -51,11 +51,12 @@ class Hits:
     tokens: list[str]
 
     @classmethod
-    def of(cls, text: bytes, known: Known) -> "Hits":
+    def of(cls, text: bytes, known: Known, tick: Callable[[], None]) -> "Hits":
         tokens: dict[bytes, int] = {}
         parts, room = [(np.zeros(0, np.int64),) * 3 + (np.zeros(0, np.uint64),)], _MOST_CELLS // len(known.columns)
         cutter = _Cutter(known)
         for at, piece in _pieces(text):
+            tick()
             piece, places = plain(piece)
             starts, ends, before = cutter.cut(piece)
             spans = zip(starts.tolist(), ends.tolist(), strict=True)

@@ -22,7 +22,7 @@ _LAYERS = [
         rb"\xc2\xa0|\xe2\x80[\x80-\x8b\xaf]",
     )
 ]
-_GROUPS = re.compile(rb"(?<![\d.,])\d{1,3}(?:(?:\xc2\xa0|\xe2\x80[\x89\xaf])\d{3})+")
+_GROUPS = re.compile(rb"(?<![\d.,])\d{1,3}(?:(?:\xc2\xa0|\xe2\x80[\x89\xaf])\d{3}){1,6}")
 _WIDE_SPACE = re.compile(rb"[\x80-\xfe]")
 
 

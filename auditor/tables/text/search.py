@@ -1,6 +1,6 @@
 """From passages to an ordinary table, in the text's order, with blanks for what was not seen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,13 +50,14 @@ class Found:
         return Matching(encoders, tuple(column for column in labels if column not in encoders), (), None)
 
 
-def find_rows(passages: Sequence[Passage], known: Known) -> Found | None:
+def find_rows(passages: Sequence[Passage], known: Known, tick: Callable[[], None] = lambda: None) -> Found | None:
     """Rows that no stock row vouches for are taken only from a text that has shown signs of the data set."""
-    if not known.columns or not len(hits := Hits.of(_joined(passages), known)):
+    if not known.columns or not len(hits := Hits.of(_joined(passages), known, tick)):
         return None
     is_free, parts = np.ones(len(hits), dtype=bool), list[Read]()
     has_signs = any(passage.has_signs for passage in passages)
     for _ in range(_MOST_LAYOUTS):
+        tick()
         found = anchored(hits, is_free)
         read = by_anchors(hits, is_free, found)
         if not read and not (parts and not len(found)):
