@@ -20,15 +20,17 @@ from auditor.engine.texts import TextSearch
 from auditor.engine.verdict import Verdict
 from auditor.tables import frames
 from auditor.tables.limits import Limits
+from auditor.tables.scan.survey import FileSurvey
 from auditor.watermark.power import DEFAULT_ALPHA
 from benchmarks.common import Row, halves, load, run_parts
 from benchmarks.market import COMPANIES, Market
-from tests.tables.exports import page
+from tests.tables.exports import html_table, page
 from tests.tables.pages import PAGES, masked, unrelated
 
 TABLES = ("adult", "bank", COMPANIES)
 EDITED = ["industry", "ownership", "crm", "email_status", "founded_year"]
 RUNS = int(os.environ.get("BENCHMARK_RUNS", 20))
+STOCK_ROWS = 2_000_000
 UNRELATED = int(os.environ.get("BENCHMARK_PAGES", 1000))
 
 
@@ -46,10 +48,13 @@ class Watcher(Market):
         )
         self.copy = cache(lambda buyer: self.sell(self.table, buyer))
 
-    def verdicts(self, data: bytes) -> list[Verdict]:
+    def read(self, data: bytes) -> FileSurvey:
         path = Path(self._folder.name, "page")
         path.write_bytes(data)
-        survey = self._surveyor.survey(str(path))
+        return self._surveyor.survey(str(path))
+
+    def verdicts(self, data: bytes) -> list[Verdict]:
+        survey = self.read(data)
         return [self._judge.judge(table, DEFAULT_ALPHA) for table in self._texts.complete(survey).tables]
 
     def buyers(self, data: bytes) -> set[int]:
@@ -128,6 +133,27 @@ def innocents() -> Iterator[Row]:
     yield "Wrong keys with p at most 0.01", *map(wrong_keys, TABLES)
 
 
+def speed() -> Iterator[Row]:
+    """CPU time to read unrelated pages, without the search and with it. Its index is built in that time."""
+    seen, numbers, orders = watcher(COMPANIES), np.random.default_rng(0), load("diamonds")
+    stock = Marker(seen.dataset).stock_of(frames.as_table(seen.table))
+    stock = stock.take(numbers.integers(stock.rows, size=STOCK_ROWS))
+    for name in stock.outlines:  # every row gets names of its own
+        stock.columns[name][:] ^= numbers.integers(1 << 50, size=STOCK_ROWS, dtype=np.uint64)
+    for title, pages in (
+        ("a table of 25 rows", [page(html_table(orders.sample(25, random_state=i))) for i in range(UNRELATED)]),
+        ("prose, a script and a list", [unrelated(seed, orders) for seed in range(UNRELATED)]),
+    ):
+        texts, (reading, searching) = TextSearch([seen.dataset], lambda _: [stock], Limits()), (0.0, 0.0)
+        for data in pages:
+            began, survey = time.process_time(), seen.read(data)
+            reading, began = reading + time.process_time() - began, time.process_time()
+            texts.complete(survey)
+            searching += time.process_time() - began
+        rates = f"{len(pages) / reading:.0f} without the search, {len(pages) / (reading + searching):.0f} with it"
+        yield f"Unrelated pages a CPU second: {title}", "", "", rates
+
+
 def growth() -> Iterator[Row]:
     """Time without tracing, and then the peak of what Python and numpy allocate."""
     for title, rows, filler in (("Cards", 1400, 0), ("12 cards after prose", 12, 200_000)):
@@ -150,4 +176,4 @@ def growth() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, ["Case", "Adult", "Bank", "Companies"], leaks, masks, innocents, growth)
+    run_parts(__doc__, ["Case", "Adult", "Bank", "Companies"], leaks, masks, innocents, speed, growth)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from auditor.tables.text.hits import Hits
-from auditor.tables.text.known import comparable, is_text
+from auditor.tables.text.known import DIGESTS_FROM, comparable, is_text
 from auditor.watermark.arrays import is_first, ragged
 from auditor.watermark.reference import Flags, Floats, Ints
 from auditor.watermark.stock import widened
@@ -15,7 +15,7 @@ BEYOND_CHANCE = 9.0  # nats, past those that single out a stock row
 _AS_A_NUMBER = 0.05  # how often a text holds one of our names by chance, beside one of our numbers
 _MOST_ROWS = 400  # of one anchor
 _COMPARISONS, _PAIRS_AT_ONCE = 16_000_000, 2048
-_ROWS_IN_A_WINDOW = 3
+_ROWS_IN_A_WINDOW, _FEWEST_WORDS = 3, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +75,20 @@ def enough(hits: Hits) -> float:
     return math.log(hits.known.stock.rows) + BEYOND_CHANCE
 
 
-def anchored(hits: Hits, is_free: Flags) -> Anchored:
-    """Rows' values are looked for within one and a half rows' length, and farther if other hits lie between them."""
+def anchored(hits: Hits, is_free: Flags, is_likely: bool) -> Anchored:
+    """Rows' values are looked for within one and a half rows' length.
+
+    Where rows are likely, they are also looked for farther apart, and among numbers with no word beside them.
+    """
     reach, none = 3 * len(hits.known.columns) // 2 + 2, np.zeros(0, dtype=np.int64)
     found = Anchored(none, none, np.zeros(0), reach)
-    for each in (reach, 4 * reach) if hits.known.plain else ():
+    may_anchor = is_free
+    if not is_likely and len(hits.known.worded) > 1:
+        words = np.convolve(hits.is_word[hits.token], np.ones(reach), "full")[reach // 2 :][: len(hits)]
+        may_anchor = is_free & (words >= _FEWEST_WORDS)
+    for each in (reach, 4 * reach)[: 1 + is_likely] if hits.known.plain else ():
         if len(found) < _ROWS_IN_A_WINDOW:
-            found = _best(hits, _candidates(hits, is_free, each), is_free)
+            found = _best(hits, _candidates(hits, may_anchor, each), is_free)
     return found
 
 
@@ -136,6 +143,7 @@ def _scores(hits: Hits, pairs: Anchored, is_free: Flags) -> Floats:
     for column, keys in sold.keys.items():
         distances = np.where(windows >= 0, np.abs(hits.keys[column][tokens] - keys[:, None]), np.nan)
         rivals = np.maximum(np.count_nonzero(distances >= 0, axis=1) / _ROWS_IN_A_WINDOW, 1)
+        rivals[keys >= DIGESTS_FROM] = 1  # it is no likelier to meet a name by chance among other names
         is_there = (distances <= sold.slack[column][:, None]).any(axis=1)
         scores += is_there * np.maximum(sold.rarity[column] - np.log(rivals), 0)
     return scores

@@ -18,6 +18,7 @@ from auditor.watermark.reference import Flags, Floats, Ints, Reference
 from auditor.watermark.stock import Stock, pool, widened
 
 MAGNITUDES = 512
+DIGESTS_FROM = 2.0**40  # nearly all digests lie above this, and nearly all numbers below
 _DIGEST = np.uint64(2**51 - 1)
 _NULLS = ("null", "nan", "none", "n/a", "na")
 
@@ -52,7 +53,7 @@ class StockColumn:
     def slack(self, keys: Floats) -> Floats:
         if not self._tolerance:
             return np.zeros(len(keys))
-        return np.where(keys < 2**40, self._tolerance.window(keys.view(np.uint64)), 0)
+        return np.where(keys < DIGESTS_FROM, self._tolerance.window(keys.view(np.uint64)), 0)
 
     def find(self, keys: Floats) -> tuple[Ints, Ints]:
         """For each, where its rows begin among `rows`, and how many they are."""

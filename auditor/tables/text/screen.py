@@ -14,7 +14,7 @@ from auditor.watermark.keyed import Numbers
 from auditor.watermark.reference import Ints
 
 _BLOCK, _MARGIN, _BLOCKS_AT_ONCE = 2048, 2, 512  # in bytes, and in blocks
-_ENOUGH, _TEXT_WEIGHT, _MOST_REPEATS = 10, 5, 3  # in two blocks, where a label weighs 1
+_ENOUGH, _TEXT_WEIGHT, _MOST_REPEATS = 16, 8, 3  # in two blocks, where a label weighs 1
 _SHORTEST, _LONGEST = 4, 64
 _ESCAPES = r"\\u00[0-7].|\\x..|\\[ntr]|%[0-7][0-9a-f]"
 _FOLDED = bytes(range(256)).lower().translate(bytes.maketrans(b"\t\r\"'|{}[];,=<>\\&", b"\n" * 16))

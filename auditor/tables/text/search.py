@@ -58,7 +58,7 @@ def find_rows(passages: Sequence[Passage], known: Known, tick: Callable[[], None
     has_signs = any(passage.has_signs for passage in passages)
     for _ in range(_MOST_LAYOUTS):
         tick()
-        found = anchored(hits, is_free)
+        found = anchored(hits, is_free, has_signs and not parts)
         read = by_anchors(hits, is_free, found)
         if not read and not (parts and not len(found)):
             by_labels, loose = by_rhythm(hits, is_free) if has_signs else None, read_loosely(hits, is_free, found)
