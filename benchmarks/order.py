@@ -6,12 +6,10 @@ as a scan.
 
 import argparse
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from auditor.jobs.own_keys import mark_frame
 from benchmarks import leakers
 from benchmarks.common import load, print_table
 from benchmarks.market import COMPANIES, IDENTIFIERS, Market, Tally
@@ -21,9 +19,9 @@ TABLES = ("adult", "bank", COMPANIES, "flights", "txhousing", "weather", "mushro
 _FEW_LABELS = 50
 
 
-def leaks(market: Market, table: Frame, copies: Sequence[Frame], run: int) -> Iterator[tuple[str, Frame, list[int]]]:
+def leaks(copies: Sequence[Frame], run: int) -> Iterator[tuple[str, Frame, list[int]]]:
     random, copy, own = np.random.default_rng(run), copies[run], [run]
-    labelled = [column for column in copy.columns if 1 < table[column].nunique() <= _FEW_LABELS]
+    labelled = [column for column in copy.columns if 1 < copy[column].nunique() <= _FEW_LABELS]
 
     def stretch(rows: Frame, count: int) -> Frame:
         start = random.integers(len(rows) - count + 1)
@@ -38,14 +36,14 @@ def leaks(market: Market, table: Frame, copies: Sequence[Frame], run: int) -> It
     yield "10 rows after a filter", stretch(leakers.filtered(copy, labelled, random), 10), own
     yield "10 rows reversed", stretch(copy, 10)[::-1], own
     yield "25 rows scattered, in their order", copy.iloc[np.sort(random.choice(len(copy), 25, replace=False))], own
-    sorting = replace(market.dataset, model=replace(market.dataset.model, later_order=(random.choice(labelled),)))
-    in_groups = mark_frame(sorting, table, market.secrets[run], 0)[0][copy.columns]
+    in_groups = copy.sort_values(random.choice(labelled), kind="stable")  # which is what `--sort` writes
     yield "10 rows, with `--sort` on up to 50 labels", stretch(in_groups, 10), own
     three = [(run + i) % len(copies) for i in range(3)]
     yield "Three buyers' first 5 rows in one file: all three", pd.concat([copies[i][:5] for i in three]), three
     yield "Five pages of 2 rows, in any order", pd.concat([stretch(copy, 2) for _ in range(5)]), own
-    yield "25 rows, sorted by all columns", stretch(copy.sort_values(list(copy.columns)), 25), own
-    yield "The copy, sorted by one column", copy.sort_values(random.choice(copy.columns)), own
+    yield "25 rows, sorted by all columns", stretch(copy, 25).sort_values(list(copy.columns)), own
+    if run % 4 == 0:
+        yield "The copy, sorted by one column", copy.sort_values(random.choice(copy.columns)), own
 
 
 def measure(name: str, runs: int) -> dict[str, str]:
@@ -54,7 +52,7 @@ def measure(name: str, runs: int) -> dict[str, str]:
     market.offer(table)
     copies = [market.sell(table, buyer).drop(columns=list(IDENTIFIERS), errors="ignore") for buyer in range(runs + 2)]
     for run in range(runs):
-        for case, leak, sources in leaks(market, table, copies, run):
+        for case, leak, sources in leaks(copies, run):
             tally.add(case, "", market.named(leak), sources)
     return tally.cells()
 

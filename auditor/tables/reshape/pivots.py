@@ -52,10 +52,11 @@ def _follows(codes: Ints, fields: Ints) -> bool:
 
 
 def _numbered(columns: Sequence[Ints]) -> Ints:
-    """The same number for rows that agree in all of these."""
+    """The same number for rows that agree in all of these. They are counted as they first come, to keep their order."""
     numbers = columns[0]
     for codes in columns[1:]:
-        numbers = np.unique(numbers * (codes.max() + 1) + codes, return_inverse=True)[1]
+        _, firsts, numbers = np.unique(numbers * (codes.max() + 1) + codes, return_index=True, return_inverse=True)
+        numbers = np.argsort(np.argsort(firsts))[numbers]
     return numbers
 
 
