@@ -3,7 +3,6 @@
 import os
 import time
 from collections.abc import Iterator
-from contextlib import chdir
 
 import numpy as np
 import pandas as pd
@@ -31,31 +30,38 @@ MEGABYTES = int(os.environ.get("BENCHMARK_MB", 1000))
 OPTIONS = ("--p-w", 0, "--decoys", DECOYS, "--decoy-domain", DOMAIN)
 
 
-def letters() -> Iterator[Row]:
+def people() -> Iterator[Row]:
+    yield "One letter to a decoy, in a generated list of people", _letters(contacts(5000), "email")
+
+
+def firms() -> Iterator[Row]:
+    yield "One letter to a decoy's host, in companies", _letters(load("companies-2026-10"), "email_domain")
+
+
+def _letters(table: pd.DataFrame, column: str) -> str:
     """Through the commands. Each run is another buyer's copy, and one letter to one of its decoys."""
     random = np.random.default_rng(0)
-    lists = ("a list of people", contacts(5000), "email"), ("companies", load("companies-2026-10"), "email_domain")
-    for name, table, column in lists:
-        with scratch() as folder, chdir(folder):
-            shop = Vendor(folder, BUYERS, OPTIONS, (table[:REFERENCE_ROWS], table))
-            (folder / "sheet.csv").write_text("buyer\n" + "".join(f"b{i}\n" for i in range(RUNS)))
-            shop.run("subscription", "import", "sold", "sheet.csv")
-            (folder / "mail").mkdir()
-            for delivery in shop.run("mark", "sold", "table.csv", "--subscribers", "--out", "out").json["deliveries"]:
-                cell = random.choice(decoys_in(pd.read_csv(delivery["path"]), column)[column])
-                (folder / "mail" / delivery["buyer"]).write_bytes(
-                    bytes(letter(cell if "@" in cell else f"info@{cell}"))
-                )
-            found = shop.run("scan", "mail").json["tables"]
-            right = sum([f"mail/{m['buyer']}" for m in entry["matches"]] == [entry["path"]] for entry in found)
-            worst = max(match["log10_p"] for entry in found for match in entry["matches"])
-            yield f"One letter to a decoy, {name}", f"{right} of {RUNS} name that buyer alone; log10 p {worst:.1f}"
+    with scratch() as folder:
+        shop = Vendor(folder, BUYERS, OPTIONS, (table[:REFERENCE_ROWS], table))
+        (folder / "sheet.csv").write_text("buyer\n" + "".join(f"b{i}\n" for i in range(RUNS)))
+        shop.run("subscription", "import", "sold", "sheet.csv")
+        (folder / "mail").mkdir()
+        for delivery in shop.run("mark", "sold", "table.csv", "--subscribers", "--out", "out").json["deliveries"]:
+            cell = random.choice(decoys_in(pd.read_csv(delivery["path"], usecols=[column]), column)[column])
+            (folder / "mail" / delivery["buyer"]).write_bytes(bytes(letter(cell if "@" in cell else f"info@{cell}")))
+        found = shop.run("scan", "mail").json["tables"]
+    right = sum([f"mail/{match['buyer']}" for match in entry["matches"]] == [entry["path"]] for entry in found)
+    worst = max(match["log10_p"] for entry in found for match in entry["matches"])
+    return f"{right} of {RUNS} name that buyer alone; log10 p {worst:.1f}"
+
+
+def guesses() -> Iterator[Row]:
     with scratch() as folder:
         shop = Vendor(folder, BUYERS, OPTIONS, (contacts(1000),) * 2)
-        guesses = random.integers(2**BITS, size=GUESSES).tolist()
-        (folder / "guesses.csv").write_text("".join(f"{spell(number).joined()}@{DOMAIN}\n" for number in guesses))
+        numbers = np.random.default_rng(0).integers(2**BITS, size=GUESSES).tolist()
+        (folder / "guesses.csv").write_text("".join(f"{spell(number).joined()}@{DOMAIN}\n" for number in numbers))
         (entry,) = shop.run("scan", "guesses.csv").json["tables"]
-        yield "A file of a million guessed addresses", f"{entry['verdict']}; {len(entry['matches'])} buyers named"
+    yield "A file of a million guessed addresses", f"{entry['verdict']}; {len(entry['matches'])} buyers named"
 
 
 def bound() -> Iterator[Row]:
@@ -90,4 +96,4 @@ def search() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, ["Trial", "Result"], letters, bound, search)
+    run_parts(__doc__, ["Trial", "Result"], people, firms, guesses, bound, search)
