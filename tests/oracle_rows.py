@@ -70,7 +70,9 @@ class Layer:
         (branch,), self.labels = stored["branches"], counts["labels"]
         self.rules = header["rules"] if self.plan["scheme"] == "plausible" else []
         self.candidates = defaultdict(list)  # by x: the labels of each, and its weight
-        for cell, weight in zip(stored["candidates"], stored["weight"], strict=True):
+        self.allowed = defaultdict(list)
+        for cell, weight, allowed in zip(stored["candidates"], stored["weight"], stored["allowed"], strict=True):
+            self.allowed[tuple(branch["x_tuples"][stored["cell_x"][cell]])].append(allowed)
             y = dict(zip(self.plan["y"], branch["y_tuples"][stored["cell_y"][cell]], strict=True))
             followers = {
                 r["other"]: r["follows"][y[r["edited"]]] for r in self.rules if "follows" in r and r["edited"] in y
@@ -118,13 +120,15 @@ class Layer:
         old, new, fit = {column: row[column] for column in self.plan["y"]}, listed[candidate], identity % 2
         if old not in listed or old == new:
             return 0
+        if not is_known:
+            return min(int(self.allowed[self.x(row)][candidate] / max(self.boosts) * 2**16), 2**16)
         rest, gain = {column: cell for column, cell in row.items() if column not in old}, 0
         for column in old:
             logit = self.logits[column]
             was, now = logit["classes"][old[column]], logit["classes"][new[column]]
             scores = [base + term(logit, rest, fit, k) for k, base in enumerate(logit["base"][fit])]
             powers = [power(2 * (score - max(scores))) for score in scores]
-            if is_known and was != now and min(powers[was], powers[now]) * max(50, 2 * len(scores)) < sum(powers):
+            if was != now and min(powers[was], powers[now]) * max(50, 2 * len(scores)) < sum(powers):
                 return 0
             gain += 2 * (scores[now] - scores[was]) + term(logit, new, fit, now) - term(logit, old, fit, was)
         return int(power(gain) * (self.boosts[self.index] / max(self.boosts)))
@@ -191,7 +195,7 @@ def log_e(counts, linkage, secret, p_w):
                     each = [plain + chance / 2**16 * gain for chance, gain in zip(chances, more, strict=True)]
                     if each:
                         h = layer.target(secret, x)
-                        swings[-1] = more[h] * ((u % 2**16 < chances[h]) - chances[h] / 2**16) / (2 - is_known)
+                        swings[-1] = more[h] * ((u % 2**16 < chances[h]) - chances[h] / 2**16) * is_known
                 outcomes.append(each[layer.target(secret, x)] if each else untargeted)
                 over_targets = sum(q * k for q, k in zip(layer.law(x), each, strict=True)) if each else untargeted
                 averaged += p * (over_targets - plain)

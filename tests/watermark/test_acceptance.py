@@ -74,6 +74,21 @@ def test_a_relation_with_a_number_survives_on_average_only_with_acceptance(plann
     assert abs(lost(fitted.model)) < 0.02
 
 
+def test_a_label_that_shows_only_in_the_gap_between_two_numbers_is_fitted_too():
+    """Their weights are huge, and cancel."""
+    random = np.random.default_rng(0)
+    grade, size = random.integers(3, size=12_000), random.random(12_000)
+    price = size + 0.02 * (grade + random.normal(size=len(size)))
+    table = pd.DataFrame({"grade": GRADES[grade], "tag": random.integers(20, size=len(size)), "size": size})
+    asked = auditor.plan(table.assign(price=price), x="tag", y="grade", p_w=0.2)
+    stock, guard = asked._planned.stock, Guard(asked.reference)
+    model = with_acceptance(asked.reference, guard, stock, asked.model)
+    copies = [Inserter(model, guard, secret, 0.2).copy(stock)["grade"] for secret in SECRETS[:5]]
+    slopes = [np.polyfit(grades, price - size, 1)[0] for grades in (grade, *copies)]
+    assert np.mean(copies[0] != grade) > 0.08
+    assert np.mean(slopes[1:]) == pytest.approx(slopes[0], rel=0.025)
+
+
 def test_no_row_is_given_or_loses_a_label_that_its_price_rules_out(fitted):
     table = goods(4000, 2)
     table.loc[:400, ["grade", "price"]] = "A", "150"
@@ -176,7 +191,7 @@ def test_each_rows_ratio_has_mean_one_over_all_picks_and_rolls(fitted, lacking):
     evidence, p = Evidence(key_set, Outcomes(fitted.model, linkage, key_set.pick_chance)), key_set.pick_chance
     rolls = np.tile(np.arange(CERTAIN, dtype=np.uint16)[:, None], len(linkage.row))
     ratios = [evidence._ratios(np.zeros(CERTAIN, int), np.full(rolls.shape, pick), rolls) for pick in range(3)]
-    assert np.ptp(ratios[0], axis=0).max() > 0.5
+    assert (np.ptp(ratios[0], axis=0).max() > 0.5) == (lacking is None)
     assert np.array([p, p, 1 - 2 * p]) @ np.mean(ratios, axis=1) == pytest.approx(1, abs=1e-9)
     assert bar_of(p) % CERTAIN == 0  # so every roll is as likely under each pick
 

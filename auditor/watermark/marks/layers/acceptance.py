@@ -29,11 +29,9 @@ class Judged:
     likely: Flags
 
     @classmethod
-    def of(cls, logit: Logit, stock: "Stock", y: Sequence[str], floored: Ints | slice = slice(None)) -> "Judged":
+    def of(cls, logit: Logit, stock: "Stock", y: Sequence[str], *, floored: bool = True) -> "Judged":
         scores = logit.scores(stock, without=y)
-        likely = np.ones(scores.shape, dtype=bool)
-        likely[floored] = is_likely(scores[floored])
-        return cls(logit, scores, likely)
+        return cls(logit, scores, is_likely(scores) if floored else np.ones(scores.shape, dtype=bool))
 
 
 def chances(
@@ -82,9 +80,9 @@ class Acceptance:
             known &= ~stock.is_blank(predictor.column) if predictor.is_in(stock) else False
         return known
 
-    def chances(self, stock: "Stock", row: Ints, candidate: Ints, floored: Ints | slice = slice(None)) -> Codes:
-        """In parts of CERTAIN. A label is ruled out for being unlikely only in the rows that are `floored`."""
-        judged = {c: Judged.of(logit, stock, self._grid.layer.y, floored) for c, logit in self._logits.items()}
+    def chances(self, stock: "Stock", row: Ints, candidate: Ints, *, floored: bool = True) -> Codes:
+        """In parts of CERTAIN. Unless `floored`, no label is ruled out for being unlikely."""
+        judged = {c: Judged.of(logit, stock, self._grid.layer.y, floored=floored) for c, logit in self._logits.items()}
         full = chances(judged, self.labels, fit_of(stock)[row], row, self.own(stock)[row], candidate)
         return (full * self._share).astype(np.int32)
 
@@ -95,7 +93,7 @@ class Acceptance:
         """
         own = self.own(stock.with_columns(self._grid.layer.columns).take(which))
         candidate, places = targets[self._grid.candidate_x[own]], np.flatnonzero(own >= 0)
-        for floored in (slice(0), slice(None)):
-            found = self.chances(stock.take(which[places]), np.arange(len(places)), candidate[places], floored)
+        for floored in (False, True):
+            found = self.chances(stock.take(which[places]), np.arange(len(places)), candidate[places], floored=floored)
             places = places[rolls[places] < found]
         return places

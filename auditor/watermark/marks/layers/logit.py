@@ -15,8 +15,7 @@ if TYPE_CHECKING:
 
 UNITS_PER_NAT = 16
 CERTAIN = 2**16  # a chance of 1
-MOST_WEIGHT = 255  # in size, so that a sum over the most predictors fits 16 bits
-MOST_PREDICTORS = 48
+MOST_SCORE = 16_000  # in size, so that the difference of two fits 16 bits
 _POWERS = np.rint(CERTAIN * np.exp(-np.arange(512) / (2 * UNITS_PER_NAT))).astype(np.int32)
 
 Scores = NDArray[np.int16]

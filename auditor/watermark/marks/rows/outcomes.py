@@ -19,7 +19,6 @@ MOST_GAIN = 4000  # of an edit over the source as it is, in sixteenths of a nat
 # Where a buyer's columns do not give the target: the chances that a pick changes nothing, or makes this change.
 NO_CHANGE, THIS_CHANGE = 1 / 4, 1 / 8
 IF_INHERITED = 1 / 512  # the likelihood of a pick over that of none
-TRUST_IF_UNSURE = 1 / 2  # in a source's chance of acceptance, if it lacks a cell that the chance is worked out from
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,7 @@ class Outcomes:
         self.layers = [_lay_out(grid, linkage, sources) for grid in model.grids]
         for i, layer in enumerate(self.layers):
             if acceptance := Acceptance.of(model, i):
-                self.layers[i] = _accepting(layer, acceptance, linkage, max(model.plan.boosts))
+                self.layers[i] = _accepting(layer, self.grids[i], acceptance, linkage, max(model.plan.boosts))
 
     @cached_property
     def averaged(self) -> Floats:
@@ -108,23 +107,28 @@ def _lay_out(grid: Grid, linkage: Linkage, sources: Rows) -> LayerOutcomes:
     )
 
 
-def _accepting(layer: LayerOutcomes, acceptance: Acceptance, linkage: Linkage, boost: float) -> LayerOutcomes:
+def _accepting(
+    layer: LayerOutcomes, grid: Grid, acceptance: Acceptance, linkage: Linkage, boost: float
+) -> LayerOutcomes:
     """A picked source takes its target only if its roll accepts."""
-    unedited = linkage.unedited
+    unedited, sources = linkage.unedited, linkage.sources
     is_inherited = layer.untargeted == IF_INHERITED * unedited
     untargeted = np.where(is_inherited, layer.untargeted, unedited + (layer.untargeted - unedited) / max(boost, 1))
     if not len(layer.link):
         return replace(layer, untargeted=untargeted)
-    is_known = acceptance.is_known(linkage.sources)
-    # Any other source may have had more cells when it was marked, so no label is ruled out for it.
-    chance = acceptance.chances(linkage.sources, layer.link, layer.candidate, np.flatnonzero(is_known))
+    # A source that lacks a cell which marking may have read gets its candidate's mean chance, whatever its roll.
+    is_known, own = acceptance.is_known(sources)[layer.link], acceptance.own(sources)[layer.link]
+    mean = np.minimum(grid.allowed / boost * CERTAIN, CERTAIN).astype(np.int32)[layer.candidate]
+    chance = mean * ((own >= 0) & (own != layer.candidate))
+    if is_known.any():
+        chance = np.where(is_known, acceptance.chances(sources, layer.link, layer.candidate), chance)
     gain = layer.likelihood - unedited[layer.link]
     return replace(
         layer,
         likelihood=unedited[layer.link] + gain * (chance / CERTAIN),
         untargeted=untargeted,
         chance=chance,
-        swing=gain * np.where(is_known, 1, TRUST_IF_UNSURE)[layer.link],
+        swing=gain * is_known,
     )
 
 
