@@ -5,10 +5,11 @@ import zipfile
 from urllib.parse import quote
 
 import pandas as pd
+import pypdf
 import pytest
 
 from auditor.watermark.marks.decoys.addresses import spell
-from tests.contacts import DOMAIN, letter
+from tests.contacts import DOMAIN, decoys_in, letter
 from tests.documents.pages import Page, report_on
 from tests.support import ALDER, BIRCH, named
 from tests.web.visitor import Visitor
@@ -165,3 +166,12 @@ def test_a_letters_finding_goes_through_every_paper_and_page(listed):
     listed.json("erase", "buyer", BIRCH, "--yes")
     assert "birch" not in listed.run("finding", "show", finding, "--json").out.lower()
     assert "erased buyer" in listed.scan("two.eml")["reason"]
+
+
+def test_page_one_holds_a_letter_to_several_decoys_whole(listed_once, tmp_path):
+    shop = listed_once.copy_to(tmp_path)
+    addresses = list(decoys_in(shop.read("alder.csv")).email)
+    entry = shop.scan(save(shop, "all.eml", letter(", ".join(addresses))), "--reports", "reports")
+    first = " ".join(pypdf.PdfReader(shop / entry["reports"][0]).pages[0].extract_text().split())
+    assert sum(first.count(address) == 2 for address in addresses) == 3
+    assert "where the file was before it was taken in" in first
