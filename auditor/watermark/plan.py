@@ -133,9 +133,13 @@ class Plan:
         chosen = len(self.layers) > 1 or any(c.label_floor or c.rarest or c.x_floor for c in self.layers)
         return chosen and any(layer.scheme == "plausible" for layer in self.layers)
 
+    @property
+    def highest_p_w(self) -> float:
+        """Past this, a boost would have too many rows picked, so the mark grows no stronger."""
+        return MOST_P_W / max(self.boosts, default=1)
+
     def layer_strength(self, p_w: float) -> float:
-        """One layer's part of p_w. It stops growing where a boost would have too many rows picked."""
-        return (min(p_w, MOST_P_W / max(self.boosts)) if self.boosts else p_w) / max(len(self.layers), 1)
+        return min(p_w, self.highest_p_w) / max(len(self.layers), 1)
 
     def pick_chance(self, p_w: float) -> float:
         """That a row is picked for a given layer. A boosted one has 32 bits, so a number's last bits are not in it."""
