@@ -26,14 +26,14 @@ CHANGES = {
         ("sha256=delivery.sha256", "sha256=delivery.source_sha256", CASE),
         ("match.log10_p + math.log10(tables)", "match.log10_p - math.log10(tables)", CASE),
         ("buyer=buyer.name", "buyer=records.buyers.all()[0].name", CASE),
-        ("if delivery.stock in match.rows.stocks", "if delivery.stock not in match.rows.stocks", CASE),
+        ("d in fitting", "d not in fitting", CASE),
         ("for match in finding.matches}) - 1", "for match in finding.matches}) // 3", CAUTIONS),
         ("key.was_disclosed_before(finding.at)", "key.disclosed_at is not None", CAUTIONS),
         ("_moment(s.at) < _moment(first_seen)", "_moment(s.at) > _moment(first_seen)", CAUTIONS),
     ],
     "auditor/documents/receipts.py": [
         ("delivered_at=delivery.at", "delivered_at=key.at", CASE),
-        ("stock=delivery.stock", "stock=delivery.source_sha256", CASE),
+        ("stock=delivery.committed", "stock=delivery.source_sha256", CASE),
     ],
     "auditor/documents/declaration.py": [
         ("on {when(key.issued_at)}", "on {when(facts.created_at)}", CASE),
@@ -47,7 +47,7 @@ CHANGES = {
         ("result.log10_p | one_in(result.keys_tested)", "result.log10_p_single | one_in", CASE),
         ("taken in on {{ exhibit.taken_in_at", "taken in on {{ created_at", CASE),
         ("finding.reviews[-1]", "finding.reviews[0]", CASE),
-        ("About {{ rows.overlap", "About {{ rows.rows_examined", CASE),
+        ("About {{ overlap.rows", "About {{ overlap.examined", CASE),
         ("at least {{ result.edits_seen", "at least {{ result.rows.rows_tested", CASE),
     ],
     "reports_templates/evidence/custody.html": [("(delivery.acknowledged.at,", "(delivery.at,", CASE)],
@@ -62,7 +62,7 @@ CHANGES = {
         ("!= (key.commitment, Opening(", "!= (opened, Opening(", MISSTATED),
         ("manifest.files[name].sha256 != sha256", "False", f"{BUNDLES}the_stock_must_be_the_one_in_the_receipt"),
     ],
-    "auditor/verify/recompute.py": [("summary.rows == report.exhibit.rows", "True", MISSTATED)],
+    "auditor/verify/proof.py": [("observation.summary.rows == self.report.exhibit.rows", "True", MISSTATED)],
     "auditor/verify/steps.py": [
         ("if not inside.ok:", "if not inside.document:", f"{BUNDLES}a_stranger_cannot_sign_the_manifest_or_the_report")
     ],
