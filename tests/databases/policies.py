@@ -20,5 +20,6 @@ PLANS = {
     "withheld": f"--id id {_EDITS} --withhold 0.1 --shuffle",
     "everything": f"--id id {_EDITS} --withhold 0.1 --tolerance premium=1% --shuffle --sort cover --decoys 3 --decoy-domain mail.example",
     "decoys": f"--id id {_EDITS} --decoys 5 --decoy-domain mail.example",
+    "two_ids": f"--id since,email {_EDITS} --shuffle",
     "no_id": f"{_EDITS} --shuffle",
 }

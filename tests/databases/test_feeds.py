@@ -48,6 +48,7 @@ def sold(registered, tmp_path_factory):
         ("everything", {}),
         ("everything", {"where": {"region": ["north", "East"]}, "columns": ["region", "vehicle", "premium"]}),
         ("no_id", {}),
+        ("two_ids", {}),
         ("decoys", {}),
     ],
 )

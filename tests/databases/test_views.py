@@ -51,6 +51,7 @@ def edited_ids(copy):
     [
         ("edits", ""),
         ("decoys", ""),
+        ("two_ids", ""),
         ("everything", ""),
         ("withheld", "--where region=north --where region=East --columns region,age_band,vehicle,premium"),
         ("edits", "--rows 900 --keep cover"),

@@ -2,15 +2,17 @@
 
 A buyer can read a view's definition, run EXPLAIN ANALYZE on it and change their session's settings. So:
 
-- Changes lie in buckets, by a hash of the id. Every row joins exactly one, so no count in a plan tells an edited row.
+- Changes lie in buckets, by their ids alone. Every row joins exactly one, so no count in a plan tells an edited row.
 - The join is an inner one. A transaction too old to see the changes sees no rows, and not the true ones.
 - Every column but the id has the same expression. That hides which are edited, and keeps a buyer's conditions from
   being tried on true cells.
 - New cells are stored in their own types, and rows are compared by hash. No setting alters either, as it would a text.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import count
+from math import isqrt
 
 from psycopg.sql import SQL, Composable, Composed, Identifier, Literal
 
@@ -19,6 +21,7 @@ from auditor.tables.databases.views.catalog import ViewName
 from auditor.tables.databases.views.differences import Differences
 
 _EDITS_PER_BUCKET, _IDS_PER_BUCKET = 4, 16
+_HASHES = {"text": "hashtext", "character varying": "hashtext", "uuid": "uuid_hash"}  # quicker than a record's
 _TYPE = """
     SELECT format_type(t.oid, %s), coalesce(e.typtype, t.typtype) = 'e' OR t.typname IN ('json', 'xml')
     FROM pg_type t LEFT JOIN pg_type e ON e.oid = t.typelem WHERE t.oid = %s
@@ -48,7 +51,7 @@ class Definition:
         self._ids = [columns[i] for i in differences.terms.ids]
         self._shown = {i: columns[i] for i in differences.copy.columns}
         buckets = max(differences.edit_count // _EDITS_PER_BUCKET, differences.listed_count // _IDS_PER_BUCKET)
-        last = (1 << buckets.bit_length()) - 1
+        buckets = _prime_above(buckets)
         cells = listed([column.cell for column in self._ids])
         self._words: dict[str, Composable] = {
             **{part: view.part(part) for part in ("changes", "joined", "added", "rows", "edit", "edits", "ranks")},
@@ -58,8 +61,8 @@ class Definition:
             "id_columns": listed([SQL("id_") + column.declared for column in self._ids]),
             "cells": listed([column.declared for column in self._shown.values()]),
             "aliases": listed([column.alias for column in self._shown.values()]),
-            "last": Literal(last),
-            "bucket": SQL("(hash_record(ROW({})) & {})").format(listed([c.hashed or c.cell for c in self._ids]), last),
+            "last": Literal(buckets - 1),
+            "bucket": _bucket(self._ids, buckets, differences.table_rows),
             "digest": SQL("hash_record_extended(ROW({}), 0)").format(listed([c.hashed for c in columns if c.hashed])),
         }
 
@@ -190,6 +193,22 @@ def _columns_of(connection: Connection, table: Relation) -> list[_Column]:
         hashed = SQL("t.") + name + SQL("::text" * is_hashed_as_text)
         columns.append(_Column(name, SQL(f"c{i}"), SQL(kind), hashed if has_hash else None))
     return columns
+
+
+def _bucket(ids: Sequence[_Column], buckets: int, rows: int) -> Composable:
+    """Neighbouring integers share one, so that a table in their order finds it in the processor's cache."""
+    if len(ids) == 1 and ids[0].type.as_string() in ("smallint", "integer", "bigint"):
+        number = SQL("({} / {})").format(ids[0].cell, rows // buckets + 1)
+    elif len(ids) == 1 and (function := _HASHES.get(ids[0].type.as_string().partition("(")[0])):
+        number = SQL("{}({})").format(SQL(function), ids[0].cell)
+    else:
+        number = SQL("hash_record(ROW({}))").format(listed([column.hashed or column.cell for column in ids]))
+    return SQL("abs({} % {})::int4").format(number, buckets)
+
+
+def _prime_above(number: int) -> int:
+    """So that ids which rise in even steps still fill every bucket."""
+    return next(n for n in count(max(number, 2)) if all(n % factor for factor in range(2, isqrt(n) + 1)))
 
 
 def _is_among(cell: Composable, texts: Iterable[str | None]) -> Composable:

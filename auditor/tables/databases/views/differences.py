@@ -36,7 +36,7 @@ class Differences:
         self.hides_rows = terms.is_dealt
         self._ids: list[tuple[list[pa.Array], Ints]] = []  # of the kept rows, with their numbers in the changes
         self._added: list[tuple[list[pa.Array], Ints]] = []
-        self._seen = self._seen_of_table = 0
+        self._seen = self.table_rows = 0
         placing = Placing(copy, changes)
         order = placing.row_order(self._see)
         self._ranks = np.zeros(self._seen, np.int64)
@@ -62,7 +62,7 @@ class Differences:
         is_own = np.ones(size, dtype=bool) if change.added is None else ~change.added
         is_wanted = is_own.copy()
         if terms.wanted is not None:
-            is_wanted[is_own] = terms.wanted[self._seen_of_table :][: is_own.sum()]
+            is_wanted[is_own] = terms.wanted[self.table_rows :][: is_own.sum()]
         for i, seen in self.where_cells.items():
             seen.update(pc.unique(take(cells[i], np.flatnonzero(is_wanted))).to_pylist())
         kept, added = np.flatnonzero(change.kept & is_own), np.flatnonzero(~is_own)
@@ -72,7 +72,7 @@ class Differences:
         is_withheld = is_wanted & ~change.kept & (not terms.is_dealt)
         self.hides_rows |= bool(is_withheld.any())
         self._note_edits(change, [cells[i] for i in terms.ids], is_withheld)
-        self._seen, self._seen_of_table = self._seen + size, self._seen_of_table + int(is_own.sum())
+        self._seen, self.table_rows = self._seen + size, self.table_rows + int(is_own.sum())
 
     def _note_edits(self, change: Change, ids: Sequence[pa.Array], is_withheld: Flags) -> None:
         is_edited = {i: np.zeros(len(change.kept), dtype=bool) for i in self.copy.edits(change)}
