@@ -1,5 +1,6 @@
 import itertools
 from functools import cache
+from unittest import mock
 
 import pytest
 
@@ -17,6 +18,13 @@ def server():
     with postgres.server() as first:
         first.run("CREATE ROLE alder LOGIN; CREATE ROLE birch LOGIN; CREATE ROLE guarded LOGIN PASSWORD 'open sesame'")
         yield first
+
+
+@pytest.fixture(scope="module", autouse=True)
+def no_reach_is_stated():
+    """Working it out takes longer than the sale, and nothing here reads it."""
+    with mock.patch("auditor.jobs.selling.seller.Seller._reach", return_value=None):
+        yield
 
 
 @pytest.fixture

@@ -46,10 +46,14 @@ def sold(registered, tmp_path_factory):
     ("plan", "options"),
     [
         ("everything", {}),
-        ("everything", {"where": {"region": ["north", "East"]}, "columns": ["region", "vehicle", "premium"]}),
-        ("no_id", {}),
-        ("two_ids", {}),
-        ("decoys", {}),
+        pytest.param(
+            "everything",
+            {"where": {"region": ["north", "East"]}, "columns": ["region", "vehicle", "premium"]},
+            marks=pytest.mark.slow,
+        ),
+        pytest.param("no_id", {}, marks=pytest.mark.slow),
+        pytest.param("two_ids", {}, marks=pytest.mark.slow),
+        pytest.param("decoys", {}, marks=pytest.mark.slow),
     ],
 )
 def test_a_feed_gives_the_rows_of_the_copy_in_their_order(opened, plan, options):
@@ -90,6 +94,7 @@ def test_new_and_changed_rows_pass_and_are_counted(sold):
     assert feed.unknown == 101
 
 
+@pytest.mark.slow
 def test_a_new_row_outside_the_extract_is_not_sent(opened):
     with opened("edits") as vault:
         feed = vault.feed("d", TABLE, ALDER, where={"region": "North"})
@@ -114,6 +119,7 @@ def test_typed_pages_keep_their_types(opened, database):
     assert feed.unknown == 0
 
 
+@pytest.mark.slow
 def test_without_an_id_equal_rows_get_equal_cells(opened):
     twice = pd.concat([TABLE, TABLE], ignore_index=True)
     with opened("no_id") as vault, pytest.warns(AuditorWarning, match="2,000 row.s. repeat"):
@@ -123,6 +129,7 @@ def test_without_an_id_equal_rows_get_equal_cells(opened):
         feed.mark(TABLE[["id", "vehicle"]])
 
 
+@pytest.mark.slow
 def test_a_feed_is_one_delivery_whose_pages_name_the_buyer(sold):
     shop, path, _ = sold
     feed = auditor.Feed.load(path)

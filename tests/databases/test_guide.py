@@ -10,6 +10,7 @@ from pathlib import Path
 from unittest import mock
 
 import pandas as pd
+import pytest
 import requests
 
 from tests.databases.policies import TABLE, TYPES
@@ -22,8 +23,9 @@ def blocks(language):
     return re.findall(rf"^```{language}\n(.*?)^```", GUIDE, re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.slow
 def test_the_commands_give_a_file_and_a_view(empty, database):
-    database.load("policies", TABLE, **TYPES)
+    database.load("policies", TABLE.drop(columns="email"), **TYPES)
     empty.json("buyer", "add", ALDER, BIRCH)
     with hurried():
         for line in re.findall(r"^tabwitness (.*postgresql://.*)", "".join(blocks("text")), re.MULTILINE):

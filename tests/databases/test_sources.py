@@ -32,6 +32,7 @@ def test_a_copy_from_postgresql_is_the_copy_of_the_same_rows_from_a_file(shop, d
     assert planned["rows"] == 6000
 
 
+@pytest.mark.slow
 def test_a_scan_reads_every_table_and_keeps_an_exhibit_that_verifies(shop, database):
     database.load("leak", shop.read("alder.csv")[:1500])
     database.run("CREATE TABLE locked (a int); GRANT SELECT ON leak TO birch")

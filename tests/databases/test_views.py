@@ -49,12 +49,16 @@ def edited_ids(copy):
 @pytest.mark.parametrize(
     ("plan", "options"),
     [
-        ("edits", ""),
-        ("decoys", ""),
-        ("two_ids", ""),
+        pytest.param("edits", "", marks=pytest.mark.slow),
+        pytest.param("decoys", "", marks=pytest.mark.slow),
+        pytest.param("two_ids", "", marks=pytest.mark.slow),
         ("everything", ""),
-        ("withheld", "--where region=north --where region=East --columns region,age_band,vehicle,premium"),
-        ("edits", "--rows 900 --keep cover"),
+        pytest.param(
+            "withheld",
+            "--where region=north --where region=East --columns region,age_band,vehicle,premium",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param("edits", "--rows 900 --keep cover", marks=pytest.mark.slow),
     ],
 )
 def test_a_view_gives_the_rows_of_the_file_in_their_order(registered, database, tmp_path, plan, options):
@@ -65,6 +69,7 @@ def test_a_view_gives_the_rows_of_the_file_in_their_order(registered, database, 
     assert (delivery["rows"], delivery["sha256"]) == (len(seen), vendor.deliveries()[-1]["sha256"])
 
 
+@pytest.mark.slow
 def test_rows_of_a_view_name_its_buyer(vendor):
     vendor.sell()
     assert named(vendor.shop.scan(vendor.database.url_of("alder"), "--query", "TABLE for_alder LIMIT 300")) == [ALDER]
@@ -115,6 +120,7 @@ def test_plans_functions_errors_and_settings_show_a_buyer_no_true_cell(registere
         assert len(buyer.execute(headers).fetchall()) == 1
 
 
+@pytest.mark.slow
 def test_a_plan_does_not_tell_a_decoy_from_a_true_row(registered, database, tmp_path):
     vendor = Vendor(registered("decoys", tmp_path), database)
     vendor.sell()
@@ -146,6 +152,7 @@ def test_an_edit_lapses_with_its_row_until_the_view_is_marked_again(vendor):
     assert len(vendor.read()) == len(TABLE)
 
 
+@pytest.mark.slow
 def test_odd_names_and_types_stay_what_they_are(vendor):
     name = """a"; DROP TABLE policies; --%s{}"""
     vendor.database.run(
@@ -179,12 +186,14 @@ def test_what_would_expose_rows_or_replace_anothers_is_refused(vendor):
     assert (vendor.objects(), len(vendor.deliveries())) == (objects, 1)
 
 
+@pytest.mark.slow
 def test_a_view_needs_an_id_and_postgresql(registered, database, tmp_path):
     vendor = Vendor(registered("no_id", tmp_path), database)
     assert "--id" in vendor.shop.fails(*vendor.command())
     assert "postgresql://" in vendor.shop.fails("mark", "d", "table.csv", "--buyer", ALDER, "--view", "v")
 
 
+@pytest.mark.slow
 def test_a_failure_leaves_neither_a_view_nor_a_delivery(vendor):
     objects, test = vendor.objects(), Seller._test
     with mock.patch("auditor.records.store.RecordStore.add", side_effect=OSError("the disk is full")):

@@ -74,6 +74,7 @@ def test_columns_that_a_database_would_confuse_are_refused(tmp_path):
         copied(tmp_path, b"name,Name\n1,2\n3,4\n", "sqlite")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["json", "jsonl", "sqlite", "duckdb"])
 def test_a_copy_in_each_format_names_its_buyer(shop, suffix):
     (delivery,) = shop.json("mark", "customers", "table.csv", "--buyer", BIRCH, "--out", f"b.{suffix}")["deliveries"]

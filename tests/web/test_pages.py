@@ -115,7 +115,9 @@ def test_each_reviewers_changes_are_logged_under_their_own_name(case):
 def test_a_plan_takes_every_option_and_can_be_tried_again_without_a_new_upload(empty):
     visitor, table = (
         Visitor(empty),
-        customers(2500, 1).iloc[:, :6].assign(amount=range(50_000, 2_550_000, 1000), ref=[f"r{n}" for n in range(2500)]),
+        customers(2500, 1)
+        .iloc[:, :6]
+        .assign(amount=range(50_000, 2_550_000, 1000), ref=[f"r{n}" for n in range(2500)]),
     )
     first = visitor.job("/datasets/new", name="priced", file=sent(empty.save("t.csv", table)), colluders="2")
     assert "Up to 2" in visitor.read(first)
