@@ -18,7 +18,7 @@ from msgspec.structs import replace
 from pyarrow import csv
 
 from auditor.jobs.admin.vaults import open_vault
-from benchmarks.common import halves
+from benchmarks.common import halves, permission
 from vault.store import new_id
 
 TABWITNESS = str(Path(sys.executable).with_name("tabwitness"))
@@ -77,6 +77,8 @@ class Vendor:
         for name, half in zip(("reference.csv", "table.csv"), tables or halves("adult"), strict=True):
             half.to_csv(folder / name, index=False)
         self.run("init")
+        allowed = permission(tables[0]) if tables else {}
+        plan = [*plan, *(f"--{name}={v if isinstance(v, str) else ','.join(v)}" for name, v in allowed.items())]
         self.plan = self.run("dataset", "add", "sold", "reference.csv", *plan).json["plan"]
         self.run("buyer", "add", *(f"b{i}" for i in range(keys)))
         self.issuing = self.run("key", "issue", "sold", "--all-buyers")

@@ -20,6 +20,15 @@ def load(name: str) -> pd.DataFrame:
     return pd.read_csv(path, dtype=str, keep_default_na=False)
 
 
+def permission(table: pd.DataFrame) -> dict[str, str | list[str]]:
+    """The plan options without which a table's labels would not be edited."""
+    if "company_name" in table:
+        return {"edit": ["sector", "industry", "ownership", "crm", "email_status"]}
+    if "has_nurs" in table or "cap-shape" in table:  # Nursery is all key, and Mushroom nearly all look-ups
+        return {"rule": f"free({', '.join(table)})"}
+    return {}
+
+
 def halves(name: str, seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
     table = load(name).sample(frac=1, random_state=seed, ignore_index=True)
     return table[: len(table) // 2], table[len(table) // 2 :].reset_index(drop=True)

@@ -17,6 +17,7 @@ from auditor.tables.limits import Limits
 from auditor.tables.scan.survey import Surveyor, TableSurvey
 from auditor.watermark.keyed import throwaway_secrets
 from auditor.watermark.power import DEFAULT_ALPHA
+from benchmarks.common import permission
 
 Frame = pd.DataFrame
 COMPANIES, IDENTIFIERS = "companies-2026-10", ("company_id", "company_name", "email_domain")
@@ -26,7 +27,9 @@ class Market:
     def __init__(self, reference: Frame, seed: int, stocked: bool = True, **options: float | str) -> None:
         """Unless `stocked`, rows are picked at random and only counts are tested, as for a copy of format 1."""
         self.stocked = stocked
-        self.watermark = watermark = auditor.plan(reference, **options)
+        self.watermark = watermark = auditor.plan(
+            reference, **(permission(reference) if options.get("p_w") != 0 else {}), **options
+        )
         parts = watermark.model.biases
         model = watermark.model.sealing(dict(zip(parts, throwaway_secrets(f"biases/{seed}", len(parts)), strict=True)))
         self.dataset, self.plan = Dataset("", watermark.reference, model, ""), model.plan

@@ -50,7 +50,9 @@ def slow_pure_functions_run_once():
     """Many tests plan one table, draw one null for the same keys, or check one signature's encoding."""
 
     def table(reference, guard, stock, *options):
-        return repr((reference.header, reference.labels, options, sorted(guard.locked), search._STEPS)), stock.sha256
+        return repr(
+            (reference.header, reference.labels, options, sorted(guard.locked), sorted(guard.pinned), search._STEPS)
+        ), stock.sha256
 
     def layers(reference, guard, stock, model):
         return repr(model.plan), table(reference, guard, stock)

@@ -30,8 +30,9 @@ def broken(table, copy):
 
 
 def numbers(table):
-    parsed = {column: pd.to_numeric(table[column], errors="coerce") for column in table}
-    return {c: n.to_numpy(float) for c, n in parsed.items() if n.notna().sum() >= 0.9 * (table[c] != "").sum() > 0}
+    coded = {column: pd.factorize(table[column]) for column in table}
+    parsed = {c: np.asarray(pd.to_numeric(cells, errors="coerce"), float)[at] for c, (at, cells) in coded.items()}
+    return {c: n for c, n in parsed.items() if np.isfinite(n).sum() >= 0.9 * (table[c] != "").sum() > 0}
 
 
 class Codes:
@@ -46,7 +47,8 @@ class Codes:
     def joined(self, columns):
         codes = self.of[columns[0]]
         for column in columns[1:]:
-            codes = pd.factorize(codes * (self.of[column].max() + 1) + self.of[column])[0]
+            codes = codes * (self.of[column].max() + 1) + self.of[column]
+            codes = pd.factorize(codes)[0] if codes.max() > 20 * self.rows else codes
         return codes[: self.rows], codes[self.rows :]
 
 
@@ -63,7 +65,7 @@ def keys(table, copy, changed):
         tuples = np.prod([float(codes.sizes[column]) for column in subset])
         if not changed & set(subset) or not SHARE * len(table) <= tuples <= 20 * len(table):
             continue
-        before, after = (pd.Series(each).duplicated(keep=False).to_numpy() for each in codes.joined(subset))
+        before, after = (np.bincount(each)[each] > 1 for each in codes.joined(subset))
         if before.mean() <= 1 - SHARE and not any(set(key) < set(subset) for key in found):
             apart = pd.DataFrame({c: random.permutation(codes.of[c][: len(table)]) for c in subset})
             if apart.duplicated().mean() >= 0.05:
@@ -106,7 +108,7 @@ def bands(table, copy, changed):
 
 def time_parts(table, copy, changed):
     old, new = numbers(table), numbers(copy)
-    for stamp in (column for column in table if table[column].str.match(r"\d{4}-\d\d-\d\d").mean() > 0.9):
+    for stamp in (column for column in table if table[column][:500].str.match(r"\d{4}-\d\d-\d\d").mean() > 0.9):
         moments = [pd.to_datetime(each[stamp], utc=True, errors="coerce", format="ISO8601") for each in (table, copy)]
         for zone in ZONES:
             for part in PARTS:
@@ -123,7 +125,7 @@ def arithmetic(table, copy, changed):
         if np.mean(old[low] > old[high]) <= 1 - SHARE and np.mean(old[low] > apart) >= 0.1:
             yield f"{low} <= {high}", old[low] > old[high], new[low] > new[high]
     for target in old:
-        half = 0.5 * 10.0 ** -table[target].str.partition(".")[2].str.len().max() + 1e-9 * np.abs(old[target])
+        half = 0.5 * 10.0 ** -table[target][:2000].str.partition(".")[2].str.len().max() + 1e-9 * np.abs(old[target])
         if half.min() > np.nanstd(old[target]) / 50:
             half = 1e-9 * np.abs(old[target])
         others = [column for column in old if column != target]

@@ -79,10 +79,10 @@ class Rules:
 class Guard(Rules):
     """The rules of a reference, each worked out when it is first needed."""
 
-    def __init__(self, reference: Reference, locked: Collection[str] = ()) -> None:
-        """The planner chooses no `locked` column for editing."""
+    def __init__(self, reference: Reference, locked: Collection[str] = (), only: Collection[str] = ()) -> None:
+        """The planner chooses no `locked` column for editing. If `only` some may change, the rest are `pinned`."""
         super().__init__()
-        self.locked = frozenset(locked)
+        self.locked, self.pinned = frozenset(locked), frozenset(reference.columns if only else ()) - set(only)
         self._reference, self.columns, self.labels = reference, reference.columns, reference.labels
 
     def rules(self, edited: Sequence[str]) -> tuple[Rule, ...]:

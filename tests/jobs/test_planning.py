@@ -19,7 +19,7 @@ def test_a_column_that_a_number_or_a_text_gives_away_is_not_edited(order):
     table = with_tellers(customers(3000, 1))[["region", "cover", "income_band", "channel", "income", "site", "noise"]]
     table = table.sort_values(order) if order else table
     watermark = auditor.plan(table, p_w=0.2)
-    assert set(watermark.plan["keep"]) == {"income_band", "channel"}
+    assert {lock["column"] for lock in watermark.plan["locks"]} == {"income_band", "channel"}
     changed = (watermark.mark(table, auditor.new_key()) != table).any()
     assert changed.any()
     assert not changed[["income_band", "channel"]].any()
@@ -27,4 +27,5 @@ def test_a_column_that_a_number_or_a_text_gives_away_is_not_edited(order):
 
 def test_asking_for_such_a_column_brings_a_warning():
     advice = auditor.plan(with_tellers(customers(3000, 1)), x="region", y="income_band").outlook.advice
-    assert "income_band can be read off income, so a buyer could find its edits and undo them." in advice
+    assert "As you asked, copies may break the rule: income_band is a band of income." in advice
+    assert any(line.startswith("income_band is edited as you asked") for line in advice)

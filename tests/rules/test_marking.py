@@ -16,6 +16,7 @@ from auditor.study.products import contacts, orders, prices
 from auditor.watermark.errors import WatermarkError
 from tests import rule_checker
 from tests.support import ALDER, BIRCH, SHARED, hurried, keyring, named, needs_shared, pdf_text, read_text
+from tests.web.visitor import Visitor, sent
 
 KEYS = keyring(20)
 KEY = KEYS["buyer 0"]
@@ -219,6 +220,12 @@ def test_only_the_columns_in_edit_change_and_never_a_permission():
         auditor.plan(table[:300], edit="do_not_call")
 
 
+def test_a_follower_changes_only_if_it_is_in_edit_too():
+    table = contacts(2000).assign(side=lambda t: t["region"].str.contains("South").astype(str))
+    for edit in (["region"], ["region", "side"]):
+        assert changed(table, auditor.plan(table, edit=edit, p_w=0.2).mark(table, KEY)) == set(edit)
+
+
 def test_beside_another_mark_no_fact_about_a_person_changes_either():
     table = contacts(1000)
     watermark = auditor.plan(table, withhold=0.05)
@@ -284,3 +291,13 @@ def test_a_real_table_is_marked_within_its_rules_or_refused_with_choices(path):
         assert any(choice.trace_rows for choice in refusal.choices)
     else:
         assert rule_checker.broken(table, copy) == {}
+
+
+def test_the_console_shows_a_refusals_choices_by_its_own_fields(empty):
+    visitor, path = Visitor(empty), empty.save("t.csv", contacts(600))
+    refused = visitor.read(visitor.job("/datasets/new", name="people", file=sent(path)))
+    assert "Choose “Only columns to edit” region," in refused
+    options = {"edit": "region, vehicle", "id": "name, email", "rule": "fixed(region)"}
+    planned = visitor.read(visitor.job("/datasets/new", name="people", file=sent(path), **options))
+    assert "Edits vehicle." in planned
+    assert "name, email" in planned

@@ -37,7 +37,7 @@ def test_default_plan_survives_the_loss_of_any_column(default):
 
 def test_a_narrow_table_stays_within_the_budget_when_layers_are_dropped():
     grid = pd.DataFrame(itertools.product(*["abcdefgh"] * 4, "xyz"), columns=list("ABCDE"))
-    watermark = auditor.plan(grid.sample(frac=0.5, random_state=1))
+    watermark = auditor.plan(grid.sample(frac=0.5, replace=True, random_state=1))
     assert 0 < watermark.outlook.cost["cells_changed_share"] <= 0.007
 
 

@@ -16,6 +16,7 @@ from auditor.jobs.console.held import Held
 from auditor.jobs.console.tasks import Advance
 from auditor.jobs.selling import buyers, copies, datasets, importing, planning, sell, subscriptions
 from auditor.jobs.selling.buyer_list import Sheet, read_sheet
+from auditor.jobs.selling.choices import Refusal
 from auditor.jobs.selling.subscription_sheet import import_subscriptions
 from auditor.records.datasets import refuse_taken
 from auditor.records.vault import Records
@@ -72,7 +73,10 @@ class Sold:
 def propose(records: Records, name: str, table: Uploaded, request: PlanRequest, advance: Advance) -> Proposal:
     refuse_taken(records, name)
     with table.source() as source:
-        planned = planning.plan(source, request)
+        try:
+            planned = planning.plan(source, request, advance)
+        except Refusal as refusal:
+            raise AuditorError("\n".join(refusal.lines(as_commands=False))) from None
     model, outlooks = planned.model, {}
     strengths = sorted({model.plan.p_w, *(round(min(model.plan.p_w * f, MOST_P_W), 6) for f in _OTHER_STRENGTHS)})
     for done, p_w in enumerate(strengths, 1):

@@ -99,7 +99,7 @@ def make_model(
             f"{reference.rows:,} rows. Give more rows, bin continuous columns into labels, or let a number move with "
             "--tolerance"
         )
-    guard = Guard(reference, locked)
+    guard = Guard(reference, locked, request.edit)
     stock = stock or Stock.of_codes(reference, Model(Plan(()), {}, ()), reference.codes, {})
     groups = find_groups(reference) if request.withhold else ()
     by_identity = bool(request.withhold) and needs_identities(reference, groups)

@@ -180,6 +180,8 @@ class _Search:
         return layer
 
     def _tidy(self, layer: Layer, x: list[str], y: list[str], rarest: int) -> Layer:
+        # A follower that may not change is read instead, so that every target leaves it as it is.
+        x = [*x, *self._guard.moving(y) & self._guard.pinned]
         x_sorted, y_sorted = (tuple(c for c in self._reference.columns if c in side) for side in (x, y))
         return replace(layer, x=x_sorted, y=y_sorted, rarest=rarest if layer.scheme == "plausible" else 0)
 
@@ -188,7 +190,7 @@ class _Search:
             0 < len(layer.x) <= _MOST_X
             and 0 < len(layer.y) <= _MOST_Y
             and set(layer.y) <= set(self._ys)
-            and not self._guard.moving(layer.y) & set(layer.x)
+            and not (self._guard.moving(layer.y) - self._guard.pinned) & set(layer.x)
         )
 
 

@@ -13,8 +13,10 @@ from auditor.watermark.stock import Stock, widened
 
 
 def breaking(plan: Plan, stock: Stock, which: Ints, edit: Edit) -> Flags:
-    """`edit` is of the stock's rows `which`. Waived rules have no say."""
+    """`edit` is of the stock's rows `which`. Waived rules have no say, and --edit counts as a rule."""
     broken = np.zeros(len(which), dtype=bool)
+    for column in edit.cells.keys() - set(plan.edit or edit.cells):
+        broken[edit.cells[column][0]] = True
     rules = [rule for rule in concerning(plan.rules or (), {*edit.cells, *edit.moves}) if not rule.waived]
     if rules:
         before = cells_of(stock, which, {column for rule in rules for column in rule.columns})

@@ -41,8 +41,9 @@ def find_locks(
         followers = guard.followers(column)
         for follower in (follower for follower in followers if follower in fixed):
             whys.setdefault(column, f"would take {follower} with it, which {fixed[follower]}")
-        for follower in (follower for follower in followers if asked and column in asked and follower not in asked):
-            whys.setdefault(column, f"would take {follower} with it, which is not in --edit")
+        for twin in (each for each in followers if column in asked and each not in asked):
+            if column in guard.followers(twin):
+                whys.setdefault(column, f"would take {twin} with it, which is not in --edit")
     for rule in followed:
         if rule.sources[0] not in guard.followers(rule.target) and not rule.waived:
             whys.setdefault(rule.target, f"follows from {rule.sources[0]}, and changes only with it")

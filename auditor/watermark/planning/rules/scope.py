@@ -46,7 +46,10 @@ def scope_of(
         return Scope(opened, (), why_not, unusable if opened else ())
     if naming:
         why = f"its rows describe named people or firms ({', '.join(naming)})"
-        return Scope((), unlocked, f"{why}, and an edit that --edit does not allow would say something false of one")
+        with_followers = tuple(column for column in reference.columns if column in guard.moving(unlocked))
+        return Scope(
+            (), with_followers, f"{why}, and an edit that --edit does not allow would say something false of one"
+        )
     if unlocked or not candidates:
         return Scope(unlocked, ())
     reasons = [f"{column} {whys[column]}" for column in candidates[:_MOST_REASONS]]
