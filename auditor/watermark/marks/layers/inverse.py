@@ -4,7 +4,8 @@ d is a sum over x, and a key changes one term at each. So d = base + the sum ove
 both for the suspect and for each draw from the prior.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,6 +17,11 @@ from auditor.watermark.plan import Plan
 from auditor.watermark.reference import Floats, Ints
 
 _NUMBERS_AT_ONCE = 250_000
+_KEPT_NUMBERS = 8_000_000
+
+_Terms = tuple[Floats, Floats]  # for some draws: each one's base, and its change for each target
+# They owe nothing to a key, and cost a second. Each named key is tested again alone, in every table that names it.
+_KEPT: WeakKeyDictionary[Grid, tuple[object, list[_Terms]]] = WeakKeyDictionary()
 
 
 def one_hot(targets: Ints, width: int) -> csr_array:
@@ -39,19 +45,26 @@ def distance_terms(grid: Grid, counts: LayerCounts, p: float) -> tuple[float, Fl
 
 def null_distances(plan: Plan, layer: int, grid: Grid, targets: Ints, p: float) -> Floats:
     """Keys by draws. One set of gamma variates serves all keys, with a spare at each x for a new target."""
+    # A target is a cell that the reference holds, or else its x's spare.
+    is_held = grid.cell_rows[grid.candidates] > 0
+    known = int(is_held.sum())
+    column = np.where(is_held, np.cumsum(is_held) - 1, known + grid.candidate_x)
+    chosen = one_hot(column[targets], known + len(grid.x_rows))
+    terms: Iterable[_Terms] = _null_terms(plan, layer, grid, p)
+    if chosen.shape[1] * plan.draws <= _KEPT_NUMBERS:
+        asked, kept = (plan.prior, plan.seed, plan.draws, layer, p), _KEPT.get(grid)
+        _, terms = _KEPT[grid] = kept if kept and kept[0] == asked else (asked, list(terms))
+    return np.hstack([chosen @ changes + base for base, changes in terms])
+
+
+def _null_terms(plan: Plan, layer: int, grid: Grid, p: float) -> Iterator[_Terms]:
     held = np.flatnonzero(grid.cell_rows)
     x, spares = grid.cell_x[held], len(grid.x_rows)
     starts = np.flatnonzero(np.diff(x, prepend=-1))
     share, half = grid.cell_rows[held] / grid.x_rows[x], grid.x_rows / grid.x_rows.sum() / 2
     keep, shift = 1 - _strengths(grid, p), p / (1 - p)
-
-    # A target is a cell that the reference holds, or else its x's spare.
     is_held = grid.cell_rows[grid.candidates] > 0
     known = np.searchsorted(held, grid.candidates[is_held])
-    column = np.where(is_held, np.cumsum(is_held) - 1, len(known) + grid.candidate_x)
-    chosen = one_hot(column[targets], len(known) + spares)
-
-    parts = []
     for logs in _draws(plan, layer, len(held) + spares):
         cells, spare = logs[:, : len(held)], logs[:, len(held) :]
         top = np.maximum.reduceat(cells, starts, axis=1)
@@ -66,8 +79,7 @@ def null_distances(plan: Plan, layer: int, grid: Grid, targets: Ints, p: float) 
             new = np.exp(spare - np.logaddexp(spare, top + np.log(total)))
             rest = np.add.reduceat(np.abs(drawn * (1 - new)[:, x] - share), starts, axis=1)
             to_spare = half * (rest + np.abs(new / keep - shift) - at_x)
-        parts.append(chosen @ np.ascontiguousarray(np.hstack([to_known, to_spare]).T) + at_x @ half)
-    return np.hstack(parts)
+        yield at_x @ half, np.ascontiguousarray(np.hstack([to_known, to_spare]).T)
 
 
 def sampled_null(grid: Grid, targets: Ints, p: float, sampler: Sampler, plan: Plan, layer: int) -> Floats:
