@@ -17,7 +17,16 @@ from vault import Vault
 from vault.store import Record
 
 FEW, MANY = 100, 10_000
-PAGES = ("/", "/findings", "/findings?status=open&page=400", "/findings?q=listing-7", "/buyers", "/buyers?q=b7", "/log")
+PAGES = (
+    "/",
+    "/findings",
+    "/findings?status=open&page=400",
+    "/findings?q=listing-7",
+    "/buyers",
+    "/buyers?q=b7",
+    "/log",
+    "/log?q=listing-7",
+)
 
 
 def multiply(vault: Vault, count: int) -> None:

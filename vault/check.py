@@ -39,6 +39,12 @@ def check(vault: Vault, earlier_head: str | None = None) -> CheckResult:
         return CheckResult(vault.log.head(), records, problems)
 
 
+def check_chain(vault: Vault) -> list[str]:
+    """The log alone, which is much less work than the records."""
+    with vault.transaction(writes=False):
+        return list(_check_log(vault, {}, None))
+
+
 def _check_log(vault: Vault, logged: dict[tuple[str, str], str | None], wanted: str | None) -> Iterator[str]:
     """Also fills `logged` with each record's latest digest."""
     last = Head(0, GENESIS)

@@ -125,8 +125,10 @@ class Log:
 
     def span(self, first: int, last: int) -> list[dict[str, Any]]:
         """The entries from number `first` to number `last`."""
-        query = select(_LOG).where(_LOG.c.seq.between(first, last)).order_by(_LOG.c.seq)
-        return list(map(self.opened, self._database.read(query)))
+        return list(map(self.opened, self.rows_between(first, last)))
+
+    def rows_between(self, first: int, last: int) -> Sequence[Mapping[Any, Any]]:
+        return self._database.read(select(_LOG).where(_LOG.c.seq.between(first, last)).order_by(_LOG.c.seq))
 
     def opened(self, row: Mapping[Any, Any]) -> dict[str, Any]:
         entry = json.loads(row["entry"])

@@ -9,7 +9,7 @@ from auditor.cli import options
 from auditor.cli.output import emit, table
 from auditor.cli.unlock import open_vault
 from auditor.jobs.cases import findings
-from auditor.pdf.wording import LAWFUL_MAIL, odds, sent_by, when
+from auditor.pdf.wording import LAWFUL_MAIL, basis, odds, sent_by, when
 from auditor.stored import to_json
 
 if TYPE_CHECKING:
@@ -121,5 +121,9 @@ def table_lines(kind: str, shown: "findings.FindingView | LeadView") -> Iterator
 
 
 def history_lines(shown: "findings.FindingView | LeadView") -> Iterator[str]:
-    yield from (f"Seen {when(sighting.at)} as {sighting.path}" for sighting in shown.sightings)
-    yield from (f"Review {when(r.at)} by {r.reviewer}: {r.status}, {r.reason}" for r in shown.reviews)
+    for seen in shown.sightings:
+        stated = "".join(f", {name} {value}" for name, value in (("from", seen.source), ("case", seen.case)) if value)
+        yield f"Seen {when(seen.at)} as {seen.path}{stated}"
+    yield from (
+        f"Review {when(r.at)} by {r.reviewer} ({basis(r.signed_in)}): {r.status}, {r.reason}" for r in shown.reviews
+    )

@@ -12,7 +12,7 @@ from auditor.jobs.cases.reports import report
 
 
 @click.command()
-@click.argument("finding")
+@click.argument("finding", metavar="FINDING|LEAD")
 @options.out("The report (.pdf).")
 @click.option("--buyer", help="Whom it is about, if the finding names several.")
 @click.option("--reason", help="Why it replaces the earlier report.")
@@ -29,17 +29,17 @@ def command(
     evidence: Path | None,
     draft: Path | None,
 ) -> None:
-    """Write a signed evidence report. A new report cites the one it replaces."""
+    """Write a signed evidence report. A new report cites the one it replaces. A lead's names no buyer."""
     options.require_suffix(out, ".pdf")
     for path in filter(None, (out, evidence, draft)):
         refuse_existing(path)
     made = report(open_vault(), finding, buyer, reason=reason, copy=copy)
     for wanted, data in ((out, made.pdf), (evidence, made.evidence), (draft, made.declaration)):
-        if wanted:
+        if wanted and data:
             write_new(wanted, data)
     replaces = f", which replaces report {made.replaces}" if made.replaces else ""
     emit(
         {"id": made.id, "path": out, "buyer": made.buyer, "replaces": made.replaces, "stamp": made.stamp},
         [f"Wrote {out}: report {made.id}{replaces}"],
-        made.warnings,
+        [*made.warnings, *["a lead has no declaration, so none was written"] * bool(draft and not made.declaration)],
     )

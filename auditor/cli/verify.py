@@ -34,6 +34,7 @@ def command(file: Path, trust: Path, time_trust: Path | None, exhibit: Path | No
         },
         [
             f"{file}: {'verified' if result.ok else 'NOT VERIFIED'}",
+            *([f"  It is {result.subject}."] if result.subject else []),
             *(
                 f"  {check.name.replace('_', ' '):<15} {_ANSWERS[check.passed]:<4}{check.detail}"
                 for check in result.checks

@@ -1,15 +1,16 @@
 """A draft notice to the buyer or the marketplace. The facts are filled in; a person completes and signs it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from auditor.documents.case import Item, item
-from auditor.documents.redact import Redactor
+from auditor.documents.lead import lead_facts
+from auditor.documents.redact import NO_BUYER, Redactor
+from auditor.documents.statements import ExhibitFacts
 from auditor.pdf.wording import count, odds, sent_by, when
 from auditor.records.sales import Buyer
 from auditor.records.vault import Records
 
 _BLANK = "_" * 24
-_NO_BUYER = "\0"  # as the reader: no name holds a control character, so every buyer's is withheld
 _MOST_COPIES = 10
 
 Paragraph = str | tuple[str, ...]  # prose, or lines that stay apart
@@ -17,26 +18,56 @@ Paragraph = str | tuple[str, ...]  # prose, or lines that stay apart
 
 def draft(records: Records, finding_id: str, buyer: Buyer, *, to_buyer: bool) -> tuple[str, list[str]]:
     """The text, and what its sender should know first. A marketplace is told no buyer's name."""
-    facts = item(records, finding_id, buyer, Redactor.of(records), buyer.name if to_buyer else _NO_BUYER)
+    facts = item(records, finding_id, buyer, Redactor.of(records), buyer.name if to_buyer else NO_BUYER)
     vendor = records.identity().signer().organisation
     cautions = [
         *([] if facts.finding.adopted else ["Nobody has confirmed this finding yet under their own name."]),
         *facts.cautions,
     ]
+    body = _to_buyer(facts, vendor, buyer.name) if to_buyer else _to_marketplace(facts, vendor)
+    return _letter(body, vendor, cautions), cautions
+
+
+def draft_on_lead(records: Records, lead_id: str) -> tuple[str, list[str]]:
+    """To the marketplace, since a lead names no buyer."""
+    facts, vendor = lead_facts(records, lead_id), records.identity().signer().organisation
+    cautions, overlap = (
+        ["Nobody has confirmed this lead yet under their own name."] * (not facts.adopted),
+        facts.exhibit.overlap,
+    )
+    found = (
+        f"About {overlap.rows:,} of the {count(overlap.examined, 'row')} compared" if overlap else "Some of its rows"
+    )
+    statement = (
+        f"{found} agree with rows of our data set “{facts.dataset}”. That does not show who listed the file or how "
+        "they got the rows, and this notice accuses nobody. On request, we will send you a signed report."
+    )
+    return _letter(
+        _takedown(facts.exhibit, f"lead {facts.id}", facts.dataset, vendor, statement), vendor, cautions
+    ), cautions
+
+
+def _letter(body: Iterable[Paragraph], vendor: str, cautions: list[str]) -> str:
     paragraphs = [
         "DRAFT. Have counsel check it, complete it and remove this note. Nothing is stated until a person signs it. "
         + " ".join(cautions),
-        *(_to_buyer(facts, vendor, buyer.name) if to_buyer else _to_marketplace(facts, vendor)),
+        *body,
         (f"Signature: {_BLANK}", f"Name and position: {_BLANK}", f"Contact: {_BLANK}", f"For {vendor}"),
     ]
-    return "\n\n".join(map(_laid_out, paragraphs)) + "\n", cautions
+    return "\n\n".join(map(_laid_out, paragraphs)) + "\n"
 
 
 def _to_buyer(facts: Item, vendor: str, buyer: str) -> Iterator[Paragraph]:
     name, result = facts.dataset.name, facts.result
-    yield _heading(facts, vendor, buyer, f"a table that carries the mark of your copy of “{name}”")
-    yield f"Each copy of “{name}” that we supply carries a mark of its own. We have examined {_what(facts)}:"
-    yield _the_file(facts)
+    yield _heading(
+        facts.exhibit,
+        f"finding {facts.finding.id}",
+        vendor,
+        buyer,
+        f"a table that carries the mark of your copy of “{name}”",
+    )
+    yield f"Each copy of “{name}” that we supply carries a mark of its own. We have examined {_what(facts.exhibit)}:"
+    yield _the_file(facts.exhibit)
     yield (
         f"It carries the mark of the copy that was made for you. {_extent(facts)} If the table owed nothing to that "
         f"copy, the chance of so strong a match would be at most {odds(result.log10_p, result.keys_tested)}."
@@ -64,13 +95,18 @@ def _to_buyer(facts: Item, vendor: str, buyer: str) -> Iterator[Paragraph]:
 
 def _to_marketplace(facts: Item, vendor: str) -> Iterator[Paragraph]:
     name = facts.dataset.name
-    yield _heading(facts, vendor, _BLANK, f"a listing that draws on our data set “{name}”")
-    yield f"We have examined {_what(facts)}, which we understand came from your service:"
-    yield _the_file(facts)
-    yield (
+    statement = (
         f"It carries a mark that we put into a copy of our data set “{name}”. {_extent(facts)} The mark does not show "
         "who listed the file or how they got it, and this notice accuses nobody."
     )
+    return _takedown(facts.exhibit, f"finding {facts.finding.id}", name, vendor, statement)
+
+
+def _takedown(exhibit: ExhibitFacts, record: str, dataset: str, vendor: str, statement: str) -> Iterator[Paragraph]:
+    yield _heading(exhibit, record, vendor, _BLANK, f"a listing that draws on our data set “{dataset}”")
+    yield f"We have examined {_what(exhibit)}, which we understand came from your service:"
+    yield _the_file(exhibit)
+    yield statement
     yield f"Our rights in this data, and why they do not allow this listing: {_BLANK}"
     yield f"We ask you, by {_BLANK}, to:"
     yield (
@@ -80,18 +116,18 @@ def _to_marketplace(facts: Item, vendor: str) -> Iterator[Paragraph]:
     )
 
 
-def _heading(facts: Item, vendor: str, to: str, subject: str) -> Paragraph:
-    case = f", case {facts.exhibit.case}" if facts.exhibit.case else ""
-    reference = f"Our reference: finding {facts.finding.id}{case}"
+def _heading(exhibit: ExhibitFacts, record: str, vendor: str, to: str, subject: str) -> Paragraph:
+    case = f", case {exhibit.case}" if exhibit.case else ""
+    reference = f"Our reference: {record}{case}"
     return f"From: {vendor}", f"To: {to}", f"Date: {_BLANK}", reference, f"Subject: {subject}"
 
 
-def _what(facts: Item) -> str:
-    return "the table that these files make up together" if facts.exhibit.files else "this file"
+def _what(exhibit: ExhibitFacts) -> str:
+    return "the table that these files make up together" if exhibit.files else "this file"
 
 
-def _the_file(facts: Item) -> Paragraph:
-    exhibit, noted = facts.exhibit, facts.exhibit.sidecar or {}
+def _the_file(exhibit: ExhibitFacts) -> Paragraph:
+    noted = exhibit.sidecar or {}
     if exhibit.files:
         places = {f.sha256: (f.custody.sidecar or {}).get("url") or _name(f.custody.path) for f in exhibit.files}
         listed = (f"  {place}, SHA-256 {sha256}" for sha256, place in places.items())

@@ -47,6 +47,7 @@ _ABOUT_THE_DATA = {
 }
 _ID_OR_HASH = re.compile("[0-9a-f]{16}|[0-9a-f]{64}")
 EVERY_BUYER = None  # as the reader: only erased names are withheld
+NO_BUYER = "\0"  # as the reader: no name holds a control character, so every buyer's is withheld
 
 
 def remember_erased(records: Records, name: str) -> None:

@@ -51,7 +51,12 @@ def stated_log(log10_p: float, keys: int = 1) -> str:
 
 def _one_in_print(log10_p: float, keys: int = 1) -> Markup:
     words, _, power = one_in(log10_p, keys).partition("^")
-    return Markup("{}<sup>{}</sup>").format(words, power) if power else Markup("{}").format(words)
+    return words + _raised(power) if power else Markup("{}").format(words)
+
+
+def _raised(power: str) -> Markup:
+    """With an unseen caret, or 10^48 would be copied out of the page as 1048."""
+    return Markup('<span class="caret">^</span><sup>{}</sup>').format(power)
 
 
 def bound(log10_p: float | None, keys: int = 1) -> Markup:
@@ -63,7 +68,7 @@ def bound(log10_p: float | None, keys: int = 1) -> Markup:
     lead, power = (1.0, power + 1) if lead >= 10 else (lead, power)
     if power > -3:
         return Markup("{}").format(f"{lead * 10.0**power:.2g}")
-    return Markup("{}&nbsp;×&nbsp;10<sup>−{}</sup>").format(f"{lead:.1f}", -power)
+    return Markup("{}&nbsp;×&nbsp;10{}").format(f"{lead:.1f}", _raised(f"−{-power}"))
 
 
 def percent(share: float) -> str:

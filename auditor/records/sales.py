@@ -195,6 +195,7 @@ class Delivery(Copy, frozen=True, kw_only=True):
     stamp: Stamp | None = None
     outlet: Outlet | None = None
     encoding: str | None = None  # of the table, if the user named it
+    header: str | None = None  # the file's first bytes in hex, if its format draws them at random
     holding: str | None = None  # the hash of the rows and columns that it gave; before format 3 there is none
     columns: tuple[str, ...] | None = None  # of the stock, unless it gave all
     order: tuple[str, ...] | None = None  # if it was shuffled: the columns that it was sorted by first

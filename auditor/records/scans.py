@@ -29,3 +29,4 @@ class Scan(Entry, frozen=True, kw_only=True):
     version: str
     method: int
     results: tuple[Outcome, ...]
+    case: str | None = None

@@ -20,6 +20,8 @@ from auditor.tables.read.source import Source, own_file, reading
 from auditor.tables.table import Table, Unreadable
 from auditor.tables.write import Change, member_in_copy, output_format, write_copy
 
+_DUCKDB_HEADER_BYTES = 256  # its checksum and its id lie in these
+
 
 class TableSource(Protocol):
     @property
@@ -100,6 +102,8 @@ class FileDestination:
     path: Path
     overwrite: bool = False
     warnings: list[str] = field(default_factory=list, init=False, compare=False)
+    # DuckDB draws a random id for each file. This gives the last draft's header, or sets the next one's.
+    header: bytearray = field(default_factory=bytearray, init=False, compare=False)
 
     @property
     def name(self) -> str:
@@ -119,6 +123,11 @@ class FileDestination:
     def draft(self, table: Table, changes: Iterable[Change], columns: Sequence[int] | None) -> Iterator[TableSource]:
         with self.opened() as stream:
             self.warnings[:] = write_copy(table, changes, stream, self.path, columns)
+            if output_format(self.path)[0] == "duckdb":
+                stream.seek(0)
+                stream.write(self.header)
+                stream.seek(0)
+                self.header[:] = stream.read(_DUCKDB_HEADER_BYTES)
             stream.flush()
             # Only text that is written in its own format keeps its encoding.
             encoding = table.limits.encoding if output_format(self.path)[0] == table.format else None

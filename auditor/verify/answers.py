@@ -6,6 +6,14 @@ from datetime import datetime
 from auditor.stored import Verbatim
 
 SIGNATURE_CHECKS = ("unchanged", "wholly_covered", "signer_trusted", "time_trusted")
+_NAMES = {
+    "evidence": "evidence report",
+    "bundle": "bundle with evidence report",
+    "case": "case report",
+    "lead": "lead report",
+    "audit": "audit",
+    "receipt": "receipt",
+}
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,19 @@ class Verification:
     @property
     def kind(self) -> str | None:
         return self.document.get("kind")
+
+    @property
+    def subject(self) -> str | None:
+        """Which document this is, in its own words."""
+        facts = self.document if self.ok else {}
+        if (name := _NAMES.get(str(facts.get("kind")))) is None:
+            return None
+        clauses = {
+            " of {:.10}": facts.get("created_at") or facts.get("delivered_at"),
+            ", about {}": facts.get("buyer"),
+            "; void since {:.10}": facts.get("voided_at"),
+        }
+        return f"{name} {facts.get('id')}" + "".join(text.format(str(said)) for text, said in clauses.items() if said)
 
     def passed(self, name: str) -> bool | None:
         return next(check.passed for check in self.checks if check.name == name)

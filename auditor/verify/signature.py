@@ -13,7 +13,7 @@ from auditor.signing.updates import adds_only_validation_data
 from auditor.stored import Verbatim
 from auditor.verify.answers import Check, Failed
 
-_FACTS = ("evidence.json", "audit.json", "case.json")  # the attachment that holds what a PDF states
+_FACTS = ("evidence.json", "audit.json", "case.json", "lead.json")  # the attachment that holds what a PDF states
 
 
 @dataclass(frozen=True)

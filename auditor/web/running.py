@@ -2,12 +2,13 @@
 
 from datetime import UTC, datetime, timedelta
 
-from flask import Blueprint, render_template, url_for
+from flask import Blueprint, render_template, request, url_for
 from werkzeug import Response
 
 from auditor.jobs.console import overview as state
 from auditor.jobs.console import papers
-from auditor.web.asking import day, page_number, start
+from auditor.jobs.console.logbook import LogFilter, kind_in_words
+from auditor.web.asking import day, page_number, search, start
 from auditor.web.context import backend
 from auditor.web.rights import needs
 
@@ -33,8 +34,9 @@ def watch(watch_id: str) -> str:
 
 @pages.get("/log")
 def log() -> str:
-    page, head = state.log_page(backend(), page_number())
-    return render_template("log.html", page=page, head=head)
+    asked = LogFilter(search(), *(request.args.get(name, "").strip() for name in ("by", "kind", "day")))
+    shown = backend().log(page_number(), None if request.args.get("all") else asked)
+    return render_template("log.html", shown=shown, asked=asked, kind_in_words=kind_in_words)
 
 
 @pages.get("/audit")

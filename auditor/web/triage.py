@@ -104,9 +104,7 @@ def disclose(finding_id: str) -> Response:
 def notice(finding_id: str, to: str) -> Response | str:
     records = backend().records
     draft = cases.draft_notice(records, finding_id, to, papers.buyer_name(records, request.args.get("buyer")))
-    if request.args.get("download"):
-        return download(Held.of(f"notice-to-{to}-{finding_id}.txt", draft.text.encode()))
-    return render_template("notice.html", finding_id=finding_id, to=to, draft=draft)
+    return _notice(draft, finding_id, is_lead=False)
 
 
 @pages.get("/buyers/<buyer_id>/case")
@@ -138,6 +136,25 @@ def review_lead(lead_id: str) -> Response:
         leads.review_lead(records, lead_id, status, reason, seen=request.form.get("seen", type=int))
     flash(f"The lead is {_DECIDED[status]}.")
     return redirect(url_for(".lead", lead_id=lead_id), 303)
+
+
+@pages.post("/leads/<lead_id>/report")
+@needs("review")
+def lead_report(lead_id: str) -> Response:
+    back = url_for(".lead", lead_id=dossier.lead(backend().records, lead_id).id)
+    return start("written", "Lead report", back, lambda records, _: papers.new_report(records, lead_id, None, None))
+
+
+@pages.get("/leads/<lead_id>/notice")
+def lead_notice(lead_id: str) -> Response | str:
+    records = backend().records
+    return _notice(cases.draft_notice(records, dossier.lead(records, lead_id).id, None), lead_id, is_lead=True)
+
+
+def _notice(draft: cases.Notice, record_id: str, *, is_lead: bool) -> Response | str:
+    if request.args.get("download"):
+        return download(Held.of(f"notice-to-{draft.to}-{record_id}.txt", draft.text.encode()))
+    return render_template("notice.html", record_id=record_id, is_lead=is_lead, draft=draft)
 
 
 def _back_to(finding_id: str, message: str) -> Response:

@@ -27,7 +27,7 @@ def _blank(page, attachments):
 
 
 def _words(markup):
-    spaced = re.sub(r"</?(t[dh]|br|p|li|h\d|div|d[dt])\b[^>]*>", " ", markup.replace("<sup>", "^"))
+    spaced = re.sub(r"</?(t[dh]|br|p|li|h\d|div|d[dt])\b[^>]*>", " ", markup)
     return " ".join(html.unescape(re.sub(r"<[^>]*>", "", spaced)).split())
 
 

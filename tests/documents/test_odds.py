@@ -54,4 +54,4 @@ def test_odds_are_rounded_against_the_finding(log10_p, keys, words):
     ("log10_p", "lead", "power"), [(-300, "8.7", 78), (-6, "1.0", 6), (-6.5, "3.2", 7), (-9.001, "1.0", 9)]
 )
 def test_a_bound_is_rounded_up(log10_p, lead, power):
-    assert wording.bound(log10_p) == f"{lead}&nbsp;×&nbsp;10<sup>−{power}</sup>"
+    assert wording.bound(log10_p) == f'{lead}&nbsp;×&nbsp;10<span class="caret">^</span><sup>−{power}</sup>'

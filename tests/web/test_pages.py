@@ -199,6 +199,10 @@ def test_a_message_names_the_forms_field_and_leaves_a_command_alone(empty):
     assert sentence("try --p-w 0.12 or --member <b>; see `tabwitness x --member a`") == (
         "Try “Strength” at 12% or “Sheet or member” &lt;b&gt;; see <code>tabwitness x --member a</code>."
     )
+    assert sentence("`--p-w 0 --withhold 0.05` helps; --sort a,b keeps it; try --decoys 10, or --scheme marginal") == (
+        "“Strength” at 0% with “Rows to withhold” at 5% helps; “Keep sorted by” set to a,b keeps it; "
+        "try “Decoys in each copy” set to 10, or <code>--scheme</code> (on the command line) marginal."
+    )
 
 
 def test_pages_answer_while_a_job_holds_the_vault(case):

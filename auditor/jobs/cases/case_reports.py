@@ -27,6 +27,7 @@ class WrittenCase:
 
 @dataclass(frozen=True)
 class Notice:
+    to: str
     text: str
     warnings: list[str]
 
@@ -55,15 +56,22 @@ def case_report(
     return WrittenCase(facts, pdf, stamp, warnings)
 
 
-def draft_notice(records: Records, finding_id: str, to: str, buyer: str | None = None) -> Notice:
+def draft_notice(records: Records, finding_id: str, to: str | None, buyer: str | None = None) -> Notice:
+    """On a finding, by default to its buyer. On a lead, to the marketplace."""
+    if records.leads.count(id=finding_id):
+        if to == "buyer" or buyer:
+            raise AuditorError(f"lead {finding_id} names no buyer, so its notice can only go to the marketplace")
+        return Notice("marketplace", *notice.draft_on_lead(records, finding_id))
+    to = to or "buyer"
     if to not in ADDRESSEES:
         raise AuditorError(f"a notice goes to the {' or the '.join(ADDRESSEES)}")
     with records.transaction(writes=False):
         finding = records.findings.get(finding_id)
         _refuse_dismissed(finding)
         if to == "marketplace" and not buyer:  # it names none, so any will do
-            buyer = next((named.name for named in named_buyers(records, finding)), None)
-        return Notice(*notice.draft(records, finding_id, choose_buyer(records, finding, buyer), to_buyer=to == "buyer"))
+            buyer = next((one.name for one in named_buyers(records, finding)), None)
+        named = choose_buyer(records, finding, buyer)
+        return Notice(to, *notice.draft(records, finding_id, named, to_buyer=to == "buyer"))
 
 
 def _refuse_dismissed(finding: Finding) -> None:

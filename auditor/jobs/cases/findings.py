@@ -31,6 +31,7 @@ class Sighting(Stored, frozen=True):
     path: str
     at: str
     source: str | None
+    case: str | None = None
 
 
 class ReportRow(Stored, frozen=True):
@@ -156,11 +157,12 @@ def view_findings(records: Records, findings: Sequence[Finding]) -> list[Finding
     ]
 
 
-def sightings_of(records: Records, hashes: set[str]) -> dict[str | None, dict[str, Sighting]]:
-    """For each file, its first scan under each path."""
-    seen: dict[str | None, dict[str, Sighting]] = defaultdict(dict)
+def sightings_of(records: Records, hashes: set[str]) -> dict[str | None, dict[object, Sighting]]:
+    """For each file, its first scan under each path, source and case."""
+    seen: dict[str | None, dict[object, Sighting]] = defaultdict(dict)
     for scan in records.scans.among("lookup", hashes):
-        seen[scan.sha256].setdefault(scan.path, Sighting(scan.path, scan.at, scan.source))
+        sighting = Sighting(scan.path, scan.at, scan.source, scan.case)
+        seen[scan.sha256].setdefault((scan.path, scan.source, scan.case), sighting)
     return seen
 
 

@@ -8,6 +8,7 @@ from typing import BinaryIO
 from auditor.documents import bundle, declaration, exposure
 from auditor.documents.audit import Audit, make_audit
 from auditor.documents.evidence import make_report
+from auditor.documents.lead import make_lead_report
 from auditor.documents.stamping import Stamper
 from auditor.documents.statements import Evidence
 from auditor.errors import AuditorError
@@ -15,18 +16,18 @@ from auditor.records.matches import choose_buyer, match_of
 from auditor.records.vault import Records
 from auditor.signing import cms
 from auditor.signing.timestamps import Stamp
-from auditor.stored import from_json
+from auditor.stored import from_json, to_json
 
 
 @dataclass(frozen=True)
 class WrittenReport:
     id: str
-    buyer: str
+    buyer: str | None
     replaces: str | None
     stamp: Stamp | None
     pdf: bytes
     evidence: bytes  # the JSON that the PDF has attached
-    declaration: bytes
+    declaration: bytes | None
     warnings: list[str]
 
 
@@ -48,7 +49,13 @@ class WrittenAudit:
 def report(
     records: Records, finding_id: str, buyer: str | None = None, *, reason: str | None = None, copy: bool = False
 ) -> WrittenReport:
-    """A new report, which cites the one it replaces; or a `copy` of the latest."""
+    """A new report, which cites the one it replaces; or a `copy` of the latest. The id may be a lead's."""
+    if records.leads.count(id=finding_id):
+        if buyer or reason or copy:
+            raise AuditorError(
+                "a lead's report names no buyer and is not kept, so it takes no --buyer, --reason or --copy"
+            )
+        return _on_lead(records, finding_id)
     named, stamper = choose_buyer(records, records.findings.get(finding_id), buyer), Stamper(records)
     if not copy:
         made = make_report(records, finding_id, named, stamper, reason)
@@ -68,6 +75,12 @@ def report(
         declaration=declaration.as_text(facts).encode(errors="backslashreplace"),
         warnings=[*facts.date_remarks, *unstamped],
     )
+
+
+def _on_lead(records: Records, lead_id: str) -> WrittenReport:
+    pdf, facts, stamp = make_lead_report(records, lead_id, stamper := Stamper(records))
+    warnings = _unless_stamped(stamper.failure, "stamp the file later with `tabwitness stamp FILE`")
+    return WrittenReport(facts.id, None, None, stamp, pdf, cms.json_bytes(to_json(facts)), None, warnings)
 
 
 def disclosure_warning(

@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 
 from auditor.errors import AuditorError
 from auditor.jobs.console.catalogue import Catalogue
+from auditor.jobs.console.chain import Chain
+from auditor.jobs.console.logbook import Logbook, LogFilter, LogView
 from auditor.jobs.console.sessions import Session, Sessions
 from auditor.jobs.console.tasks import Advance, Task, Tasks
 from auditor.records import health
@@ -31,6 +33,7 @@ class Backend:
         self.read_only, self.tasks, self.sessions = read_only, Tasks(), Sessions()
         self._vault, self._own, self._lock = records.vault, threading.local(), threading.RLock()
         self._catalogue = Catalogue().refreshed(records)
+        self.chain, self._logbook = Chain(records.vault), Logbook()
         self._exceptions: tuple[object, list[health.Lapse]] = None, []
         self._operator = actor()  # read once: starting a scan takes it out of the environment for a moment
         self.organisation = records.identity().signer().organisation
@@ -68,6 +71,10 @@ class Backend:
         with self._lock:
             self._catalogue = self._catalogue.refreshed(self.records)
             yield self._catalogue
+
+    def log(self, number: int, wanted: LogFilter | None) -> LogView:
+        with self.catalogue() as listed:
+            return self._logbook.view(self.records, listed, number, wanted)
 
     def exceptions(self) -> list[health.Lapse]:
         """Kept until the log or the date moves on."""

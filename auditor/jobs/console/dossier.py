@@ -63,6 +63,10 @@ class Dossier:
         """Names by id, of those who are not erased."""
         return {one.match.buyer_id: one.naming.buyer for one in self.named if not one.is_erased}
 
+    @property
+    def disclosures(self) -> list[Event]:
+        return [event for event in self.timeline if event.kind == "disclosed"]
+
     def current_report(self, buyer_id: str) -> ReportState | None:
         latest = next((report for report in self.reports if report.buyer_id == buyer_id), None)
         return None if latest is None or latest.is_behind else latest
@@ -110,9 +114,14 @@ def _named(records: Records, finding_id: str, naming: NamingView, match: Match) 
 
 def _of_the_file(finding: FindingView) -> Iterator[Event]:
     yield Event(finding.at, "intake", about=finding.custody)
-    yield from (
-        Event(s.at, "sighting", about=s) for s in finding.sightings if s.path != finding.path or s.at < finding.at
-    )
+    for seen in finding.sightings:
+        first = finding.custody
+        if (
+            seen.at < finding.at
+            or (seen.path, seen.source) != (first.path, first.source)
+            or seen.case not in (None, first.case)
+        ):
+            yield Event(seen.at, "sighting", about=seen)
     yield from (Event(review.at, "review", about=review) for review in finding.reviews)
     for hold in finding.holds:
         yield Event(hold.at, "hold", about=hold)

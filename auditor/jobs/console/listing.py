@@ -1,14 +1,24 @@
 """A list in memory that can be filtered, searched and paged."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from vault.named import name_key
-
 PER_PAGE = 25
 T = TypeVar("T")
+_STROKED = str.maketrans(
+    {"ø": "o", "ł": "l", "đ": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe"}
+)  # no accent comes off
+
+
+def folded(text: str) -> str:
+    """Without case or accents, as people type a search."""
+    if text.isascii():
+        return text.lower()
+    letters = unicodedata.normalize("NFKD", text).casefold().translate(_STROKED)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 @dataclass(frozen=True)
@@ -43,11 +53,20 @@ class Listing(Generic[T]):
         """Newest first, unless `alphabetical`."""
         self._alphabetical = alphabetical
         self._rows: dict[str, _Row[T]] = {}
+        self._more: dict[str, set[str]] = {}
         self._tagged: dict[str, list[_Row[T]]] | None = None
 
     def put(self, row_id: str, value: T, words: Iterable[str | None], tags: Iterable[str] = ()) -> None:
-        text = name_key(" ".join(filter(None, (*words, row_id))))
+        text = folded(" ".join(filter(None, (*words, row_id, *self._more.get(row_id, ())))))
         self._rows[row_id], self._tagged = _Row(text, frozenset(("", *tags)), value), None
+
+    def also_find(self, row_id: str, words: Iterable[str | None]) -> None:
+        """Words from other records, which stay when the row is put again."""
+        if row := self._rows.get(row_id):
+            new = {word for word in words if word and folded(word) not in row.text}
+            if new:
+                self._more.setdefault(row_id, set()).update(new)
+                self._rows[row_id], self._tagged = row._replace(text=f"{row.text} {folded(' '.join(new))}"), None
 
     def get(self, row_id: str) -> T | None:
         row = self._rows.get(row_id)
@@ -65,7 +84,7 @@ class Listing(Generic[T]):
         rows = self._with(rarest)
         for tag in others:
             rows = [row for row in rows if tag in row.tags]
-        for word in sorted(set(name_key(words).split()), key=len, reverse=True):
+        for word in sorted(set(folded(words).split()), key=len, reverse=True):
             rows = [row for row in rows if word in row.text]
         number = Page.nearest(number, len(rows), size)
         return Page([row.value for row in rows[(number - 1) * size : number * size]], number, len(rows), size)

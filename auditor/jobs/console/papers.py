@@ -19,6 +19,7 @@ from auditor.stored import from_json
 class Written:
     files: list[Held]
     warnings: list[str] = field(default_factory=list)
+    problems: tuple[str, ...] = ()  # that the check of the vault found
 
 
 def buyer_name(records: Records, buyer_id: str | None) -> str | None:
@@ -73,4 +74,5 @@ def changes(records: Records, delivery_id: str) -> Written:
 
 def audit(records: Records, first: date, last: date) -> Written:
     made = reports.audit(records, first, last)
-    return Written([Held.of(f"audit-{first}-to-{last}.pdf", made.pdf)], made.warnings)
+    warnings = [warning for warning in made.warnings if warning not in made.facts.problems]
+    return Written([Held.of(f"audit-{first}-to-{last}.pdf", made.pdf)], warnings, made.facts.problems)

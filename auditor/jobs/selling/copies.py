@@ -1,9 +1,11 @@
 """A lost copy, made again. The vault keeps no copy, but the table and the key give the same bytes."""
 
+from dataclasses import replace
+
 from auditor.errors import AuditorError
 from auditor.jobs.selling.deliveries import view_deliveries
 from auditor.jobs.selling.sell import Sale
-from auditor.jobs.selling.seller import Advance, Order, Seller, file_format
+from auditor.jobs.selling.seller import Advance, NotTheSameCopy, Order, Seller, file_format
 from auditor.records.sales import Delivery
 from auditor.records.vault import Records
 from auditor.tables.origin import FileDestination, TableSource
@@ -35,8 +37,14 @@ def copy_again(
             f"{delivery.source_sha256}"
         )
     key = records.keys.get(delivery.key_id)
-    dataset = records.datasets.get(key.dataset_id).name
-    order = Order(dataset, key.p_w, shuffle=delivery.order is not None, sort=delivery.order or ())
-    written = Seller(records, order, source).write_again(delivery, out, advance)
+    dataset = records.datasets.get(key.dataset_id)
+    order = Order(dataset.name, key.p_w, shuffle=delivery.order is not None, sort=delivery.order or ())
+    try:
+        written = Seller(records, order, source).write_again(delivery, out, advance)
+    except NotTheSameCopy:
+        if dataset.plan.get("rules") is not None:
+            raise
+        # Earlier releases marked such a data set without learning its table's rules.
+        written = Seller(records, replace(order, learns_rules=False), source).write_again(delivery, out, advance)
     disclosed = ["this copy's key has been disclosed, so others could forge its mark"] * bool(key.disclosed_at)
     return Sale(view_deliveries(records, [written]), 1, disclosed)

@@ -44,6 +44,7 @@ class Order:
     shuffle: bool = False  # though the data set's copies are not
     sort: tuple[str, ...] = ()
     outlet: Outlet | None = None
+    learns_rules: bool = True  # for an older data set, whose plan has none
 
 
 class NotTheSameCopy(AuditorError):
@@ -73,7 +74,10 @@ class Seller:
         self._records, self._entry, self._states_reach = records, records.datasets.require(order.dataset), states_reach
         records.identity().valid_signer()
         sort = asked_order(self._entry, order.shuffle, order.sort)
-        self.for_sale, self._receipts = TableForSale(records, self._entry, source, order.p_w, sort), Receipts(records)
+        self.for_sale, self._receipts = (
+            TableForSale(records, self._entry, source, order.p_w, sort, order.learns_rules),
+            Receipts(records),
+        )
         self._warnings = dict.fromkeys(self.for_sale.warnings())
         self._read_back: set[str] = set()  # the formats whose writing has been checked
         self.repeated = 0  # copies that were written again, and not recorded again
@@ -124,14 +128,15 @@ class Seller:
         self.for_sale.earlier.append(delivery)
         return self._receipts.ensure(delivery)
 
-    def write_again(self, delivery: Delivery, out: Destination, advance: Advance | None = None) -> Delivery:
+    def write_again(self, delivery: Delivery, out: FileDestination, advance: Advance | None = None) -> Delivery:
         """The file appears only if it has the delivery's hash."""
         key, extract = self._records.keys.get(delivery.key_id), self.for_sale.extract(delivery.cut, delivery.deal)
+        out.header[:] = bytes.fromhex(delivery.header or "")
         with self._draft(key, extract, out, advance, before=delivery) as draft:
             if draft.copy.sha256() != delivery.sha256:
                 raise NotTheSameCopy(
                     f"the copy does not come out with the hash of delivery {delivery.id}, so it was not written; "
-                    "another release, or another --encoding, made the first. Mark the table anew"
+                    "the first was made by another release, or read in another encoding. Mark the table anew"
                 )
             self._records.log.append("delivery.copy", delivery=delivery.id)
         return self._receipts.ensure(delivery)
@@ -147,6 +152,7 @@ class Seller:
                     done = self.write_again(done, out, advance)
                     self.repeated += 1
                     return done
+        out.header.clear()
         if order.edition and sent and not from_this_table:
             self._warn(f"edition {order.edition!r} was delivered before from another table; these are new deliveries")
         return None
@@ -208,6 +214,7 @@ class Seller:
                 edition=order.edition,
                 cut=order.cut,
                 outlet=order.outlet,
+                header=(out.header.hex() or None) if isinstance(out, FileDestination) else None,
                 encoding=for_sale.source.limits.encoding,
                 contract=order.contract,
                 deal=deal,

@@ -41,6 +41,7 @@ class TableForSale:
         source: TableSource,
         p_w: float | None,
         sort: tuple[str, ...] | None = None,
+        learns_rules: bool = True,
     ) -> None:
         """With `sort`, this sale is shuffled after a sort by those columns, whatever the data set's are."""
         self._keyring, self.source = Keyring(records), source
@@ -52,7 +53,9 @@ class TableForSale:
         p_w = plan.p_w if p_w is None else p_w
         plan.check_strength(p_w, self.dataset.model.order is not None)
         with self.table() as table:
-            self.model = ruled(self.dataset.model, self.dataset.reference, table)  # what copies are made by
+            self.model = self.dataset.model  # what copies are made by
+            if learns_rules:
+                self.model = ruled(self.model, self.dataset.reference, table)
             self.marker = Marker(replace(self.dataset, model=self.model))
             self.matching: Matching = self.marker.match(table, p_w)
             self._names, self.format, self.member = table.names, table.format, table.member

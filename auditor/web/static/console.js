@@ -62,3 +62,17 @@ async function follow(card, delay) {
   setTimeout(follow, delay, card, Math.min(delay * 1.1, 2000));
 }
 for (const card of document.querySelectorAll("[data-progress]")) follow(card, 150);
+
+// A page that stays open must not go on saying that a dead scheduler is on time.
+async function refresh(part) {
+  try {
+    const page = new DOMParser().parseFromString(await (await fetch(location.href)).text(), "text/html");
+    const fresh = page.querySelector("[data-live]");
+    if (!fresh) return location.reload();
+    if (fresh.innerHTML !== part.innerHTML) part.replaceChildren(...fresh.childNodes);
+  } catch {
+    const note = { className: "note bad", role: "alert", textContent: "The server does not answer, so the state is not known." };
+    part.replaceChildren(Object.assign(document.createElement("p"), note));
+  }
+}
+for (const part of document.querySelectorAll("[data-live]")) setInterval(refresh, 10_000, part);

@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -11,17 +12,22 @@ from apscheduler.triggers.base import BaseTrigger
 from auditor.errors import AuditorError
 from auditor.jobs.failures import explain
 from auditor.jobs.scanning import alerts
+from auditor.jobs.scanning.verdicts import TableResult
 from auditor.jobs.scanning.watching import watches
 from auditor.jobs.scanning.watching.lock import sole_runner
+from auditor.jobs.scanning.watching.pulse import Pulse
 from auditor.jobs.scanning.watching.run import ResultSink, run_watch
 from auditor.records.timetable import Timetable
 from auditor.records.vault import Records
 from auditor.records.watches import Run, Watch
+from auditor.tables.limits import Limits
+from auditor.tables.read.places import is_url
 from vault.errors import VaultError
-from vault.log import now
+from vault.log import SCHEDULER, Actor, acting_as, now, operator
 
 _LOOK_EVERY_SECONDS = 2  # for new watches, and for a request to stop
 _RETRY_EVERY_SECONDS = 60
+_MESSAGES_SECONDS = 120  # for alerts and time-stamps, which have limits of their own
 
 
 class _Trigger(BaseTrigger):  # type: ignore[misc]
@@ -39,22 +45,24 @@ class Runner:
         self._records, self._on_run, self._warn, self._sink = records, on_run, warn, sink
         self._woken, self._owes_beat = threading.Event(), False
         self._retried_at: float | None = None  # by the monotonic clock, which nobody sets
+        self._pulse = Pulse(records)
         self.stopping = False  # a plain flag, since a signal handler sets it
 
     def run_once(self) -> None:
         """Run every watch now, due or not."""
         if not self._records.active_watches():
             raise AuditorError("there are no watches; see `tabwitness watch add`")
-        with sole_runner(self._records):
+        with self._in_charge(is_service=False):
             self._run(self._records.active_watches(), by_hand=True)
 
     def run_forever(self) -> None:
         scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True})
-        with sole_runner(self._records):
+        with self._in_charge(is_service=True):
             scheduler.start()
             try:
                 while not self.stopping:
                     self._woken.clear()
+                    self._pulse.progress()
                     try:
                         self._turn(scheduler)
                     except (VaultError, OSError) as error:  # such as a full disk, which may pass
@@ -63,6 +71,12 @@ class Runner:
             finally:
                 scheduler.pause()
                 scheduler.shutdown()
+
+    @contextmanager
+    def _in_charge(self, *, is_service: bool) -> Iterator[None]:
+        scheduler = Actor(operator(), SCHEDULER)
+        with sole_runner(self._records), self._pulse.beating(is_service=is_service), acting_as(scheduler):
+            yield
 
     def _turn(self, scheduler: BackgroundScheduler) -> None:
         active = self._records.active_watches()
@@ -85,17 +99,25 @@ class Runner:
     def _run(self, due: list[Watch], *, by_hand: bool) -> None:
         for watch in due:
             if not self.stopping:
-                run = run_watch(
-                    self._records, watch, by_hand=by_hand, sink=self._sink, should_stop=lambda: self.stopping
-                )
-                self._on_run(run)
+                self._on_run(self._run_one(watch, by_hand))
         if self.stopping:
             return
+        self._pulse.progress(_MESSAGES_SECONDS)
         self._stamp()
         if waiting := alerts.deliver(self._records):
             self._warn(f"{waiting} alert(s) could not be delivered, and will be tried again")
         if due or self._owes_beat:
             self._beat()
+
+    def _run_one(self, watch: Watch, by_hand: bool) -> Run:
+        patience = watch.settle + (Limits(**watch.limits).seconds if watch.cluster or is_url(watch.folder) else 0)
+
+        def sink(results: list[TableResult]) -> None:
+            self._pulse.progress(patience)
+            self._sink(results)
+
+        self._pulse.progress(patience)
+        return run_watch(self._records, watch, by_hand=by_hand, sink=sink, should_stop=lambda: self.stopping)
 
     def _beat(self) -> None:
         """While any watch is failing the heartbeat stops, so that outside monitoring notices."""
