@@ -54,7 +54,15 @@ install_fonts() {
     done
 }
 
+# Without it everything else works, and pictures are unreadable.
+install_tesseract() {
+    command -v tesseract >/dev/null ||
+        (install_system "tesseract-ocr tesseract-ocr-eng" "tesseract tesseract-langpack-eng" tesseract) ||
+        say "going on without Tesseract"
+}
+
 install_test_tools() {
+    install_tesseract
     { command -v pdfsig && command -v certutil && command -v openssl; } >/dev/null ||
         install_system "poppler-utils libnss3-tools openssl" "poppler-utils nss-tools openssl" "poppler nss openssl"
     { command -v initdb || compgen -G '/usr/lib/postgresql/*/bin/initdb'; } >/dev/null ||
@@ -78,6 +86,7 @@ install_python() {
     trap "kill $pip 2>/dev/null" EXIT
     "${@:2}"
     install_fonts
+    install_tesseract
     wait "$pip"
     trap - EXIT
     # On all cores, and not the packages' own tests. Some ship files that are not meant to compile.

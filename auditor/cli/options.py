@@ -21,6 +21,7 @@ _LIMITS = {
     "loaded_mib": "Size of a part that must be loaded whole, in MiB.",
     "columns": "Columns of one table.",
     "cell_bytes": "Bytes in one cell.",
+    "megapixels": "Size of one picture, in millions of pixels.",
     "seconds": "Seconds for one file.",
 }
 

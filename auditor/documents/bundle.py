@@ -17,7 +17,7 @@ from auditor.files import new_file, private_file, refuse_existing
 from auditor.isolation import ChildError
 from auditor.records import datasets
 from auditor.records.findings import Finding
-from auditor.records.holdings import as_committed, committed_holdings, observation_of
+from auditor.records.holdings import as_committed, committed_holdings, observation_of, pictures_of
 from auditor.records.matches import Match, match_of
 from auditor.records.sales import Buyer
 from auditor.records.stocks import Stocks
@@ -25,6 +25,7 @@ from auditor.records.vault import Records
 from auditor.signing import cms
 from auditor.stored import from_json, to_json
 from auditor.tables.limits import MIB, Limits, TableError
+from auditor.tables.read.pictures.transcript import Transcripts
 from auditor.tables.scan.workers import reader
 from auditor.verify.bundle import (
     BIASES,
@@ -35,6 +36,7 @@ from auditor.verify.bundle import (
     READING,
     README,
     REPORT,
+    TRANSCRIPTS,
     extract_name,
     receipt_name,
     stock_name,
@@ -57,6 +59,7 @@ _README = f"""This bundle lets you repeat one finding of tabwitness {VERSION} wi
 {REPORT}     the evidence report, whose figures are recomputed
 receipts/      the signed receipts of deliveries under this key
 {OBSERVATION} what the tests were given: the exhibit's counts, and its cells linked to rows that were sold
+{TRANSCRIPTS} if pictures were read: their words as they were recognised, each with its place
 stocks/        if rows were linked: this buyer's rows and columns, unmarked, each file named by its hash in a receipt
 {BIASES}    if the plan moves numbers or has variants: the secrets of those biases that the tests used
 
@@ -80,10 +83,15 @@ def disclose(
     match, signer, receipts = match_of(records, finding, buyer), records.identity().valid_signer(), Receipts(records)
     key, dataset = records.keys.get(match.key_id), records.datasets.get(match.dataset_id)
     reading = _reading(records, origins_of(finding), match, buyer, member_only)
+    transcripts = {picture.id: picture.transcript for picture in pictures_of(records, finding.id, key.id)}
     with ExitStack() as stack:
         stream = stack.enter_context(new_file(out, private=True)) if isinstance(out, Path) else out
         archive = stack.enter_context(zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1))
-        files = {name: _add(archive, name, pieces) for name, pieces in _examined(records, finding, reading)}
+        files = {
+            name: _add(archive, name, pieces) for name, pieces in _examined(records, finding, reading, transcripts)
+        }
+        if transcripts:
+            files[TRANSCRIPTS] = _add(archive, TRANSCRIPTS, [cms.json_bytes(to_json(transcripts))])
         stocks = Stocks(records)
         for sha256, (held, *_) in committed_holdings(records, key.id, match.rows.stocks if match.rows else ()).items():
             files[stock_name(sha256)] = _add(archive, stock_name(sha256), as_committed(held, stocks).pieces())
@@ -125,7 +133,9 @@ def _reading(
     return ClaimedReading(withheld, match.matchings, limits, tuple(extract_name(i + 1) for i in range(len(members))))
 
 
-def _examined(records: Records, finding: Finding, reading: ClaimedReading) -> Iterator[tuple[str, Iterable[bytes]]]:
+def _examined(
+    records: Records, finding: Finding, reading: ClaimedReading, transcripts: Transcripts
+) -> Iterator[tuple[str, Iterable[bytes]]]:
     names, origins = iter(reading.extracts), origins_of(finding)
     for origin in origins if reading.extracts else {one.name: one for one in origins}.values():
         exhibit = records.vault.exhibits.first(lookup=origin.sha256)
@@ -137,18 +147,21 @@ def _examined(records: Records, finding: Finding, reading: ClaimedReading) -> It
         with private_file() as (_, whole), private_file() as (_, extracts):
             with whole.open("wb") as stream:
                 stream.writelines(records.vault.exhibits.read(exhibit))
-            _extract(whole, finding, origin, reading.limits, extracts)
+            _extract(whole, finding, origin, reading.limits, transcripts, extracts)
             with zipfile.ZipFile(extracts) as archive:
                 for place in range(len(origin.members)):
                     with archive.open(str(place)) as table:
                         yield next(names), iter(partial(table.read, MIB), b"")
 
 
-def _extract(whole: Path, finding: Finding, origin: Origin, limits: Limits, out: Path) -> None:
+def _extract(
+    whole: Path, finding: Finding, origin: Origin, limits: Limits, transcripts: Transcripts, out: Path
+) -> None:
     """As in a scan, the suspect is parsed by a process that has seen no key."""
     try:
         with closing(reader(limits)) as child:
-            child.run(partial(write_extracts, whole, origin.members, limits_for(limits, origin), out), limits.seconds)
+            work = partial(write_extracts, whole, origin.members, limits_for(limits, origin), transcripts, out)
+            child.run(work, limits.seconds)
     except (TableError, ChildError) as error:
         cause = f"the reader {error}" if isinstance(error, ChildError) else error
         raise AuditorError(f"the exhibit of finding {finding.id} cannot be taken apart: {cause}") from None

@@ -7,6 +7,7 @@ from filelock import FileLock
 
 from auditor.documents import declaration
 from auditor.documents.facts import gather
+from auditor.documents.pictures import drawings
 from auditor.documents.publish import signed_document
 from auditor.documents.stamping import Stamper
 from auditor.files import write_new
@@ -63,6 +64,7 @@ def _make(
     shown = {
         **fields_of(facts),
         "chart": drawn,
+        "drawings": drawings(records, finding_id, buyer, facts.pictures),
         "declaration": declaration.paragraphs(facts),
         "lawful_mail": LAWFUL_MAIL,
     }

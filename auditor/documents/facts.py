@@ -9,11 +9,13 @@ from msgspec.structs import replace
 from auditor.documents import chronology
 from auditor.documents import statements as says
 from auditor.documents.comparison import comparison_of
+from auditor.documents.pictures import picture_facts
 from auditor.documents.receipts import extract_in_words
 from auditor.documents.redact import Redactor
 from auditor.engine.dataset import describe_plan
 from auditor.odds import supported
 from auditor.records.findings import Extent, Finding, SuspectRecord
+from auditor.records.holdings import pictures_of
 from auditor.records.matches import Match, Result, extent_of, fitting_deliveries, match_of
 from auditor.records.sales import Buyer, DatasetEntry, Delivery, KeyEntry
 from auditor.records.vault import Records
@@ -71,6 +73,7 @@ def observe(records: Records, finding: Finding, buyer: Buyer, reason: str | None
         matchings=match.matchings,
         scans=scans,
         all_keys_scans=sum(1 for _ in records.log.rows('"action": "scan.all_keys"')),
+        pictures=picture_facts(pictures_of(records, finding.id, key.id)),
         validation=records.validation(dataset.id).get(),
     )
 

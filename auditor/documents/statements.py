@@ -8,6 +8,7 @@ from auditor.signing.certificates import SignerFacts
 from auditor.signing.timestamps import Stamp
 from auditor.stored import Stored, Verbatim
 from auditor.tables.letters import Letter
+from auditor.tables.read.pictures.transcript import Box
 
 EVIDENCE_FORMAT = 1
 
@@ -146,6 +147,14 @@ class ScanFacts(Stored, frozen=True, kw_only=True):
     keys_tested: int
 
 
+class PictureFacts(Stored, frozen=True, kw_only=True):
+    member: str | None
+    engine: str
+    text_sha256: str  # of its transcript
+    rows: int
+    shown: tuple[Box, ...]  # the rows that the report frames
+
+
 class Observed(Stored, frozen=True, kw_only=True):
     """The part that can hold what someone typed, and so another buyer's name."""
 
@@ -161,6 +170,7 @@ class Observed(Stored, frozen=True, kw_only=True):
     all_keys_scans: int
     validation: Validated | None
     comparison: Comparison | None = None
+    pictures: tuple[PictureFacts, ...] = ()
 
 
 class Evidence(Observed, frozen=True, kw_only=True):

@@ -79,5 +79,6 @@ def together(
         doubt=next((table.doubt for table in tables if table.doubt), None),
         readings=[reading],
         parts=names,
+        pictures=[picture for table in tables for picture in table.pictures],
         leftover_doubt=next((table.leftover_doubt for table in tables if table.leftover_doubt), None),
     )

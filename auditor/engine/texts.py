@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from auditor.tables.limits import Limits
+from auditor.tables.read.pictures.transcript import ReadPicture
 from auditor.tables.scan.survey import FileSurvey, Surveyor, TableSurvey
 from auditor.tables.scan.target import Sought, Target
 from auditor.tables.table import Table
@@ -39,7 +40,7 @@ class TextSearch:
             members = list(dict.fromkeys(place.member for place in found.places))
             if found.cells >= _WORTHWHILE * sum(_cells(t, target) for t in survey.tables if _is_of(t, members)):
                 kind = next(passage.format for passage in passages if passage.member == members[0])
-                added.append(self._surveyed(found, target, members, kind))
+                added.append(replace(self._surveyed(found, target, members, kind), pictures=_pictures(survey, found)))
                 tables = [t for t in tables if t.member not in members or t.unreadable or _is_tested(t)]
                 tables = [t for t in tables if t.format or t.unreadable]  # the doubt about all members together
         # Data sets that share their labels find the same rows. One table is then tested against them all.
@@ -92,6 +93,16 @@ def found_again(tables: Iterable[Recorded], model: Model, stock: Stock | None) -
             if found := find_rows(screened(passages.found, Screen(known)), known):
                 yield found.table(table.format, STEP, table.limits), found.matching().to_json()
             passages, members = Passages([Screen(known)]), 0
+
+
+def _pictures(survey: FileSurvey, found: Found) -> list[ReadPicture]:
+    """Those that hold rows, each with their frames."""
+    framed = []
+    for picture in (picture for table in survey.tables for picture in table.pictures):
+        if spans := [(place.start, place.end) for place in found.places if place.member == picture.member]:
+            rows = tuple(picture.transcript.boxes(spans))
+            framed.append(ReadPicture(picture.id, picture.member, picture.transcript, survey.sha256 or "", rows))
+    return framed
 
 
 def _is_of(table: TableSurvey, members: Sequence[str | None]) -> bool:

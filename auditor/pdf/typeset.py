@@ -1,5 +1,6 @@
 """From HTML to PDF/A-3. It is run in a child, since Pango can crash outright and must not take a scan with it."""
 
+import base64
 import gc
 import io
 import logging
@@ -12,6 +13,7 @@ from auditor.errors import AuditorError
 
 _NO_FONT = "cannot write a PDF: no font could be loaded; install fontconfig's configuration (fontconfig-config)"
 FONT_SCHEME = "font:"
+_PICTURE = "data:image/jpeg;base64,"
 # Debian's and Ubuntu's package for each library that WeasyPrint loads, most specific name first.
 PACKAGES = {
     "gobject": "libglib2.0-0",
@@ -77,14 +79,16 @@ def _write(html: str, attachments: Mapping[str, bytes], fonts: Mapping[str, str]
     from weasyprint.text.fonts import FontConfiguration
     from weasyprint.urls import URLFetcher, URLFetcherResponse
 
-    class FontsOnly(URLFetcher):  # type: ignore[misc]
+    class OwnFilesOnly(URLFetcher):  # type: ignore[misc]
         def fetch(self, url: str, headers: object = None) -> Any:
+            if url.startswith(_PICTURE):
+                return URLFetcherResponse(url, base64.b64decode(url.removeprefix(_PICTURE)))
             return URLFetcherResponse(url, Path(fonts[url.removeprefix(FONT_SCHEME)]).read_bytes())
 
     files = [
         weasyprint.Attachment(file_obj=io.BytesIO(data), name=name, relationship="Data")
         for name, data in attachments.items()
     ]
-    document = weasyprint.HTML(string=html, url_fetcher=FontsOnly(allowed_protocols=(), fail_on_errors=True))
+    document = weasyprint.HTML(string=html, url_fetcher=OwnFilesOnly(allowed_protocols=(), fail_on_errors=True))
     pdf: bytes = document.write_pdf(pdf_variant="pdf/a-3b", attachments=files, font_config=FontConfiguration())
     return pdf, missing.characters

@@ -8,8 +8,14 @@ from auditor.engine.holdings import Holding, union
 from auditor.errors import AuditorError
 from auditor.records.sales import ObservationEntry, Shipment
 from auditor.records.stocks import Stocks
+from auditor.records.store import RecordStore
 from auditor.records.vault import Records
+from auditor.tables.read.pictures.transcript import ReadPicture
 from auditor.watermark.stock import Stock
+
+
+class _WholeObservation(ObservationEntry, frozen=True, kw_only=True):
+    pictures: tuple[ReadPicture, ...] = ()  # that the table was read from; they are erased with its exhibit
 
 
 def holdings_of(records: Records, deliveries: Iterable[Shipment]) -> tuple[Holding, ...]:
@@ -60,8 +66,16 @@ def received_by_erased(records: Records) -> set[str]:
     return older.union(recorded.stocks if recorded else ())
 
 
-def keep_observation(records: Records, finding_id: str, key_id: str, data: bytes) -> None:
-    records.observations.add(ObservationEntry(finding_id=finding_id, key_id=key_id), blob=zlib.compress(data, 1))
+def keep_observation(
+    records: Records, finding_id: str, key_id: str, data: bytes, pictures: Sequence[ReadPicture]
+) -> None:
+    entry = _WholeObservation(finding_id=finding_id, key_id=key_id, pictures=tuple(pictures))
+    records.observations.add(entry, blob=zlib.compress(data, 1))
+
+
+def pictures_of(records: Records, finding_id: str, key_id: str) -> tuple[ReadPicture, ...]:
+    entry = RecordStore(_WholeObservation, records.vault.observations).first(finding_id=finding_id, key_id=key_id)
+    return entry.pictures if entry else ()
 
 
 def observation_of(records: Records, finding_id: str, key_id: str) -> bytes | None:

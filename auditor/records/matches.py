@@ -10,6 +10,7 @@ from auditor.records.sales import Buyer, Delivery
 from auditor.records.store import RecordStore
 from auditor.records.vault import Records
 from auditor.stored import Verbatim, fields_of
+from auditor.tables.read.pictures.transcript import ReadPicture
 from auditor.watermark.marks import linked_marks
 
 
@@ -44,7 +45,9 @@ class _WholeFinding(SuspectRecord, frozen=True, kw_only=True):
     matches: tuple[Match, ...]
 
 
-def record(records: Records, table: SuspectRecord, found: Sequence[tuple[Match, bytes]]) -> tuple[Finding, bool]:
+def record(
+    records: Records, table: SuspectRecord, found: Sequence[tuple[Match, bytes]], pictures: Sequence[ReadPicture]
+) -> tuple[Finding, bool]:
     """Each match comes with its observation. Also says whether any is new: figures once recorded never change."""
     store, lookup = _store(records), table.lookup
     with records.transaction():
@@ -57,7 +60,7 @@ def record(records: Records, table: SuspectRecord, found: Sequence[tuple[Match, 
         elif new:
             store.change(known.id, "extend", matches=[*known.matches, *new], status="open")
         for key_id, (_, observation) in added.items():
-            keep_observation(records, known.id, key_id, observation)
+            keep_observation(records, known.id, key_id, observation, pictures)
         return records.findings.get(known.id), bool(new)
 
 

@@ -4,8 +4,12 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from auditor.errors import AuditorError
+
+if TYPE_CHECKING:
+    from auditor.tables.read.pictures.transcript import Transcript
 
 MIB = 1 << 20
 # Below this, any degree of compression is accepted.
@@ -29,6 +33,7 @@ class Limits:
     loaded_mib: int = 1024  # for what cannot be streamed: workbooks, JSON documents, nested archives
     columns: int = 5000
     cell_bytes: int = MIB
+    megapixels: int = 64  # of one picture
     seconds: int = 3600
     encoding: str | None = None  # of text, if the user names it; it travels with the limits to every reader
 
@@ -54,6 +59,12 @@ class Budget:
         self.limits, self.is_suspect, self.as_text = limits, is_suspect, as_text
         self.stored = 0
         self._expanded = self._members = 0
+        self._deadline = time.monotonic() + limits.seconds
+        self.transcripts: dict[str, Transcript] = {}  # of its pictures, so that none is recognised twice
+
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
 
     def expand(self, size: int) -> None:
         self._expanded += size

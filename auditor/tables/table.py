@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,6 +15,9 @@ import pyarrow.compute as pc
 from auditor.tables.cells import as_lines, labels_from_array, labels_from_cells, text_array
 from auditor.tables.letters import Envelope
 from auditor.tables.limits import Limits, usable_cores
+
+if TYPE_CHECKING:
+    from auditor.tables.read.pictures.picture import Picture
 
 HEAD_ROWS = 100_000
 HEAD_CELLS = 5_000_000
@@ -118,6 +121,7 @@ class Table:
     member: str | None = None
     is_leftover: bool = False  # the text around a document's tables, as one column; only a scan wants it
     envelope: Envelope | None = None  # if it came in a letter
+    picture: "Picture | None" = None  # of which this leftover is the transcript
 
     def __post_init__(self) -> None:
         if len(self.names) > self.limits.columns:

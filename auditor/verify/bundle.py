@@ -9,12 +9,13 @@ from collections import Counter
 from pathlib import Path
 from typing import Self
 
+from auditor.tables.read.pictures.transcript import Transcript, Transcripts
 from auditor.verify.answers import Failed
 from auditor.verify.claims import EXHIBIT, ClaimedReading, Listed, Manifest, Opening, claimed
 
 MANIFEST, KEY, COUNTS = "manifest.p7m", "key.json", "counts.json"
 READING, REPORT, README = "reading.json", "report.pdf", "README.txt"
-BIASES, OBSERVATION = "biases.json", "observation.json"
+BIASES, OBSERVATION, TRANSCRIPTS = "biases.json", "observation.json", "transcripts.json"
 _WHAT = {EXHIBIT: "the exhibit", KEY: "the key", COUNTS: "the counts", READING: "the reading", REPORT: "the report"}
 _LARGEST_MANIFEST = 16 << 20
 _ZIP_END = b"PK\x05\x06"
@@ -101,6 +102,11 @@ class Bundle:
 
     def reading(self) -> ClaimedReading:
         return claimed(ClaimedReading, self.json(READING, "reading"), "reading", READING)
+
+    def transcripts(self) -> Transcripts:
+        """Empty unless pictures were read."""
+        document = self.json(TRANSCRIPTS, "exhibit") if TRANSCRIPTS in self._checked else {}
+        return claimed(dict[str, Transcript], document, "exhibit", TRANSCRIPTS)
 
     def _listed(self, name: str, check: str) -> str:
         if name not in self._checked:

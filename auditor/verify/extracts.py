@@ -10,6 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from auditor.tables.limits import Limits
+from auditor.tables.read.pictures.transcript import Transcripts
 from auditor.tables.read.source import Source, reading
 from auditor.tables.reshape.steps import tables_called
 from auditor.tables.table import ArrowChunk, Table
@@ -17,11 +18,17 @@ from auditor.tables.table import ArrowChunk, Table
 _CELLS_PER_CHUNK = 1_000_000
 
 
-def write_extracts(exhibit: Path, members: Sequence[str | None], limits: Limits, out: Path) -> None:
+def write_extracts(
+    exhibit: Path, members: Sequence[str | None], limits: Limits, transcripts: Transcripts, out: Path
+) -> None:
     """Into one zip, where each is named by its place."""
     import pyarrow.parquet as pq
 
-    with reading(), Source(exhibit, limits, follow=True) as source, zipfile.ZipFile(out, "w") as archive:
+    with (
+        reading(),
+        Source(exhibit, limits, follow=True, transcripts=transcripts) as source,
+        zipfile.ZipFile(out, "w") as archive,
+    ):
         for place, table in enumerate(tables_called(source, members)):
             schema = pa.schema([(name, pa.string()) for name in table.names])
             with archive.open(str(place), "w", force_zip64=True) as member, pq.ParquetWriter(member, schema) as writer:

@@ -14,13 +14,14 @@ from auditor.files import private_file, sha256_of, sha256_of_list
 from auditor.odds import supported
 from auditor.tables.limits import Limits, TableError
 from auditor.tables.read.formats.encoding import noted_encoding
+from auditor.tables.read.pictures.transcript import Transcripts
 from auditor.tables.read.source import Source, reading
 from auditor.tables.read.unpack import cause_of, is_parser_failure
 from auditor.tables.reshape.steps import is_searched, tables_called
 from auditor.tables.table import Table
 from auditor.tables.text.passages import STEP
 from auditor.verify.answers import Check, Failed
-from auditor.verify.bundle import Bundle, in_words
+from auditor.verify.bundle import TRANSCRIPTS, Bundle, in_words
 from auditor.verify.claims import MASK, ClaimedReading, Listed, Manifest, Origin, Report
 from auditor.verify.extracts import cells_sha256, read_extract
 from auditor.verify.proof import Disclosed
@@ -56,9 +57,9 @@ def origin(bundle: Bundle, manifest: Manifest, read: ClaimedReading, report: Rep
         detail = f"{whole} has the report's hash. Its tables were cut from its text in a way that is no longer repeated"
         return Check("exhibit", None, detail, required=False)
     with _as_failure("exhibit"):
-        ours = zip(read.extracts, map(cells_sha256, _tables(bundle, read, report)), strict=True)
+        ours = zip(read.extracts, map(cells_sha256, _tables(bundle, read, report, {})), strict=True)
         for one in origins:
-            held = _cells_in(given[one.sha256], one, read.limits)
+            held = _cells_in(given[one.sha256], one, read.limits, bundle.transcripts())
             if foreign := [name for name, cells in islice(ours, len(one.members)) if cells not in held]:
                 raise Failed("exhibit", f"not found among the tables of {given[one.sha256]}: {in_words(foreign)}")
     return Check("exhibit", True, f"{whole} has the report's hash, and holds the tables tested")
@@ -75,16 +76,16 @@ def _given(whole: Path, origins: Sequence[Origin]) -> dict[str, Path]:
     return given
 
 
-def _cells_in(path: Path, origin: Origin, limits: Limits) -> set[str]:
-    with Source(path, limits_for(limits, origin), follow=True) as source:
+def _cells_in(path: Path, origin: Origin, limits: Limits, transcripts: Transcripts) -> set[str]:
+    with Source(path, limits_for(limits, origin), follow=True, transcripts=transcripts) as source:
         # A name may be withheld, so a table is known by its cells. A reshaped one is found only by its name.
         reshaped = [member for member in origin.members if member and "#" in member and MASK not in member]
         return set(_hashes(chain(source.tables(is_suspect=True), tables_called(source, reshaped) if reshaped else ())))
 
 
-def observed(bundle: Bundle, read: ClaimedReading, disclosed: Disclosed) -> Observation:
+def observed(bundle: Bundle, read: ClaimedReading, disclosed: Disclosed, transcripts: Transcripts) -> Observation:
     with _as_failure("relinked"):
-        tables = zip(_tables(bundle, read, disclosed.report), read.matchings, strict=True)
+        tables = zip(_tables(bundle, read, disclosed.report, transcripts), read.matchings, strict=True)
         return replayed(tables, disclosed.model, disclosed.holdings)
 
 
@@ -105,6 +106,25 @@ def relinked(disclosed: Disclosed, found: Observation) -> Check:
     return Check("relinked", True, f"today's search also finds the mark in the exhibit: {figure}")
 
 
+def transcribed(bundle: Bundle, read: ClaimedReading, disclosed: Disclosed) -> Check:
+    """Recognises the pictures anew. Another Tesseract may read other words, so a failure is only noted."""
+    from auditor.tables.read.pictures.tesseract import engine
+
+    unchecked = f"that {TRANSCRIPTS} says what the pictures show is the vendor's word"
+    if read.extracts:
+        return Check("transcribed", None, f"{unchecked}; the report shows their rows", required=False)
+    try:
+        name = engine()
+    except TableError:
+        return Check("transcribed", None, f"{unchecked}; install Tesseract to check it", required=False)
+    try:
+        relinked(disclosed, observed(bundle, read, disclosed, {}))
+    except Failed as failure:
+        detail = f"compare {TRANSCRIPTS} with the pictures by eye: as {name} reads them, {failure.check.detail}"
+        return Check("transcribed", False, detail, required=False)
+    return Check("transcribed", True, f"the pictures also show the mark as {name} reads them here", required=False)
+
+
 @contextmanager
 def _as_failure(check: str) -> Iterator[None]:
     try:
@@ -123,13 +143,14 @@ def _origins(read: ClaimedReading, report: Report) -> list[Origin]:
     return [structs.replace(one, members=tuple(islice(members, len(one.members)))) for one in report.exhibit.origins]
 
 
-def _tables(bundle: Bundle, read: ClaimedReading, report: Report) -> Iterator[Table]:
+def _tables(bundle: Bundle, read: ClaimedReading, report: Report, transcripts: Transcripts) -> Iterator[Table]:
     """Each must be read before the next is asked for."""
     with private_file() as (_, scratch):
         for name in read.extracts:
             yield read_extract(bundle.copy(name, "exhibit", scratch), read.limits)
         for one in () if read.extracts else _origins(read, report):
-            with Source(bundle.copy(one.name, "exhibit", scratch), limits_for(read.limits, one), follow=True) as source:
+            path, limits = bundle.copy(one.name, "exhibit", scratch), limits_for(read.limits, one)
+            with Source(path, limits, follow=True, transcripts=transcripts) as source:
                 yield from tables_called(source, one.members)
 
 

@@ -117,10 +117,14 @@ def _hold_to_report(
         yield proof.recomputed(bundle, disclosed)
 
     # 14. Today's search finds the mark too. An observation made with the key in hand would pass the step before.
-    found = search.observed(bundle, reading, disclosed)
+    found = search.observed(bundle, reading, disclosed, bundle.transcripts())
     yield search.relinked(disclosed, found)
     if not is_observed:
         yield from proof.recomputed_by_search(disclosed, found)
+
+    # 15. The pictures show what their transcripts say. This alone needs Tesseract, so nothing rests on it.
+    if bundle.transcripts():
+        yield search.transcribed(bundle, reading, disclosed)
 
 
 def read_document(path: Path) -> bytes:

@@ -1,10 +1,13 @@
 """Tables whose cells are easily misread: spans, sparse rules, and what databases write."""
 
+import base64
+import json
 import random
 import shutil
 from contextlib import closing
 
 import duckdb
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,6 +15,8 @@ from hypothesis import strategies as st
 from auditor.tables.frames import read_frame
 from auditor.tables.limits import Limits, TableError
 from auditor.tables.read.source import Source
+from auditor.tables.reshape.encoded import encoded_columns
+from auditor.tables.reshape.steps import tables_called
 from auditor.tables.table import Table
 from tests.tables import savers
 from tests.tables.disguises import OTHER, sentences
@@ -153,3 +158,32 @@ def test_a_duckdb_file_with_a_log_is_neither_sold_nor_clean(bench, tmp_path):
 def test_a_cut_duckdb_file_is_unreadable(bench, tmp_path):
     data = duck(tmp_path / "db", bench.table)
     assert {verdict.verdict for verdict in bench.verdicts(data[: len(data) // 2])} == {"unreadable"}
+
+
+def in_base64(text):
+    return base64.b64encode(text.encode()).decode()
+
+
+ENCODED = {
+    "records": lambda frame: (
+        "offset,payload\n"
+        + "".join(f"{i},{in_base64(json.dumps(row))}\n" for i, row in enumerate(frame.to_dict("records")))
+    ),
+    "bare lines": lambda frame: "\n".join(map(in_base64, frame.to_csv(index=False, header=False).splitlines())),
+    "a file in a cell": lambda frame: json.dumps([{"name": "rows", "body": in_base64(frame.to_csv(index=False))}]),
+    "each cell": lambda frame: frame.map(in_base64).set_axis(range(frame.shape[1]), axis=1).to_csv(index=False),
+}
+
+
+@pytest.mark.parametrize("form", ENCODED)
+def test_rows_in_base64_cells_name_their_buyer_and_can_be_found_again(bench, form):
+    (table,) = [table for table in bench.survey(ENCODED[form](bench.copy).encode()) if table.places]
+    assert [match.key.id for match in bench.judge(table).matches] == ["buyer 5"]
+    with Source(bench.path, Limits()) as source:
+        (text,) = (each.head[0].to_pylist() for each in tables_called(source, [table.member]))
+    assert bench.copy["region"].iloc[0] in "".join(text[:3])
+
+
+def test_tokens_and_digests_are_not_taken_for_encoded_text():
+    tokens = [base64.b64encode(random.Random(i).randbytes(24)).decode() for i in range(50)]
+    assert not encoded_columns([pa.array(cells) for cells in (tokens, ["SUVs"] * 50, ["0a1b2c3d4e5f6071"] * 50)])

@@ -27,6 +27,7 @@ _LIBRARIES = {
     "xlsxwriter": "xlsxwriter",
 }
 _PLANTED_ROWS = 12_000
+_PLANTED_LINE = "Northern region 48213 Standard"
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ def examine(records: Records | None) -> list[Checked]:
         "libraries": _libraries,
         "fonts": lambda: check_renderer(records),
         "archives": _archives,
+        "pictures": _pictures,
         "planted tables": _planted,
     }
     if records:
@@ -84,6 +86,20 @@ def _archives() -> str:
     except (OSError, TypeError, AttributeError):  # how its binding fails without the system's library
         raise AuditorError("the system library libarchive is missing, so 7z and RAR files are unreadable") from None
     return "7z and RAR can be read"
+
+
+def _pictures() -> str:
+    from PIL import Image, ImageDraw
+
+    from auditor.tables.limits import Budget, Limits
+    from auditor.tables.read.pictures.tesseract import recognise
+
+    picture = Image.new("RGB", (600, 80), "white")
+    ImageDraw.Draw(picture).text((20, 20), _PLANTED_LINE, "black", font_size=24)
+    transcript = recognise(picture, Budget(Limits()))
+    if transcript.text.split() != _PLANTED_LINE.split():
+        raise AuditorError(f"{transcript.engine} misread a plain line of text")
+    return f"{transcript.engine} read a line of text"
 
 
 def _planted() -> str:

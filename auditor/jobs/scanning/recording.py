@@ -129,7 +129,7 @@ class Recorder:
                     None,
                 )
                 if found:
-                    finding, is_new = matches.record(records, sighted, found)
+                    finding, is_new = matches.record(records, sighted, found, table.pictures)
                     new_findings += [finding.id] * is_new
                 results.append(self.result(survey, table, verdict, finding))
                 if verdict.lead:

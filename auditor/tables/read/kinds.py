@@ -73,7 +73,12 @@ BINARY = (
         "containers.mail",
         faint=True,
     ),
-    Kind("an image", rb"\x89PNG|\xff\xd8\xff|GIF8[79]a"),
+    Kind(
+        "a picture",
+        rb"(?s)\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF.{4}WEBP|II[*+]\0|MM\0[*+]|BM.{4}\0{4}..\0\0",
+        "pictures.files",
+    ),
+    Kind("a HEIC or AVIF picture", rb"(?s)\0\0..ftyp(?:hei[cx]|mif1|avif)"),
     Kind("a pickle", rb"\x80[\x02-\x05][\x95c}\](]"),
     Kind("a pg_dump archive", rb"PGDMP\x01"),
 )

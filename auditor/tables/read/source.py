@@ -12,6 +12,7 @@ from typing import IO, Any, Self, cast
 from auditor.tables.limits import MIB, Budget, LimitError, Limits, TableError
 from auditor.tables.read.content import Content
 from auditor.tables.read.journals import LOG_KINDS, log_beside, why_unread, with_its_log
+from auditor.tables.read.pictures.transcript import Transcripts
 from auditor.tables.read.unpack import Found, cause_of, is_parser_failure, unpack
 from auditor.tables.table import Table, Unreadable
 
@@ -20,9 +21,14 @@ _DOMINANT_SHARE = 0.9
 
 
 class Source:
-    def __init__(self, path: Path, limits: Limits, *, follow: bool = False) -> None:
-        """`follow` allows a symbolic link, for the user's own tables. Suspects are never followed."""
-        self._limits = limits
+    def __init__(
+        self, path: Path, limits: Limits, *, follow: bool = False, transcripts: Transcripts | None = None
+    ) -> None:
+        """`follow` allows a symbolic link, for the user's own tables. Suspects are never followed.
+
+        A picture that is among `transcripts` is not recognised again.
+        """
+        self._limits, self._transcripts = limits, dict(transcripts or {})
         _require_regular(os.stat(path, follow_symlinks=follow).st_mode)
         self._descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK | (0 if follow else os.O_NOFOLLOW))
         self._state = os.fstat(self._descriptor)
@@ -69,6 +75,7 @@ class Source:
         With `as_text`, archives are opened, and only the start of each text is given, with no regard to its format.
         """
         budget = Budget(self._limits, is_suspect=is_suspect, as_text=as_text)
+        budget.transcripts = self._transcripts
 
         def count(size: int) -> None:
             budget.stored = min(budget.stored + size, self.size)

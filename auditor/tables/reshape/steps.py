@@ -12,7 +12,7 @@ from itertools import chain, groupby, islice
 
 from auditor.tables.limits import Limits, TableError
 from auditor.tables.read.source import Source
-from auditor.tables.reshape import columns, nested, partitions, pivots
+from auditor.tables.reshape import columns, encoded, nested, partitions, pivots
 from auditor.tables.reshape.matrix import CellMatrix
 from auditor.tables.table import WHOLE_TEXT, Remarks, Table, leftover
 from auditor.tables.text.passages import as_text
@@ -32,7 +32,7 @@ SHAPES = {
     "transposed": Shape(pivots.transposed, "rows and columns were exchanged"),
 }
 _SEARCHED = ("text", "html", "separator", "spaces", "stacked")  # all but the first were shapes
-_STEP = re.compile(rf"({'|'.join([*SHAPES, *_SEARCHED])})(?:-([1-9]\d*))?(?:\.([1-9]\d*))?")
+_STEP = re.compile(rf"({'|'.join([*SHAPES, *_SEARCHED, encoded.STEP])})(?:-([1-9]\d*))?(?:\.([1-9]\d*))?")
 
 
 def step_name(shape: str, way: int, part: int) -> str:
@@ -66,6 +66,8 @@ def _called(source: Source, pending: list[str | None]) -> Iterator[Table]:
             continue
         if (steps := _steps(table, pending[0])) and "=" in steps[0]:
             table = partitions.with_columns(table, steps[0])
+        if _steps(table, pending[0])[:1] == [encoded.STEP]:
+            table = encoded.decoded_text(table)
         if table.member == pending[0]:
             pending.pop(0)
             yield table

@@ -14,10 +14,11 @@ from auditor.tables.letters import Letter
 from auditor.tables.limits import MIB, Limits
 from auditor.tables.match import Matcher, Matching
 from auditor.tables.match.twins import find_twins
+from auditor.tables.read.pictures.transcript import ReadPicture
 from auditor.tables.read.places import absolute
 from auditor.tables.read.source import Attempt, SecondReading, Source
-from auditor.tables.read.unpack import cause_of
-from auditor.tables.reshape import columns
+from auditor.tables.read.unpack import Found, cause_of
+from auditor.tables.reshape import columns, encoded
 from auditor.tables.scan.addresses import AddressSearch
 from auditor.tables.scan.counting import count_rows
 from auditor.tables.scan.examiner import RESHAPED, Examiner
@@ -43,6 +44,7 @@ _HASH_ALONGSIDE_FROM = 8 * MIB
 _MOST_GATHERED_ROWS, _MANY_PARTS = 5_000_000, 1000
 _FEWEST_UNNAMED = 3  # columns in a second set; any table may have a further column of yes and no
 _STANDS_OUT = "among its many rows, more are like rows that we sold than chance explains; scan those parts of it alone"
+_PICTURE = "a picture, in which none of our rows were recognised; that cannot clear it"
 _BLIND = "it is too large to link whole, and its columns cannot tell our rows from others; scan it in smaller parts"
 
 
@@ -92,6 +94,7 @@ class TableSurvey:
     signs: Sequence[Signs] = ()  # of each data set, if the table is unrelated
     letter: Letter | None = None  # in which its addresses came
     places: Sequence[Place] = ()  # of each row, if they were found in text
+    pictures: Sequence[ReadPicture] = ()  # that it was read from
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,7 +224,7 @@ class Surveyor:
         """Each table as it was saved or, if our labels lie astray in it, in the shape that reads best."""
         given = False
         with closing(source.tables(is_suspect=True)) as entries, closing(SecondReading(source)) as again:
-            for place, entry in enumerate(entries):
+            for place, entry, is_decoded in _with_decoded(source, entries):
                 if isinstance(entry, Unreadable):
                     given = True
                     untaken.failed(entry.member)
@@ -243,16 +246,14 @@ class Surveyor:
                 if first.cause:
                     untaken.failed(entry.member)
                     found = [(TableSurvey(None if first.is_limit else entry.member, first.cause), [])]
-                if has_signs := found[0][0].may_reshape:
+                # Text that was recognised or decoded is only searched.
+                if (has_signs := found[0][0].may_reshape) and not (entry.picture or is_decoded):
                     with Attempt() as second:
                         shapes = self._examiner.reshape(self._examiner.with_path_columns(again.at(place), where), tick)
                         if better := [self._table(table, tick, where) for table in shapes]:
                             if _count_addresses(found) > _count_addresses(better):
                                 yield found[0][0], []
-                            found, first = (
-                                [(replace(s, leftover_doubt=RESHAPED), tallies) for s, tallies in better],
-                                second,
-                            )
+                            found, first = ([(_as_reshaped(s, found[0][0]), tallies) for s, tallies in better], second)
                     if second.cause and found[0][0].leftover_doubt:
                         found = [
                             (
@@ -315,6 +316,9 @@ class Surveyor:
         leftover_doubt = sweep.reason() or self._examiner.in_path(path, matchings)
         signs = () if leftover_doubt or tallies else sweep.signs
         survey = replace(survey, leftover_doubt=leftover_doubt, may_reshape=sweep.suggests_a_shape, signs=signs)
+        if picture := table.picture:
+            read = ReadPicture(picture.id, table.member, picture.transcript)
+            survey = replace(survey, leftover_doubt=survey.leftover_doubt or _PICTURE, pictures=[read])
         return self._with_addresses(survey, search, tallies), tallies
 
     def _with_addresses(
@@ -359,12 +363,29 @@ class Surveyor:
         )
 
 
+def _with_decoded(source: Source, entries: Found) -> Iterator[tuple[int, Table | Unreadable, bool]]:
+    """Each entry with its place. A table with cells in base64 is followed by their text, which is flagged."""
+    with closing(SecondReading(source)) as again:
+        for place, entry in enumerate(entries):
+            yield place, entry, False
+            if isinstance(entry, Table) and not entry.is_leftover:
+                with Attempt():  # a table that cannot be read has been reported
+                    if encoded.encoded_columns(entry.head):
+                        yield place, encoded.decoded_text(again.at(place)), True
+
+
 def _count_addresses(found: Sequence[tuple[TableSurvey, object]]) -> int:
     return sum(len(reading.addresses) for survey, _ in found for reading in survey.readings)
 
 
 def _has_columns(survey: TableSurvey) -> bool:
     return any(reading.columns for reading in survey.readings)
+
+
+def _as_reshaped(survey: TableSurvey, saved: TableSurvey) -> TableSurvey:
+    """The columns of a shape that lacks some may be made up, so the reason is then that of the table as saved."""
+    survey = replace(survey, leftover_doubt=RESHAPED)
+    return survey if _is_whole(survey) else replace(survey, doubt=saved.leftover_doubt or RESHAPED)
 
 
 def _is_whole(survey: TableSurvey) -> bool:

@@ -83,7 +83,7 @@ class Outcomes:
             finding, is_new = naming[found[0].buyer_id], False
             self._extend(records.findings, finding, trial, known)
         else:
-            finding, is_new = matches.record(records, sighted, observed)
+            finding, is_new = matches.record(records, sighted, observed, trial.table.pictures)
         used = [finding.id, *(naming[match.buyer_id].id for match in found if match.buyer_id in naming)]
         for name in trial.pools:
             pool = pools.load(records, name)

@@ -14,6 +14,7 @@ from auditor.tables.letters import Envelope, Letter
 from auditor.tables.limits import Budget
 from auditor.tables.read.content import Content, Part
 from auditor.tables.read.kinds import Entries
+from auditor.tables.read.pictures.files import is_furniture
 from auditor.tables.table import Unreadable, leftover
 
 _LOAD_FACTOR = 4
@@ -30,7 +31,7 @@ _RECIPIENTS = (
     "received",
 )
 _IDENTITY = ("message-id", "from", "date", "subject", "to")
-_PAGE_FURNITURE = ("image/", "font/", "text/css", "application/pgp-signature", "application/pkcs7-signature")
+_PAGE_FURNITURE = ("font/", "text/css", "application/pgp-signature", "application/pkcs7-signature")
 
 
 def read(content: Content, budget: Budget) -> Entries:
@@ -52,7 +53,7 @@ def read(content: Content, budget: Budget) -> Entries:
                     texts.append(_text(body, charset := part.get_content_charset("utf-8")))
                 except LookupError:
                     parts.append(Unreadable(f"part {number}", f"text in the charset {charset!r}, which is not known"))
-            elif is_attached or not part.get_content_type().startswith(_PAGE_FURNITURE):
+            elif is_attached or not (part.get_content_type().startswith(_PAGE_FURNITURE) or is_furniture(body)):
                 name = f"/{name}" if (name := part.get_filename()) else ""
                 parts.append(Part.of(f"part {number}{name}", body, replace(envelope, identity=None)))
         yield replace(leftover(texts[first:], "mail", budget.limits), member=f"letter {place}", envelope=envelope)

@@ -9,6 +9,7 @@ from auditor.tables.limits import Budget, TableError
 from auditor.tables.read.content import Content, Part
 from auditor.tables.read.formats.sheets import read_workbook
 from auditor.tables.read.kinds import Entries, only_a_suspect
+from auditor.tables.read.pictures.files import is_furniture
 from auditor.tables.table import Unreadable, leftover
 
 _WORD_PART = "word/document.xml"
@@ -24,6 +25,7 @@ _OFFICE_PARTS = re.compile(
     r"|\[Content_Types\]\.xml|mimetype|(content|styles|meta|settings)\.xml|manifest\.rdf",
     re.IGNORECASE,
 )
+_MEDIA = re.compile(r"(?:(?:xl|word)/media|Pictures)/.*", re.IGNORECASE)
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 _HEADERS, _END, _OFFICE_PADDING = 160, 256, 8192  # bytes; generous, since writers add fields of their own
 
@@ -50,7 +52,9 @@ def read(content: Content, budget: Budget) -> Entries:
                 yield from read_word(archive.read(_WORD_PART), texts, budget)
             else:
                 raise only_a_suspect("a Word file")
+            media = [member for member in members if budget.is_suspect and _MEDIA.fullmatch(member.filename)]
             members = [member for member in members if not _OFFICE_PARTS.fullmatch(member.filename.replace("\\", "/"))]
+            members += (member for member in media if not is_furniture(archive.read(member)))
         for member in members:
             if stat.S_ISLNK(member.external_attr >> 16):
                 yield Unreadable(member.filename, "a link, which is not followed")

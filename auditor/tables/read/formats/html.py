@@ -13,6 +13,7 @@ from auditor.tables.limits import Budget, TableError
 from auditor.tables.read.content import Part, Text
 from auditor.tables.read.formats.previews import Rows, shown_tables
 from auditor.tables.read.kinds import Entries
+from auditor.tables.read.pictures.files import inline_pictures
 from auditor.tables.table import leftover
 
 LOAD_FACTOR = 8
@@ -41,6 +42,7 @@ def read(text: Text, budget: Budget) -> Entries:
         budget.add_members(1)
         data = unquote_to_bytes(found.string[found.end() :])
         yield Part.of(f"download {number}", base64.b64decode(data + b"==") if ";base64" in found[0] else data)
+    yield from inline_pictures(texts, budget)
     yield leftover(texts, "html", budget.limits)
 
 

@@ -6,6 +6,7 @@ from auditor.tables.limits import Budget
 from auditor.tables.read.content import Text
 from auditor.tables.read.formats.previews import Rows, shown_tables
 from auditor.tables.read.kinds import Entries
+from auditor.tables.read.pictures.files import inline_pictures
 from auditor.tables.table import leftover
 
 _LOAD_FACTOR = 64  # three tokens to a cell
@@ -16,6 +17,7 @@ def read(text: Text, budget: Budget) -> Entries:
     texts: list[str] = []
     tables = take_tables(text.load(budget, _LOAD_FACTOR).decode(), texts)
     yield from shown_tables(tables, "markdown", texts, budget)
+    yield from inline_pictures(texts, budget)
     yield leftover(texts, "markdown", budget.limits)
 
 

@@ -9,6 +9,7 @@ from auditor.tables.read.content import Text
 from auditor.tables.read.formats import html, markdown
 from auditor.tables.read.formats.previews import Rows, shown_tables
 from auditor.tables.read.kinds import Entries
+from auditor.tables.read.pictures.files import inline_pictures
 from auditor.tables.table import leftover
 
 
@@ -16,6 +17,7 @@ def read(text: Text, budget: Budget) -> Entries:
     texts: list[str] = []
     notebook = json.loads(text.load(budget, html.LOAD_FACTOR))
     yield from shown_tables(_tables(notebook, texts, budget), "notebook", texts, budget)
+    yield from inline_pictures(texts, budget)
     yield leftover(texts, "notebook", budget.limits)
 
 
@@ -31,7 +33,9 @@ def _tables(value: Any, texts: list[str], budget: Budget) -> Iterator[Rows]:
             # Beside a table, the plain text is the same table for a terminal.
             if name.startswith("application/"):
                 texts.append(json.dumps(inner, ensure_ascii=False))
-            elif not name.startswith("image/") and not (found and name == "text/plain"):
+            elif name.startswith("image/") and name != "image/svg+xml":
+                texts.append(f"data:{name};base64,{_joined(inner)}")
+            elif not (found and name == "text/plain"):
                 yield from _tables(inner, texts, budget)
     elif isinstance(value, list) and not all(isinstance(line, str) for line in value):
         for inner in value:

@@ -1,5 +1,6 @@
 """Tables in a PDF's text: ruled ones by their lines, others by the gaps between their words."""
 
+import hashlib
 import logging
 import re
 import zlib
@@ -20,6 +21,7 @@ from auditor.tables.limits import MIB, Budget
 from auditor.tables.read.content import Content
 from auditor.tables.read.formats.previews import Rows, shown_tables
 from auditor.tables.read.kinds import Entries
+from auditor.tables.read.pictures.pages import PagePictures
 from auditor.tables.table import Unreadable, leftover
 
 _GAP = 0.45  # of the font's size; a space is about 0.3
@@ -35,21 +37,18 @@ def read(content: Content, budget: Budget) -> Entries:
     for found in re.finditer(rb"stream\r?\n(?=[\x08-\x78])", data):
         _foresee(memoryview(data)[found.end() :], budget)
     by_width: dict[int, Rows] = defaultdict(list)  # a table goes on from page to page
-    texts, unread = [data[data.rfind(b"%%EOF") :].decode(errors="replace") if b"%%EOF" in data else ""], []
+    texts = [data[data.rfind(b"%%EOF") :].decode(errors="replace") if b"%%EOF" in data else ""]
+    pictures = PagePictures(hashlib.sha256(data).hexdigest(), budget)
     with pdfplumber.open(BytesIO(data)) as document:
         budget.add_members(len(document.pages))
         for page in document.pages:
             for row in _rows(page, texts):
                 by_width[len(row)].append(row)
-            letters = [char["text"] for char in page.chars]
-            pictured = sum(image["width"] * image["height"] for image in page.images) / (page.width * page.height)
-            if pictured > (0.5 if letters else 0) or 2 * sum(c.startswith("(cid:") for c in letters) > len(letters):
-                unread.append(page.page_number)
+            if picture := pictures.of(page):
+                yield picture.table(f"page {page.page_number}")
             page.close()
         has_files = "EmbeddedFiles" in (resolve1(document.doc.catalog.get("Names")) or {})
     yield from shown_tables(by_width.values(), "pdf", texts, budget)
-    if unread:
-        yield Unreadable(f"page {unread[0]}", f"{len(unread):,} page(s) are pictures, or have letters that are no text")
     if has_files:
         yield Unreadable("attachments", "files attached to a PDF are not read")
     yield leftover(texts, "pdf", budget.limits)

@@ -1,0 +1,1 @@
+"""Screenshots and scans. Their text is recognised by Tesseract, and then searched like any other text."""
