@@ -63,10 +63,10 @@ def stretch(table: pd.DataFrame, rows: int, random: np.random.Generator) -> str:
 
 
 def leaks(vendor: Vendor, runs: int) -> list[str]:
-    shown = [stretch(vendor.market.sell(vendor.table, run), _ROWS, np.random.default_rng(run)) for run in range(runs)]
+    copies, random = [vendor.market.sell(vendor.table, run) for run in range(runs)], np.random.default_rng(0)
     cells, innocent, wrong, seconds = [], [], 0, 0.0
     for style in STYLES:
-        pictures, hits = list(screenshots([(style, rows) for rows in shown])), 0
+        pictures, hits = list(screenshots([(style, stretch(copy, _ROWS, random)) for copy in copies])), 0
         began = _cpu_seconds()
         for run, verdict in enumerate(map(vendor.scan, pictures)):
             named = {int(score.key.id) for score in verdict.matches}
