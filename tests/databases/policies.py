@@ -15,11 +15,12 @@ TABLE = customers(_ROWS, 3)[["age_band", "region", "occupation", "vehicle", "cov
 )
 TYPES = {"id": "int PRIMARY KEY", "cars": "int2", "premium": "numeric(8, 2)", "since": "date"}
 _EDITS = "--x region,age_band --y vehicle,cars --scheme marginal --p-w 0.2"
+_DECOYS = "--decoys 5 --decoy-domain mail.example"
 PLANS = {
     "edits": f"--id id {_EDITS}",
     "withheld": f"--id id {_EDITS} --withhold 0.1 --shuffle",
-    "everything": f"--id id {_EDITS} --withhold 0.1 --tolerance premium=1% --shuffle --sort cover --decoys 3 --decoy-domain mail.example",
-    "decoys": f"--id id {_EDITS} --decoys 5 --decoy-domain mail.example",
+    "everything": f"--id id {_EDITS} --withhold 0.1 --tolerance premium=1% --shuffle --sort cover {_DECOYS}",
+    "decoys": f"--id id {_EDITS} {_DECOYS}",
     "two_ids": f"--id since,email {_EDITS} --shuffle",
     "no_id": f"{_EDITS} --shuffle",
 }
