@@ -153,3 +153,14 @@ def test_the_regressions_are_those_of_least_squares():
 def test_a_saved_plan_still_has_an_outlook(tmp_path):
     auditor.plan(goods(600, 1), x="tag4", y="tag0").save(tmp_path / "plan.zip")
     assert [each.column for each in auditor.Watermark.load(tmp_path / "plan.zip").outlook.damage.columns] == ["tag0"]
+
+
+def test_a_sale_warns_of_a_strength_and_of_a_table_that_the_edits_were_not_fitted_for(empty):
+    table = goods(1500, 1)[["grade", "price", "tag0", "tag3"]]
+    empty.json("buyer", "add", ALDER)
+    with hurried():
+        empty.json("dataset", "add", "goods", empty.save("goods.csv", table), "--edit", "grade")
+    empty.save("less.csv", table.drop(columns="price"))
+    warned = empty.run("mark", "goods", "less.csv", "--buyer", ALDER, "--out", "copy.csv", "--p-w", 0.9).err
+    assert "the table lacks price, which edits are fitted to" in warned
+    assert "so 0.9 marks as that does" in warned

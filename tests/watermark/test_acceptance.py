@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import auditor
+from auditor.study.customers import customers
 from auditor.watermark.guard import Guard
 from auditor.watermark.insertion import Inserter
 from auditor.watermark.key_set import KeySet
@@ -19,7 +20,9 @@ from auditor.watermark.marks.rows.picks import bar_of
 from auditor.watermark.marks.rows.proof import Evidence
 from auditor.watermark.model import Model
 from auditor.watermark.plan import Layer, Plan
+from auditor.watermark.planning import PlanRequest, make_model
 from auditor.watermark.planning.accepting import with_acceptance
+from auditor.watermark.power import traces
 from benchmarks import leakers
 from tests import oracle_rows
 from tests.support import hurried, keyring
@@ -208,3 +211,11 @@ def test_thinning_many_keys_keeps_buyers_who_mix_or_compare_their_copies(fitted)
         kept = evidence.promising(np.arange(key_set.size)).tolist()
         assert kept[:4] == [0, 1, 2, 3]
         assert len(kept) < 12
+
+
+def test_a_reach_that_needs_more_strength_than_the_layers_have_gets_other_layers():
+    reference = auditor.plan(customers(4000, 1), x="region", y="cover").reference
+    with hurried():
+        usual, strong = (make_model(reference, PlanRequest(trace_rows=rows)) for rows in (None, 150))
+    assert not traces(reference, usual, 0.9, 150)
+    assert traces(reference, strong, strong.plan.p_w, 150)

@@ -118,6 +118,11 @@ class Seller:
         self._warnings.update(dict.fromkeys(out.warnings))
         if unmet := self.for_sale.unmet.get(order.cut.where):
             self._warn(f"no row has {' or '.join(unmet)}, which the copy for {buyer.name!r} was to hold")
+        if key.p_w > 1.01 * (highest := self.for_sale.model.plan.highest_p_w):
+            self._warn(
+                f"this plan's edits fit too few rows for a p_w above {highest:.2g}, so {key.p_w:g} marks as that does; "
+                "for a stronger mark, register a data set with that --p-w"
+            )
         if not delivery.traceable:
             remedy = "sell more rows, or use a higher --p-w or --withhold"
             remedy += ", or --shuffle" * (delivery.order is None)

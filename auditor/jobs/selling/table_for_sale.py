@@ -114,6 +114,11 @@ class TableForSale:
         planned = self.dataset.model.plan.columns
         if missing := [column for column in (*planned, *self.dataset.model.plan.moved) if column not in self._places]:
             yield f"the table lacks {', '.join(missing)}, so part of the mark is left out"
+        if unread := sorted(self.model.predictors - {*self._places, *planned}):
+            yield (
+                f"the table lacks {', '.join(unread)}, which edits are fitted to, so they may be fewer and fit less "
+                "well; give the whole table, and leave columns out with --columns"
+            )
         if self._inspection and (doubt := self._inspection.survey.leftover_doubt):
             yield f"part of the table is not marked, and could show the edits or hold another buyer's rows: {doubt}"
         unknown = {c: self.stock.columns[c] < 0 for c in planned if c in self.stock.labels}

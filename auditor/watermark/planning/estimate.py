@@ -20,7 +20,7 @@ from auditor.watermark.reference import Flags, Floats, Ints, Reference, row_coun
 from auditor.watermark.tuples import ranks
 
 SIZES = np.array([1 / 64, 1 / 16, 1 / 4, 1.0])  # leaks, as shares of the reference
-_MOST_CANDIDATES = 12_000
+_MOST_CANDIDATES = 4000
 # What mixing, noise or a synthesizer leave: part of the mark, on a background that has moved.
 _DAMAGED_STRENGTH, _DAMAGED_DRIFT = 0.5, 1 / 600
 

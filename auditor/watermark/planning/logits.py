@@ -16,6 +16,7 @@ from auditor.watermark.stock import Stock, widened
 
 BINS, _KNOTS = 48, 24  # a number's weights are fitted at the knots, and run straight between them
 MOST_ROWS = 60_000
+_MOST_WORK = 8_000_000  # rows times predictors times classes, which the time of a fit grows with
 _LEAST_ROWS = 10  # of a group
 _ROWS_PER_BIN = 200
 _MOST_GROUPS, _MOST_PREDICTORS = 128, 24
@@ -54,6 +55,7 @@ class LogitFitter:
         predictors = tuple(p for p in strengths if p in strongest and strengths[p] > _LEAST_ASSOCIATION)
 
         starts = np.cumsum([0, *(p.size for p in predictors)])
+        rows = min(rows, _MOST_WORK // max(len(predictors) * size, 1))
         y, fit = y[:rows], fit_of(self.sample)[:rows]
         places = np.array([self._groups[p][:rows] for p in predictors], np.int32).reshape(-1, len(y)).T + starts[:-1]
         prior = block_diag(*(self._priors[p] for p in predictors))

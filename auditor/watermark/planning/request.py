@@ -152,6 +152,11 @@ def make_model(
     if request.resist:
         strengths = (plan.p_w, *(p_w for p_w in STRENGTHS if p_w > plan.p_w))
     p_w = power.least_strength(reference, model, request.trace_rows, strengths)
+    if p_w is None and model.plan.highest_p_w < MOST_P_W / 2:
+        # These layers refuse too many edits to be made stronger. A plan for a higher p_w has others.
+        return make_model(
+            reference, replace(request, p_w=2 * model.plan.highest_p_w), selectors, measured, stock, locked
+        )
     if p_w is None:
         raise Uneditable(
             f"no p_w up to {MOST_P_W} traces {request.trace_rows:,} rows; ask for more rows, or for more --withhold"
