@@ -41,7 +41,8 @@ def _lines(dataset: str, result: Validated) -> Iterator[str]:
     )
     yield ""
     rows = ((f"{row.rows:,}", f"{row.named} of {row.trials}") for row in result.power)
-    yield from table(["Rows leaked", "Right buyer named"], rows)
+    in_order = ((f"{row.rows:,} in a row", f"{row.named} of {row.trials}") for row in result.power_in_order)
+    yield from table(["Rows leaked", "Right buyer named"], [*in_order, *rows])
     yield "The leaks are resampled from the reference, so a table that differs from it may need more rows."
     if prior := result.prior:
         yield ""

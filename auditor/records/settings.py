@@ -64,6 +64,7 @@ class Validated(Stored, frozen=True, kw_only=True):
     false_accusations: tuple[WrongKeyRates, ...]
     power: tuple[Power, ...]
     prior: PriorRates | None
+    power_in_order: tuple[Power, ...] = ()  # of neighbouring rows of a shuffled copy
 
 
 class ErasedHoldings(Stored, frozen=True):

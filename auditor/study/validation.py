@@ -15,16 +15,18 @@ from auditor.watermark.linking import Sample, link
 from auditor.watermark.marks import counted_marks
 from auditor.watermark.marks.layers import inverse
 from auditor.watermark.marks.layers.prior import log_gammas
+from auditor.watermark.marks.order.numbers import order_numbers
 from auditor.watermark.model import Model
 from auditor.watermark.power import DEFAULT_ALPHA
 from auditor.watermark.reference import Floats, Reference, Rows, row_count, take_rows
-from auditor.watermark.stock import Stock
+from auditor.watermark.stock import Column, Stock, widened
 from auditor.watermark.summary import Summary
 
 LEVELS = (0.1, 0.01, 0.001)
 _MOST_ROWS = 100_000
 _SIZES = (50, 100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000)
 _SAME_ROWS = "Decoy buyers of the same rows, row test"
+_IN_ORDER, _SIZES_IN_ORDER = "Decoy buyers of the same rows, test of the order", (5, 10, 25)
 _PRIOR_KEYS = 10
 _PRIOR_TABLES = 100
 
@@ -69,7 +71,7 @@ class Validation:
     ) -> dict[str, Any]:
         """`issued` are the real keys, as (secret, p_w). They are tested only as wrong keys.
 
-        The reference holds no numbers, so a plan that moves some is tried on a stock that was `sold`.
+        The reference holds no numbers, so a plan that moves some or shuffles is tried on a stock that was `sold`.
         """
         model, p_w, rows = self._model, self._model.plan.p_w, min(self._reference.rows, _MOST_ROWS)
         sizes = [*(size for size in _SIZES if size < rows), rows]
@@ -84,8 +86,10 @@ class Validation:
             "Other buyers' copies, decoy keys",
             "Both kinds, the issued keys",
             _SAME_ROWS,
+            _IN_ORDER,
         )
-        unmarked, others, real, holders = tallies = WrongKeys(), WrongKeys(), WrongKeys(), WrongKeys()
+        unmarked, others, real, holders, in_order = tallies = [WrongKeys() for _ in kinds]
+        previews = dict.fromkeys(() if model.order is None else _SIZES_IN_ORDER, 0)
         hits, accepted = dict.fromkeys(sizes, 0), []
         for trial in range(self._trials):
             secrets = throwaway_secrets(f"validate/{self._seed}/{trial}", self._buyers)
@@ -103,11 +107,17 @@ class Validation:
             keyed = inserter.sample(stock) if sold else Sample(inserter.copy(stock))
             for size in sizes:
                 is_named = 0 in named(detector.key_test(Summary.of(model, self._sample(copy, size))))
-                if (p_w or sold) and (not is_named or size == sizes[0]):
+                if (p_w or model.plan.moved) and (not is_named or size == sizes[0]):
                     result = self._row_test(detector, stock, keyed.take(self._random.permutation(keyed.rows)[:size]))
                     holders.add(result, right=[0])
                     is_named |= 0 in named(result)
                 hits[size] += is_named
+            for size in previews:
+                result = self._row_test(
+                    detector, stock, self._in_a_row(inserter.sample(stock), stock, secrets[0], size)
+                )
+                in_order.add(result, right=[0])
+                previews[size] += 0 in named(result)
             if trial == 0 and (prior := detector.inverse_test(clean)):
                 accepted = (prior.p_value <= model.plan.level).tolist()
             advance(trial + 1, self._trials)
@@ -117,6 +127,7 @@ class Validation:
             "p_w": p_w,
             "false_accusations": [{"kind": k, **t.to_json()} for k, t in zip(kinds, tallies, strict=True) if t.pairs],
             "power": [{"rows": size, "trials": self._trials, "named": count} for size, count in hits.items()],
+            "power_in_order": [{"rows": n, "trials": self._trials, "named": count} for n, count in previews.items()],
             "prior": {**self._prior_rates(), "wrong_key_rate": float(np.mean(accepted))} if accepted else None,
         }
 
@@ -127,6 +138,16 @@ class Validation:
         for kind in (mark.kind for mark in counted_marks()):
             marks[kind] = replace(marks[kind], log10_p=dict.fromkeys(marks[kind].log10_p, np.zeros(detector.size)))
         return KeyTest(detector.size, marks)
+
+    def _in_a_row(self, copy: Sample, stock: Stock, secret: bytes, size: int) -> Sample:
+        """`copy` has the stock's rows. Its other columns are taken from there."""
+        values = {c: widened(cells) for c, cells in stock.columns.items() if c not in stock.labels} | dict(copy.values)
+        cells: dict[str, Column] = {**copy.codes, **values}
+        groups = [cells[column] for column in reversed(self._model.order or ()) if column in cells]
+        start = self._random.integers(max(stock.rows - size, 1))
+        return Sample(copy.codes, values).take(
+            np.lexsort([order_numbers(secret, stock.identities), *groups])[start:][:size]
+        )
 
     def _sample(self, rows: Rows, size: int) -> Rows:
         return take_rows(rows, self._random.permutation(row_count(rows))[:size])

@@ -38,7 +38,7 @@ _FIELDS = {
     "rows": "Rows for each buyer",
     "rule": "Rules to keep",
     "shuffle": "Shuffle the rows",
-    "sort": "Columns to keep sorted",
+    "sort": "Keep sorted by",
     "time-trust": "Time-stamp authority's root",
     "tolerance": "Numbers that may move",
     "where": "Only these rows",

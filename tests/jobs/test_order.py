@@ -45,11 +45,11 @@ def test_a_copy_has_the_tables_lines_in_another_order(shop):
 
 
 def test_a_preview_names_its_buyer_and_its_bundle_verifies(shop):
-    shop.save("preview.csv", shop.read("birch.csv")[:5])
+    shop.save("preview.csv", shop.read("birch.csv")[:6])
     entry = shop.scan("preview.csv", "--reports", "reports")
     assert named(entry) == [BIRCH]
     assert entry["matches"][0]["tests_passed"] == ["order"]
-    assert "Rows whose order was tested 5" in pdf_text(shop / entry["reports"][0])
+    assert "Rows whose order was tested 6" in pdf_text(shop / entry["reports"][0])
     shop.json("disclose", entry["finding"], "--out", "bundle.zip", "--yes")
     checks = {
         each["name"]: each["passed"] for each in shop.json("verify", "bundle.zip", "--trust", "root.pem")["checks"]
@@ -76,6 +76,7 @@ def test_pages_too_small_alone_are_pooled(shop):
     assert sum("in a row are needed" in (entry["reason"] or "") for entry in entries) == 8
 
 
+@pytest.mark.slow
 def test_a_plan_says_what_order_the_table_has_and_what_shuffling_would_do(empty):
     table = book(3000, 1)
     empty.save("plain.csv", table)
@@ -101,6 +102,12 @@ def test_a_table_that_cannot_be_edited_is_told_to_shuffle_and_can(empty):
     assert empty.json("mark", "n", "numbers.csv", "--buyer", ALDER, "--out", "copy.csv")["deliveries"][0]["traceable"]
     empty.save("preview.csv", empty.read("copy.csv")[70:78])
     assert named(empty.scan("preview.csv")) == [ALDER]
+
+
+def test_validation_measures_previews_for_a_report_to_cite(shop):
+    (result,) = shop.json("validate", "book", "--trials", 2, "--buyers", 50)["validations"]
+    assert [(row["rows"], row["named"]) for row in result["power_in_order"]][1:] == [(10, 2), (25, 2)]
+    assert [row["named"] for row in result["false_accusations"] if "order" in row["kind"]] == [0]
 
 
 def taking_in(shop, rows):
@@ -144,6 +151,7 @@ def test_rows_keep_their_order_in_a_subscribers_extract_of_the_next_edition(shop
     assert named(shop.scan("preview.csv")) == [BIRCH]
 
 
+@pytest.mark.slow
 def test_a_data_set_takes_up_shuffling_for_one_sale_or_for_all_later_ones(sold_once, tmp_path):
     shop, sale = sold_once.copy_to(tmp_path), ("mark", "customers", "table.csv", "--buyer")
     shop.save("few.csv", shop.read("alder.csv")[:9])

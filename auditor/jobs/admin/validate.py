@@ -26,10 +26,15 @@ def validate(
     for entry in entries:
         loaded = datasets.load(records, entry)
         issued = [(key.secret_bytes, key.p_w) for key in records.keys.all(dataset_id=entry.id)]
-        sold = next(Keyring(records).clean_stocks(entry.id), None) if loaded.model.plan.moved else None
-        if loaded.model.plan.moved and not sold:
+        needs_stock = bool(loaded.model.plan.moved) or not loaded.reference.columns
+        sold = (
+            next(Keyring(records).clean_stocks(entry.id), None)
+            if needs_stock or loaded.model.order is not None
+            else None
+        )
+        if needs_stock and not sold:
             raise AuditorError(
-                f"{entry.name!r} moves numbers, which only a stock holds; validate it after its first sale"
+                f"{entry.name!r} is traced by numbers, which only a stock holds; validate it after its first sale"
             )
         measured = Validation(loaded.reference, loaded.model, buyers, trials, seed).run(issued, advance, sold)
         results[entry.name] = from_json(Validated, {"at": now(), "method": METHOD, **measured})
