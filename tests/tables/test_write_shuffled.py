@@ -46,7 +46,7 @@ def names_in(path):
 @pytest.mark.parametrize(
     ("source", "out"),
     [
-        *(("csv", out) for out in ("csv", "tsv.gz", "xlsx", "parquet", "json", "jsonl", "sqlite")),
+        *(("csv", out) for out in ("csv", "tsv.gz", "xlsx", "parquet", "json", "jsonl", "sqlite", "duckdb")),
         *((kind, kind) for kind in ("xlsx", "parquet")),
     ],
 )
@@ -115,6 +115,14 @@ def test_a_header_between_the_rows_goes_below_them_with_a_warning(tmp_path):
     (warning,) = shuffled(tmp_path / "t.csv", tmp_path / "copy.csv")
     assert "between the rows" in warning
     assert (tmp_path / "copy.csv").read_text().splitlines(True)[-1] == lines[0]
+
+
+def test_ids_that_parquet_holds_as_a_range_do_not_pass_to_other_rows(tmp_path):
+    TABLE.set_axis(pd.RangeIndex(500, 500 + ROWS, name="id")).to_parquet(tmp_path / "t.parquet")
+    (warning,) = shuffled(tmp_path / "t.parquet", tmp_path / "copy.parquet")
+    assert "index would show the old order" in warning
+    index = pd.read_parquet(tmp_path / "copy.parquet").index
+    assert (index.name, index[0]) == (None, 0)
 
 
 def workbook(path, formula):

@@ -25,7 +25,7 @@ def write_parquet(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> No
     layout, placing = copy.table.layout, Placing(copy, changes)
     options: dict[str, Any] = {}
     if isinstance(layout, ParquetLayout):
-        schema, batches = _schema(copy, layout, placing.drops_rows), placed_batches(copy, placing)
+        schema, batches = _schema(copy, layout, placing), placed_batches(copy, placing)
         options = _options(copy, layout, schema)
     else:
         types, batches = typed_batches(copy, placing)
@@ -38,27 +38,33 @@ def write_parquet(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> No
             writer.write_batch(pa.record_batch(columns, schema=schema))
 
 
-def _schema(copy: Copy, layout: ParquetLayout, drops_rows: bool) -> pa.Schema:
+def _schema(copy: Copy, layout: ParquetLayout, placing: Placing) -> pa.Schema:
+    # An index that is stored as a range belongs to the places, and would name other rows.
+    drops_rows, keeps_places = placing.drops_rows, not (placing.drops_rows or placing.is_shuffled)
     metadata = dict(layout.schema.metadata or {})
     fields = [layout.schema.field(i) for i in copy.columns]
     if copy.is_narrowed:  # other programs' notes list the columns in forms of their own
         gone = [name.encode() for i, name in enumerate(layout.schema.names) if i not in copy.columns]
         metadata = {k: v for k, v in metadata.items() if k == b"pandas" or not any(name in v for name in gone)}
-    if b"pandas" in metadata and (copy.is_narrowed or drops_rows):
+    if b"pandas" in metadata and (copy.is_narrowed or not keeps_places):
         names = {field.name for field in fields}
         try:
             about = json.loads(metadata.pop(b"pandas"))
             about["columns"] = [c for c in about["columns"] if c.get("field_name", c["name"]) in names]
+            if placing.is_shuffled and any(isinstance(i, dict) and i["name"] for i in about["index_columns"]):
+                copy.warn("the pandas index would show the old order, and is left out; to deliver it, make it a column")
             about["index_columns"] = [
                 index
                 for index in about["index_columns"]
-                if (index in names if isinstance(index, str) else not drops_rows)
+                if (index in names if isinstance(index, str) else keeps_places)
             ]
             metadata[b"pandas"] = json.dumps(about).encode()
         except (ValueError, LookupError, TypeError, AttributeError):
             copy.warn("the table's pandas metadata is damaged, and is left out")
     if drops_rows and any(field.name.startswith("__index_level_") for field in fields):
         copy.warn("the table holds a pandas index, whose gaps show where rows are left out")
+    if placing.is_shuffled and any(field.name.startswith("__index_level_") for field in fields):
+        copy.warn("the table holds a pandas index, which may show the old order; save it with index=False")
     return pa.schema(fields, metadata or None)
 
 
