@@ -19,7 +19,7 @@ from auditor.tables.reshape.encoded import encoded_columns
 from auditor.tables.reshape.steps import tables_called
 from auditor.tables.table import Table
 from tests.tables import savers
-from tests.tables.disguises import OTHER, sentences
+from tests.tables.disguises import OTHER, SHAPES, sentences
 from tests.tables.exports import page
 
 
@@ -187,3 +187,10 @@ def test_rows_in_base64_cells_name_their_buyer_and_can_be_found_again(bench, for
 def test_tokens_and_digests_are_not_taken_for_encoded_text():
     tokens = [base64.b64encode(random.Random(i).randbytes(24)).decode() for i in range(50)]
     assert not encoded_columns([pa.array(cells) for cells in (tokens, ["SUVs"] * 50, ["0a1b2c3d4e5f6071"] * 50)])
+
+
+def test_a_reason_does_not_speak_of_the_columns_of_a_shape_that_fits_in_part(bench):
+    strangers = bench.table[["age_band", "household", "occupation", "housing", "vehicle"]]
+    (table,) = bench.survey(SHAPES["long form"](strangers))
+    assert table.member == "#long"
+    assert bench.judge(table).reason.startswith("a part that could not be read as the data set's table holds")
