@@ -22,7 +22,7 @@ import pandas as pd
 
 import auditor
 from auditor.study.customers import customers
-from benchmarks.common import Row, load, run_parts
+from benchmarks.common import Row, run_parts
 from tests import postgres
 from tests.support import PASSPHRASE, Shop
 
@@ -54,10 +54,10 @@ def large() -> str:
 
 
 @cache
-def shop(table: str, *options: str) -> Shop:
+def shop(*options: str) -> Shop:
     made = Shop(Path(STACK.enter_context(TemporaryDirectory())))
     made.create()
-    reference = numbered(customers(24_000, 1) if table == "customers" else load(table))
+    reference = numbered(customers(24_000, 1))
     made.json("dataset", "add", "d", made.save("reference.csv", reference), *options)
     made.json("buyer", "add", *(f"b{i}" for i in range(TRIALS)))
     return made
@@ -77,7 +77,7 @@ def copying(relation: str, out: str = os.devnull) -> Callable[[], object]:
 
 
 def marking() -> Iterator[Row]:
-    seller = shop("customers", "--id", "id")
+    seller = shop("--id", "id")
     (baseline,), began = fastest(copying(large(), str(seller / "plain.csv")), runs=2), time.perf_counter()
     process = seller.start("mark", "d", database().url, "--member", large(), "--buyer", "b0", "--out", "b0.csv")
     _, status, usage = os.wait4(process.pid, 0)
@@ -91,10 +91,10 @@ def marking() -> Iterator[Row]:
 
 def views() -> Iterator[Row]:
     for name, options in (("plain", ()), ("shuffled", ("--shuffle",))):
-        seller, with_options = shop("customers", "--id", "id", *options), " with `--shuffle`" * bool(options)
+        seller, with_options = shop("--id", "id"), " with `--shuffle`" * bool(options)
         size, table = "SELECT pg_database_size(current_database())", large()
         before = database().run(size)[0][0]
-        seller.json("mark", "d", database().url, "--member", table, "--buyer", "b1", "--view", name)
+        seller.json("mark", "d", database().url, "--member", table, "--buyer", "b1", "--view", name, *options)
         share = (database().run(size)[0][0] - before) / database().run(f"SELECT pg_table_size('{table}')")[0][0]
         view, baseline = fastest(copying(name), copying(table))
         plan = str(database().run(f"EXPLAIN SELECT * FROM {name} WHERE id = 77"))
@@ -109,7 +109,7 @@ def views() -> Iterator[Row]:
 def feeds() -> Iterator[Row]:
     table = large()
     for label, options in (("with `--id`", ("--id", "id")), ("without `--id`", ())):
-        seller = shop("customers", *options)
+        seller = shop(*options)
         with auditor.open_vault(seller.vault_folder, PASSPHRASE) as vault:
             began = time.perf_counter()
             vault.feed("d", database().url, "b2", member=table).save(path := seller / "b2.feed")
@@ -138,27 +138,33 @@ def feeds() -> Iterator[Row]:
         )
 
 
-def reach() -> Iterator[Row]:
+def _traced(size: int, *, shuffle: bool) -> str:
     """Each trial is another buyer, and the bar is that for 1,000."""
-    table, random = numbered(load("adult")), np.random.default_rng(0)
-    database().load("adult", table, id="int PRIMARY KEY")
-    for size, options in ((300, ()), (10, ("--shuffle",))):
-        seller, leaks = shop("adult", "--id", "id", *options), []
-        with auditor.open_vault(seller.vault_folder, PASSPHRASE) as vault:
-            for buyer in (f"b{i}" for i in range(TRIALS)):
-                view, start = f"{buyer}_{size}", int(random.integers(len(table) - 300))
-                seller.json("mark", "d", database().url, "--member", "adult", "--buyer", buyer, "--view", view)
-                rows = database().run(f"TABLE {view} OFFSET {start} LIMIT {size}")
-                page = vault.feed("d", table, buyer).mark(table[start : start + max(size, 100)])
-                leaks += [("view", buyer, pd.DataFrame(rows, columns=table.columns)), ("feed", buyer, page[:size])]
-            found = [
-                kind for kind, buyer, leak in leaks if vault.scan(leak, alpha=1e-6 * TRIALS / BUYERS).buyers == [buyer]
-            ]
-        what = "10 rows of a view, or of a page of 100, with `--shuffle`" if options else "300 rows"
-        yield f"Adult: {what} name the buyer", ", ".join(f"{k} {found.count(k)} of {TRIALS}" for k in ("view", "feed"))
+    table, random, name = numbered(customers(24_000, 2)), np.random.default_rng(0), f"sold_{size}"
+    database().load(name, table, id="int PRIMARY KEY")
+    seller, leaks = shop("--id", "id"), []
+    with auditor.open_vault(seller.vault_folder, PASSPHRASE) as vault:
+        for buyer in (f"b{i}" for i in range(TRIALS)):
+            view, start = f"{buyer}_{size}", int(random.integers(len(table) - 300))
+            options = "--member", name, "--buyer", buyer, "--view", view, *["--shuffle"] * shuffle
+            seller.json("mark", "d", database().url, *options)
+            rows = database().run(f"TABLE {view} OFFSET {start} LIMIT {size}")
+            page = vault.feed("d", table, buyer, shuffle=shuffle).mark(table[start : start + max(size, 100)])
+            leaks += [("view", buyer, pd.DataFrame(rows, columns=table.columns)), ("feed", buyer, page[:size])]
+        alpha = 1e-6 * TRIALS / BUYERS
+        found = [kind for kind, buyer, leak in leaks if vault.scan(leak, alpha=alpha).buyers == [buyer]]
+    return ", ".join(f"{kind} {found.count(kind)} of {TRIALS}" for kind in ("view", "feed"))
+
+
+def reach() -> Iterator[Row]:
+    yield "300 rows of 24,000 name the buyer", _traced(300, shuffle=False)
+
+
+def order() -> Iterator[Row]:
+    yield "With `--shuffle`, 10 rows of a view, or of a page of 100, name the buyer", _traced(10, shuffle=True)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", auditor.errors.AuditorWarning)
     with STACK:
-        run_parts(__doc__, ("Measure", "Result"), marking, views, feeds, reach)
+        run_parts(__doc__, ("Measure", "Result"), marking, views, feeds, reach, order)
