@@ -213,6 +213,7 @@ def test_thinning_many_keys_keeps_buyers_who_mix_or_compare_their_copies(fitted)
         assert len(kept) < 12
 
 
+@pytest.mark.slow
 def test_a_reach_that_needs_more_strength_than_the_layers_have_gets_other_layers():
     reference = auditor.plan(customers(4000, 1), x="region", y="cover").reference
     with hurried():
