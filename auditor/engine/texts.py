@@ -9,7 +9,8 @@ import numpy as np
 
 from auditor.tables.limits import Limits
 from auditor.tables.read.pictures.transcript import ReadPicture
-from auditor.tables.scan.survey import FileSurvey, Surveyor, TableSurvey
+from auditor.tables.read.source import Attempt
+from auditor.tables.scan.survey import FileSurvey, MatchedTable, Surveyor, TableSurvey
 from auditor.tables.scan.target import Sought, Target
 from auditor.tables.table import Table
 from auditor.tables.text.known import Known
@@ -17,6 +18,7 @@ from auditor.tables.text.passages import COLUMN, STEP, Passages, screened, texts
 from auditor.tables.text.screen import Screen
 from auditor.tables.text.search import IN_TEXT, Found, find_rows
 from auditor.watermark.model import Model
+from auditor.watermark.reference import Codes
 from auditor.watermark.stock import Stock
 
 FOUND = "its rows were found in text, which can name a buyer but cannot clear the file"
@@ -34,8 +36,13 @@ class TextSearch:
         """With a table for each data set whose rows are in the text. It stands for the members that held them."""
         tables, added = list(survey.tables), list[TableSurvey]()
         for target, known, screen in self._searches if survey.passages else ():
-            passages = screened(survey.passages, screen)
-            if not passages or not (found := find_rows(passages, known)):
+            found = None
+            with Attempt() as search:
+                passages = screened(survey.passages, screen)
+                found = find_rows(passages, known, self._limits.clock()) if passages else None
+            if search.cause:
+                tables.append(TableSurvey(None, f"its text could not be searched for rows: {search.cause}"))
+            if not found:
                 continue
             members = list(dict.fromkeys(place.member for place in found.places))
             if found.cells >= _WORTHWHILE * sum(_cells(t, target) for t in survey.tables if _is_of(t, members)):
@@ -112,8 +119,14 @@ def _is_of(table: TableSurvey, members: Sequence[str | None]) -> bool:
 
 def _cells(table: TableSurvey, target: Target) -> int:
     readings = (reading for reading in table.readings if reading.dataset_id == target.id)
-    return sum(int(np.count_nonzero(codes >= 0)) for each in readings for codes in each.sample.codes.values())
+    return sum(int(np.count_nonzero(codes >= 0)) for each in readings for codes in _spelled(each))
+
+
+def _spelled(reading: MatchedTable) -> list[Codes]:
+    """Its columns, but for those whose labels were guessed from their counts."""
+    guessed = {column["reference"] for column in reading.matchings[0]["columns"] if column["recoded"]}
+    return [codes for column, codes in reading.sample.codes.items() if column not in guessed]
 
 
 def _is_tested(table: TableSurvey) -> bool:
-    return any(reading.columns or len(reading.addresses) for reading in table.readings)
+    return any(_spelled(reading) or len(reading.addresses) for reading in table.readings)
