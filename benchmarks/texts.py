@@ -42,7 +42,7 @@ class Watcher(Market):
         super().__init__(self.strangers, 0, shuffle=True, **({"edit": EDITED} if name == COMPANIES else {}))
         self.offer(self.table)
         stock = Marker(self.dataset).stock_of(frames.as_table(self.table))
-        self._texts, self._folder = (
+        self.texts, self._folder = (
             TextSearch([self.dataset], lambda _: [stock], Limits()),
             tempfile.TemporaryDirectory(),
         )
@@ -55,7 +55,7 @@ class Watcher(Market):
 
     def verdicts(self, data: bytes) -> list[Verdict]:
         survey = self.read(data)
-        return [self._judge.judge(table, DEFAULT_ALPHA) for table in self._texts.complete(survey).tables]
+        return [self._judge.judge(table, DEFAULT_ALPHA) for table in self.texts.complete(survey).tables]
 
     def buyers(self, data: bytes) -> set[int]:
         return {int(score.key.id) for verdict in self.verdicts(data) for score in verdict.matches}
@@ -155,7 +155,7 @@ def speed() -> Iterator[Row]:
 
 
 def growth() -> Iterator[Row]:
-    """Time without tracing, and then the peak of what Python and numpy allocate."""
+    """CPU time from the file to the verdict, and the peak of what the search alone allocates."""
     for title, rows, filler in (("Cards", 1400, 0), ("12 cards after prose", 12, 200_000)):
         seen, measures = watcher(COMPANIES), []
         for size in (1, 1, 10):
@@ -166,11 +166,11 @@ def growth() -> Iterator[Row]:
             began = time.process_time()
             assert seen.buyers(data) == {0}
             seconds = time.process_time() - began
+            survey = seen.read(data)
             tracemalloc.start()
-            seen.buyers(data)
-            measures.append(
-                f"{len(data) / 1e6:.1f} MB: {seconds:.1f} s, {tracemalloc.get_traced_memory()[1] >> 20} MiB"
-            )
+            seen.texts.complete(survey)
+            peak = tracemalloc.get_traced_memory()[1] >> 20
+            measures.append(f"{len(data) / 1e6:.1f} MB: {seconds:.1f} s, {peak} MiB")
             tracemalloc.stop()
         yield title, "", "", "; ".join(measures[1:])
 

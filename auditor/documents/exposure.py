@@ -22,7 +22,7 @@ _ALWAYS = (
 )
 _HOLDINGS = (
     "It also holds the {rows} that this buyer was sold, unmarked and with any that were withheld: labels and numbers "
-    "in the clear, and other text as digests that a guess can be tested against. "
+    "in the clear, and other text as digests and outlines, from which a short text can be guessed. "
     "Whoever has them can find and undo the edits in any buyer's copy of those rows."
 )
 _WHOLE_STOCK = (

@@ -10,7 +10,7 @@ import auditor
 from auditor.engine.dataset import Dataset
 from auditor.engine.judge import Judge
 from auditor.engine.marking import Marker
-from auditor.engine.texts import TextSearch
+from auditor.engine.texts import TextSearch, found_again
 from auditor.engine.verdict import Key
 from auditor.jobs.own_keys import mark_frame
 from auditor.study.customers import customers
@@ -19,6 +19,8 @@ from auditor.tables.cells import text_array
 from auditor.tables.limits import Limits
 from auditor.tables.match import masks
 from auditor.tables.outlines import masked_outlines, outlines
+from auditor.tables.read.source import Source
+from auditor.tables.reshape.steps import tables_called
 from auditor.tables.scan.survey import Surveyor
 from auditor.tables.text import passages
 from auditor.tables.text.known import Known
@@ -28,7 +30,7 @@ from auditor.tables.text.search import find_rows
 from auditor.watermark.stock import Stock
 from tests.documents.pages import skip_typesetting
 from tests.support import ALDER, keyring, named, read_text
-from tests.tables.disguises import OTHER
+from tests.tables.disguises import OTHER, records
 from tests.tables.exports import page
 from tests.tables.pages import PAGES, masked, unrelated
 from tests.tables.savers import text, zipped
@@ -165,6 +167,20 @@ def test_any_bytes_can_be_searched(sale, scraps, times, rows):
     assert (np.diff(places) > 0).all()
     found = sale.found(data)
     assert all(0 <= place.start < place.end <= len(data) for place in (found.places if found else ()))
+
+
+@pytest.mark.parametrize("member", ["#separator-2", "#spaces.3#one-hot", "#nested"])
+def test_a_table_that_an_earlier_release_reshaped_is_found_again_as_text(sale, member):
+    sale.path.write_bytes(text(pd.DataFrame({"n": range(40), "row": map(repr, records(sale.copy[:40]))})))
+    with Source(sale.path, Limits()) as source:
+        tables = ((table, {}) for table in tables_called(source, [member]))
+        ((table, _),) = found_again(tables, sale.dataset.model, sale.stock)
+    assert [column.to_pylist() for column in table.head] == sale.copy[:40].T.to_numpy().tolist()
+
+
+def test_headings_in_cells_are_not_left_to_a_guess_from_counts(sale):
+    tables = sale.tables(PAGES["heading in each cell"](sale.copy[:600]))
+    assert [(table.member, table.rows) for table in tables] == [("table 1#text", 600)]
 
 
 @skip_typesetting()
