@@ -28,7 +28,7 @@ def form() -> str:
 @pages.post("/datasets/new")
 @needs("sell")
 def plan() -> Response:
-    return _propose(own_table())
+    return _propose(own_table(), is_first=True)
 
 
 @pages.post("/jobs/<task_id>/plan")
@@ -64,11 +64,14 @@ def _asked() -> PlanRequest:
     )
 
 
-def _propose(table: selling.Uploaded) -> Response:
+def _propose(table: selling.Uploaded, is_first: bool = False) -> Response:
     name, asked = required("name", "the data set a name"), _asked()
     title, back = f"Plan for {name}", url_for(".form")
     return start(
-        "proposal", title, back, lambda records, advance: selling.propose(records, name, table, asked, advance)
+        "proposal",
+        title,
+        back,
+        lambda records, advance: selling.propose(records, name, table, asked, advance, is_first),
     )
 
 

@@ -15,7 +15,7 @@ import requests
 from auditor.jobs.console.tasks import Task
 from auditor.study.customers import customers
 from tests.documents.pages import Page, skip_typesetting
-from tests.support import ALDER, BIRCH, CEDAR, PASSPHRASE, Shop, named, wait_for
+from tests.support import ALDER, BIRCH, CEDAR, PASSPHRASE, Shop, hurried, named, wait_for
 from tests.web.visitor import Visitor, sent, serving, words
 
 HOSTILE = "<img src=x onerror=alert(1)>{{7*7}}'"
@@ -129,6 +129,19 @@ def test_a_plan_takes_every_option_and_can_be_tried_again_without_a_new_upload(e
     (dataset,) = empty.json("dataset", "list")["datasets"]
     assert (dataset["plan"]["p_w"], dataset["plan"]["id"]) == (0, "ref")
     visitor.get(first, 404)
+
+
+@pytest.mark.slow
+def test_shuffling_is_ticked_for_a_table_that_shows_no_order(empty):
+    visitor, table, ticked = Visitor(empty), customers(1200, 1).iloc[:, :5], 'name="shuffle" value="yes" checked'
+    with hurried():
+        plain = visitor.job("/datasets/new", name="a", file=sent(empty.save("a.csv", table)))
+        assert ticked in visitor.get(plain).text
+        assert "Smallest preview traced" in visitor.read(plain)
+        assert ticked not in visitor.get(visitor.job(f"{plain}/plan", name="a")).text
+        ordered = visitor.job("/datasets/new", name="b", file=sent(empty.save("b.csv", table.sort_values("region"))))
+    assert ticked not in visitor.get(ordered).text
+    assert "seems to be sorted by region. With “Shuffle the rows”" in visitor.read(ordered)
 
 
 def test_subscribers_get_their_copies_in_one_download_under_their_own_names(shop):

@@ -70,13 +70,19 @@ class Sold:
     files: list[Held]
 
 
-def propose(records: Records, name: str, table: Uploaded, request: PlanRequest, advance: Advance) -> Proposal:
+def propose(
+    records: Records, name: str, table: Uploaded, request: PlanRequest, advance: Advance, is_first: bool = False
+) -> Proposal:
+    """The first plan for a table that shows no order shuffles it."""
     refuse_taken(records, name)
     with table.source() as source:
         try:
             planned = planning.plan(source, request, advance)
         except Refusal as refusal:
             raise AuditorError("\n".join(refusal.lines(as_commands=False))) from None
+    if is_first and not planned.sorted_by:
+        shuffled = replace(planned.model, plan=replace(planned.model.plan, shuffle=True))
+        request, planned = replace(request, shuffle=True), replace(planned, model=shuffled)
     model, outlooks = planned.model, {}
     strengths = sorted({model.plan.p_w, *(round(min(model.plan.p_w * f, MOST_P_W), 6) for f in _OTHER_STRENGTHS)})
     for done, p_w in enumerate(strengths, 1):
