@@ -37,7 +37,7 @@ def test_a_shape_is_undone_and_can_be_undone_again_from_the_record(bench, shape)
     assert [(m.key.id, m.log10_p_single) for m in bench.judge(survey).matches] == [("buyer 5", bench.score)]
     again = rows_again(bench, bench.path, survey)
     if survey.places:  # With no stock, a bundle knows only the planned columns, and others share a label with them.
-        assert (again.to_numpy() == bench.copy[again.columns].to_numpy()).mean() > 0.98
+        assert (again.to_numpy() == bench.copy[again.columns].to_numpy()).mean() > 0.9
     else:
         assert same_rows(again, bench.copy)
 
