@@ -69,6 +69,8 @@ install_test_tools() {
         install_system postgresql postgresql-server postgresql
     { command -v chromium || command -v chromium-browser; } >/dev/null ||
         (install_system chromium chromium chromium) || say "going on without Chromium; the browser test will be skipped"
+    { command -v nginx || [ -x /usr/sbin/nginx ]; } >/dev/null ||
+        (install_system nginx-light nginx nginx) || say "going on without nginx; the browser test will be skipped"
 }
 
 # Arguments: the extras, in brackets, or nothing; then a command to run meanwhile, since pip uses one core.

@@ -65,7 +65,7 @@ def observe(records: Records, finding: Finding, buyer: Buyer, reason: str | None
     return says.Observed(
         replaces=says.Replaced(earlier.id, earlier.at, earlier.sha256, reason) if earlier else None,
         finding=_finding(finding),
-        exhibit=_exhibit(records, finding, first_seen, extent_of(match, dataset.name, fitting)),
+        exhibit=exhibit_facts(records, finding, first_seen, extent_of(match, dataset.name, fitting)),
         dataset=_dataset(dataset),
         key=_key(records, key, finding, deliveries, first_seen),
         deliveries=tuple(_delivery(d, d in fitting) for d in deliveries),
@@ -96,7 +96,9 @@ def adoption(table: SuspectRecord) -> says.Adoption | None:
     return says.Adoption(last.reviewer, last.at, last.signed_in) if last and is_adopted else None
 
 
-def _exhibit(records: Records, finding: Finding, first_seen: str, overlap: Extent | None) -> says.ExhibitFacts:
+def exhibit_facts(
+    records: Records, finding: SuspectRecord, first_seen: str, overlap: Extent | None
+) -> says.ExhibitFacts:
     return says.ExhibitFacts(
         **fields_of(finding.custody),
         sha256=finding.sha256,

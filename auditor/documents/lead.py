@@ -3,8 +3,7 @@
 import hashlib
 
 from auditor.documents import statements as says
-from auditor.documents.facts import _exhibit as exhibit_facts
-from auditor.documents.facts import adoption
+from auditor.documents.facts import adoption, exhibit_facts
 from auditor.documents.publish import signed_document
 from auditor.documents.redact import NO_BUYER, Redactor
 from auditor.documents.stamping import Stamper
@@ -51,7 +50,7 @@ def lead_facts(records: Records, lead_id: str) -> LeadFacts:
             id=lead.id,
             status=lead.status,
             adopted=adoption(lead),
-            exhibit=exhibit_facts(records, lead, min([lead.at, *(scan.at for scan in scans)]), lead.overlap),  # type: ignore[arg-type]
+            exhibit=exhibit_facts(records, lead, min([lead.at, *(scan.at for scan in scans)]), lead.overlap),
             dataset=dataset.name,
             registered_at=dataset.at,
         )

@@ -17,6 +17,7 @@ from auditor.web import (
     access,
     accounts,
     checking,
+    damage,
     errors,
     planning,
     running,
@@ -69,7 +70,7 @@ def create_app(backend: Backend, token: str, port: int = 0, public_url: str | No
     access.install(app)
     errors.install(app)
     wording.install(app)
-    for module in (accounts, running, triage, checking, planning, selling, subscribing, tasks):
+    for module in (accounts, running, triage, checking, planning, damage, selling, subscribing, tasks):
         app.register_blueprint(module.pages)
     return app
 

@@ -30,6 +30,11 @@ def finding(finding_id: str) -> str:
     return render_template("finding.html", dossier=dossier.dossier(backend().records, finding_id))
 
 
+@pages.get("/findings/<finding_id>/pictures/<buyer_id>/<int:place>")
+def picture(finding_id: str, buyer_id: str, place: int) -> Response:
+    return Response(dossier.picture(backend().records, finding_id, buyer_id, place), mimetype="image/jpeg")
+
+
 @pages.post("/findings/<finding_id>/review")
 @needs("review")
 def review(finding_id: str) -> Response:

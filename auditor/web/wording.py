@@ -18,14 +18,18 @@ from auditor.web.context import backend, visit
 # Controls and direction overrides would hide or reorder what is around them, and stray bytes cannot be sent.
 _INVISIBLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _COMMAND = re.compile("`(tabwitness [^`]*)`")
-_SHARE = re.compile(r"(?<!\S)--(p-w|withhold) (0\.\d+|0\b)")
-_FLAG = re.compile(r"(?<!\S)--([a-z-]*[a-z])")
+_OPTION = re.compile(
+    r"(?<![^\s(`])--([a-z-]*[a-z])(?: (\d[\d,.]*\d|\d|'[^']*'|\S+=[^\s`]*|\S+(?= keeps ))(?!\w))?( (?=--))?"
+)
+_SHARES = ("p-w", "withhold")
 # Jobs name the command line's options. These are the forms' labels for them.
 _FIELDS = {
     "colluders": "Colluders to withstand",
     "column": "Column of names",
     "columns": "Only these columns",
     "edit": "Only columns to edit",
+    "decoy-domain": "Domain of the decoys",
+    "decoys": "Decoys in each copy",
     "encoding": "Encoding",
     "exhibit": "The whole exhibit",
     "id": "Columns that identify a row",
@@ -41,10 +45,11 @@ _FIELDS = {
     "sort": "Keep sorted by",
     "time-trust": "Time-stamp authority's root",
     "tolerance": "Numbers that may move",
+    "trace-rows": "Or the smallest leak to trace",
     "where": "Only these rows",
     "withhold": "Rows to withhold",
 }
-_LIST_ARGUMENTS = ("q", "status", "of", "page")
+_LIST_ARGUMENTS = ("q", "status", "of", "page", "by", "kind", "day", "all")
 VERDICTS = {
     "attributed": "Names a buyer",
     "inconclusive": "Inconclusive",
@@ -90,12 +95,26 @@ def _sentence(message: str) -> Markup:
     first = message.partition(" ")[0]
     message = message[0].upper() + message[1:] if first.isalpha() else message
     parts = _COMMAND.split(message if message.endswith((".", "?")) else f"{message}.")
-    return Markup().join(Markup("<code>{}</code>").format(p) if i % 2 else _with_labels(p) for i, p in enumerate(parts))
+    return Markup().join(_code(part) if i % 2 else _with_labels(part) for i, part in enumerate(parts))
 
 
-def _with_labels(prose: str) -> str:
-    prose = _SHARE.sub(lambda found: f"“{_FIELDS[found[1]]}” at {100 * float(found[2]):g}%", prose)
-    return _FLAG.sub(lambda found: f"“{_FIELDS[found[1]]}”" if found[1] in _FIELDS else found[0], prose)
+def _with_labels(prose: str) -> Markup:
+    """An option becomes its field's label. One that no form has is shown as the command line's."""
+    before, *rest = _OPTION.split(re.sub("`(--[^`]*)`", r"\1", prose))
+    said = Markup("{}").format(before)
+    for flag, value, is_joined, after in zip(*[iter(rest)] * 4, strict=True):
+        if flag not in _FIELDS:
+            said += _code(f"--{flag} {value or ''}".strip()) + " (on the command line)" * (len(flag) > 1)
+        elif flag in _SHARES and re.fullmatch(r"\d(\.\d+)?", value or ""):
+            said += f"“{_FIELDS[flag]}” at {100 * float(value):g}%"
+        else:
+            said += f"“{_FIELDS[flag]}”" + (f" set to {value}" if value else "")
+        said += " with " * bool(is_joined) + after
+    return said
+
+
+def _code(text: str) -> Markup:
+    return Markup("<code>{}</code>").format(text)
 
 
 def _file_name(path: str) -> str:

@@ -22,9 +22,9 @@ FOR_STRANGERS = ("/enter", "/sign-in")
 ALLOWED = {
     r"POST /(leave|verify|reviewer|account/password|jobs/x/discard)": ROLES,
     r"POST /(findings|leads)/\w+/(review|hold|release|report)|POST /audit|\w+ /check|\w+ /buyers/x/case": ROLES[1::2],
-    r"\w+ /(sell|\w+/new|subscriptions/.*)|POST /jobs/x/(plan|import)|POST /buyers/import": ROLES[2:],
+    r"\w+ /(sell|\w+/new|subscriptions/.*)|POST /jobs/x/(plan|import|damage)|POST /buyers/import": ROLES[2:],
     r"POST /deliveries/x/(acknowledge|void|copy)": ROLES[2:],
-    r"\w+ /findings/\w+/disclose|\w+ /deliveries/x/changes": ["admin"],
+    r"\w+ /findings/\w+/disclose|\w+ /deliveries/x/(changes|damage)": ["admin"],
     r"(GET|HEAD|OPTIONS) .*": ROLES,
 }
 

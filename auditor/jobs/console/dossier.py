@@ -1,13 +1,17 @@
 """All that is known of one finding or lead, for its page."""
 
+import base64
 from collections.abc import Iterator
 from dataclasses import dataclass
+
+from msgspec.structs import replace
 
 from auditor.documents.case import cautions
 from auditor.documents.comparison import comparison_of
 from auditor.documents.comparison.shown import Comparison
 from auditor.documents.facts import observe
-from auditor.documents.statements import DeliveryFacts
+from auditor.documents.pictures import drawings
+from auditor.documents.statements import DeliveryFacts, PictureFacts
 from auditor.jobs.cases.findings import FindingView, NamingView, show_finding
 from auditor.jobs.cases.leads import LeadView, show_lead
 from auditor.jobs.console.backend import NotFound
@@ -39,6 +43,7 @@ class Named:
     fitting: list[DeliveryFacts]  # the deliveries that the table could have come from
     overlap: Extent | None = None  # with this buyer's holdings
     comparison: Comparison | None = None
+    pictures: tuple[PictureFacts, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,16 @@ def dossier(records: Records, finding_id: str) -> Dossier:
     return Dossier(finding, named, sorted(events, key=lambda event: event.at), reports)
 
 
+def picture(records: Records, finding_id: str, buyer_id: str, place: int) -> bytes:
+    """A JPEG, as in the report: drawn anew, with its rows framed. A stranger's own bytes never reach a browser."""
+    finding, buyer = records.findings.first(id=finding_id), records.buyers.first(id=buyer_id)
+    facts = observe(records, finding, buyer, None).pictures if finding and buyer else ()
+    if not (buyer and place < len(facts) and facts[place].shown):
+        raise NotFound("there is no such picture")
+    alone = [one if index == place else replace(one, shown=()) for index, one in enumerate(facts)]
+    return base64.b64decode(drawings(records, finding_id, buyer, alone)[place] or "")
+
+
 def lead(records: Records, lead_id: str) -> LeadView:
     if not records.leads.count(id=lead_id):
         raise NotFound("there is no such lead")
@@ -109,6 +124,7 @@ def _named(records: Records, finding_id: str, naming: NamingView, match: Match) 
         [d for d in facts.deliveries if d.fits],
         facts.exhibit.overlap,
         comparison_of(records, finding, match),
+        facts.pictures,
     )
 
 

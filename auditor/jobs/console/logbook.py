@@ -27,6 +27,7 @@ _VERBS = {
     "redact": "cleared of an erased name",
     "copy": "written again",
     "changes": "had its changes listed",
+    "damage": "had its damage reported",
     "report": "reported on",
     "password": "given a new password",
     "role": "given another role",

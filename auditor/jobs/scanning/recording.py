@@ -233,6 +233,7 @@ class Recorder:
             path=path,
             sha256=survey.sha256,
             source=options.source,
+            case=options.case,
             run=options.run,
             state=options.state,
             alpha=options.alpha,

@@ -24,6 +24,14 @@ def copyable(records: Records, delivery_id: str) -> Delivery:
     return delivery
 
 
+def require_its_table(delivery: Delivery, source: TableSource) -> None:
+    if source.sha256() != delivery.source_sha256:
+        raise AuditorError(
+            f"{source.name}: is not the table that delivery {delivery.id} was made from, whose SHA-256 is "
+            f"{delivery.source_sha256}"
+        )
+
+
 def copy_again(
     records: Records, delivery: Delivery, source: TableSource, out: FileDestination, advance: Advance | None = None
 ) -> Sale:
@@ -31,11 +39,7 @@ def copy_again(
     out.check(source)
     if output_format(out.path) != (made := file_format(delivery)):
         raise AuditorError(f"{out.path}: must end in .{'.'.join(filter(None, made or ()))}, as the delivered file did")
-    if source.sha256() != delivery.source_sha256:
-        raise AuditorError(
-            f"{source.name}: is not the table that delivery {delivery.id} was made from, whose SHA-256 is "
-            f"{delivery.source_sha256}"
-        )
+    require_its_table(delivery, source)
     key = records.keys.get(delivery.key_id)
     dataset = records.datasets.get(key.dataset_id)
     order = Order(dataset.name, key.p_w, shuffle=delivery.order is not None, sort=delivery.order or ())
