@@ -86,12 +86,12 @@ class Feed:
         arrays = self._arrays
         at, is_known, is_same = self._look_up(columns, size)
         edits: dict[int, dict[int | None, Any]] = {}
-        is_sent = np.ones(size, dtype=bool)
+        is_sent, has_all = np.ones(size, dtype=bool), len(columns) == len(self._about.names)
         if len(arrays.entries):
             entries = arrays.entries.searchsorted(at.astype(arrays.entries.dtype))
             for row in (is_known & (arrays.entries.take(entries, mode="clip") == at)).nonzero()[0].tolist():
                 entry = int(entries[row])
-                if self._has_changed(columns, row, entry):
+                if not (has_all and is_same[row]) and self._has_changed(columns, row, entry):
                     is_same[row] = False
                 elif labels := self._labels(entry):
                     edits[row] = {i: self._cell(columns, i, text, row) for i, text in labels.items() if i in columns}
