@@ -125,6 +125,7 @@ def test_a_plan_takes_every_option_and_can_be_tried_again_without_a_new_upload(e
     again = visitor.job(f"{first}/plan", register="yes", **options)
     assert "Nothing is registered yet" in visitor.read(again) and not empty.json("dataset", "list")["datasets"]
     assert "of amount, by at most 1%" in visitor.read(again)
+    assert "amount" in visitor.get(visitor.job(f"{again}/damage") + "/files/1").text
     assert "of amount, by at most 1%" in visitor.read(visitor.job(f"{again}/plan", register="yes", **options))
     (dataset,) = empty.json("dataset", "list")["datasets"]
     assert (dataset["plan"]["p_w"], dataset["plan"]["id"]) == (0, "ref")
@@ -166,6 +167,16 @@ def test_subscribers_get_their_copies_in_one_download_under_their_own_names(shop
     assert name.endswith("-May.parquet") and "May" in visitor.read(f"/datasets/{dataset['id']}")
     visitor.post(f"/deliveries/{delivery['id']}/void", reason="bounced", sure="yes")
     assert "that copy was never sent" in visitor.read(f"/findings/{entry['finding']}")
+
+
+def test_a_copys_changes_and_damage_are_listed_and_logged(shop):
+    visitor, (delivery,) = Visitor(shop), shop.json("delivery", "list")["deliveries"]
+    page = f"/deliveries/{delivery['id']}"
+    listed = visitor.get(visitor.job(f"{page}/changes") + "/files/0").text
+    assert len(listed.splitlines()) == 1 + delivery["cells_changed"]
+    assert "is not the table" in visitor.read(visitor.job(f"{page}/damage", table=sent(shop / "reference.csv")))
+    assert ALDER in visitor.get(visitor.job(f"{page}/damage", table=sent(shop / "table.csv")) + "/files/1").text
+    assert "had its changes listed" in visitor.read("/log") and "had its damage reported" in visitor.read("/log")
 
 
 def test_disclosure_needs_consent_and_its_bundle_verifies_until_it_is_altered(case):
