@@ -93,6 +93,7 @@ POSTGRESQL = "-- PostgreSQL database dump\nCREATE TABLE public.t (key text, valu
         (SQLITE.format("CAST('a' AS char(65))"), "a"),
         (SQLITE.format("-3.5"), "-3.5"),
         (POSTGRESQL + "OVERRIDING SYSTEM VALUE VALUES ('k', 'a'::char(65));", "a"),
+        ((POSTGRESQL + "VALUES ('k', 'a');").replace("\n", "\r"), "a"),
         (POSTGRESQL + r"(key, value) OVERRIDING SYSTEM VALUE VALUES ('k', U&'caf\00e9');", "café"),
     ],
 )

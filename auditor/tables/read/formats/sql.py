@@ -22,7 +22,7 @@ _MYSQL = re.compile(r"/\*!\d|(?i:(?:table|into|exists) `|\) ?engine ?=|-- (?:mys
 _POSTGRESQL = re.compile(r"-- PostgreSQL|FROM stdin;|pg_catalog|::\w|[(, ]E'")
 _STRINGS = {"mysql": r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+"|`[^`]*+`""", "sqlite": r"""'[^']*+'|"[^"]*+\""""}
 _STRINGS["postgres"] = r"(?<=\bE)'(?:[^'\\]++|\\.|'')*+'|\$(\w*)\$.*?\$\1\$|" + _STRINGS["sqlite"]
-_BETWEEN = re.compile(r"(?:\s++|(?:--|#|\\)[^\n]*+|/\*.*?\*/)*+", re.DOTALL)
+_BETWEEN = re.compile(r"(?:\s++|(?:--|#|\\)[^\r\n]*+|/\*.*?\*/)*+", re.DOTALL)
 _WANTED = re.compile(r"\b(?:insert|replace|create\s+(?:\w+\s+)?table|copy)\b", re.IGNORECASE)
 _COPY_END = re.compile(r"^\\\.\r?$|\Z", re.MULTILINE)
 _COPY_ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "b": "\b", "f": "\f", "v": "\v", "N": ""}
@@ -57,7 +57,7 @@ class _Dump:
         name = "mysql" if _MYSQL.search(start) else "postgres" if _POSTGRESQL.search(start) else "sqlite"
         self._text, self._budget, self._dialect = text, budget, Dialect.get_or_raise(name)
         self._statement = re.compile(
-            rf"""(?:[^;'"`$/-]++|{_STRINGS[name]}|--[^\n]*+|/\*.*?\*/|[`$/-])*+(?:;|\Z)""", re.DOTALL
+            rf"""(?:[^;'"`$/-]++|{_STRINGS[name]}|--[^\r\n]*+|/\*.*?\*/|[`$/-])*+(?:;|\Z)""", re.DOTALL
         )
         self._constraints = _CONSTRAINTS | _MYSQL_CONSTRAINTS if name == "mysql" else _CONSTRAINTS
         self._declared: dict[str, list[str]] = {}
