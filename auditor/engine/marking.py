@@ -161,6 +161,7 @@ class Marker:
         columns = self._columns(table, matching, with_identifier=listed is not None)
         movers, sort = _movers(table, plan, columns.numbers), self.sort_places(table, matching)
         check = RuleCheck(plan, stock.extract(None, selection.columns), matching, self.places(table, matching))
+        recomputed = frozenset(place for column, place in columns.numbers.items() if column not in plan.moved)
         self.broken.clear()
 
         def edited(batch: _Batch) -> tuple[_Batch, Edit, Change, list[pa.Array], Counter[TableRule]]:
@@ -170,7 +171,7 @@ class Marker:
             labels = _new_labels(batch, edit, matching) | _moved_numbers(batch, edit, columns.numbers, movers)
             identities = stock.identities[batch.first : batch.first + batch.size]
             order = None if sort is None else Order(order_numbers(key[0], identities), sort)
-            change = Change(batch.chunk, kept, labels, order)
+            change = Change(batch.chunk, kept, labels, order, recomputed=recomputed)
             lines = list(_listed(batch, change, table.names, columns.ids)) if listed else []
             return batch, edit, change, lines, check.broken(change, batch.first)
 

@@ -16,6 +16,7 @@ from auditor.watermark.linking import Sample, link
 from auditor.watermark.linking.shared import row_keys
 from auditor.watermark.marks import linked_marks
 from auditor.watermark.marks.steps.tolerance import Tolerance
+from auditor.watermark.marks.withholding.proof import bar_for
 from auditor.watermark.model import Model
 from auditor.watermark.planning import PlanRequest, make_model
 from auditor.watermark.planning.draws import Measured
@@ -109,6 +110,8 @@ def drawn_plans(reference: Reference, layer: PlanRequest) -> dict[str, Model]:
         "colluders": make_model(reference, replace(layer, colluders=2)),
         "tolerance and colluders": make_model(reference, replace(moving, colluders=2), measured=measured),
     }
+    omitting = replace(plans["tolerance alone"].plan, withhold=0.2, bar=bar_for(0.2, 1), withholds_by_identity=True)
+    plans["withholding by identity"] = replace(plans["tolerance alone"], plan=omitting)
     # The stocks are far smaller than the reference may be, so they need a greater share of variants.
     return {
         name: replace(model, plan=replace(model.plan, variants=variants and replace(variants, bar=2**31)))

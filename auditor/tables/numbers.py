@@ -109,7 +109,7 @@ def _studied(labels: pa.Array) -> list[_Written]:
 
 
 class Mover:
-    """Adds to a column's numbers. Each keeps its sign, currency and marks, and the column's padding with zeros."""
+    """Adds to a column's numbers. Each keeps its currency and marks, and the column's padding with zeros."""
 
     def __init__(self, head: pa.Array, unit: Decimal) -> None:
         self._unit, cells = unit, _studied(head)
@@ -139,7 +139,8 @@ class Mover:
         step, finer = int(self._unit.scaleb(least)), 10 ** (scale - least)
         shift, widening = np.where(is_negative, -counts, counts), 10 ** (scale - places)
         is_done &= digits * widening.astype(float) + np.abs(shift) * (step * finer.astype(float)) < _MOST_EXACT
-        sizes = np.abs(digits * widening + shift * step * finer) * is_done
+        sizes = (digits * widening + shift * step * finer) * is_done
+        is_negative, sizes = (is_negative ^ (sizes < 0)) & (sizes != 0), np.abs(sizes)  # a difference may cross zero
         is_done &= (sizes < 10**_FLOAT_DIGITS) | (scale == 0)
         fewest = np.where((places > 0) & (digits % 10 == 0), places, self._least_places)
         while (spare := (scale > fewest) & (sizes % 10 == 0)).any():
@@ -152,7 +153,8 @@ class Mover:
         assert cell, "the stock took it for a number"
         gap, (mantissa, e, power) = cell.gap, re.split("([eE]|$)", cell.digits, maxsplit=1)
         plain = (mantissa.replace(gap, "") if gap else mantissa).replace(cell.point, ".")
-        size = abs(Decimal(cell.sign + plain) + by.scaleb(-int(power or 0))).normalize()
+        number = Decimal(cell.sign + plain) + by.scaleb(-int(power or 0))
+        sign, size = "-" if number < 0 else cell.sign.strip("-"), abs(number).normalize()
         if len(size.as_tuple().digits) > _FLOAT_DIGITS and Decimal(repr(float(plain))) == Decimal(plain):
             size = Decimal(repr(float(size)))  # as the program that wrote the others would
         whole, _, fraction = f"{size:f}".partition(".")
@@ -162,7 +164,7 @@ class Mover:
         whole = "" if whole == "0" and not self._has_leading_zero else whole
         point = cell.point if cell.fraction else self._point
         digits = whole + (point + fraction if fraction else "") + e + power
-        return text.replace(bare, cell.before + cell.sign + cell.currency + digits + cell.after)
+        return text.replace(bare, cell.before + sign + cell.currency + digits + cell.after)
 
 
 def _bare_numbers(cells: pa.Array) -> tuple[Flags, Flags, Ints, Ints]:

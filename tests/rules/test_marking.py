@@ -4,8 +4,10 @@ import shlex
 from unittest import mock
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
+import xlsxwriter
 
 import auditor
 from auditor.errors import AuditorError
@@ -46,6 +48,7 @@ def before_rules():
     return mock.patch.multiple(planning, with_rules=lambda plan, *_, **__: plan, **patches)
 
 
+@pytest.mark.slow
 def test_the_checker_sees_each_kind_of_damage():
     table = pd.concat([orders(600), panel(5)[["shop", "year"]], contacts(600)[["do_not_call"]]], axis=1)
     table = table.assign(week=panel(5)["month"], zone=table["region"].str[:1], size=(table["price"].astype(float) > 60))
@@ -141,6 +144,31 @@ def test_computed_columns_follow_a_moved_number_and_recomputing_them_leaves_the_
         assert watermark.key_test(leak.sample(40, random_state=0), KEYS, stock=table).buyers == ["buyer 0"]
 
 
+def test_a_workbooks_formulas_stay_and_their_results_follow(empty):
+    table = orders(300)[["price", "units"]].astype(float)
+    with xlsxwriter.Workbook(empty / "t.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["price", "units", "net"])
+        for row, (price, units) in enumerate(table.to_numpy().tolist(), 1):
+            sheet.write_row(row, 0, [price, units])
+            sheet.write_formula(row, 2, f"=A{row + 1}*B{row + 1}", value=price * units)
+    empty.json("dataset", "add", "d", "t.xlsx", "--p-w", 0, "--tolerance", "price=1%")
+    empty.json("buyer", "add", ALDER)
+    assert not empty.json("mark", "d", "t.xlsx", "--buyer", ALDER, "--out", "a.xlsx").get("warnings")
+    copy = pd.read_excel(empty / "a.xlsx", engine="openpyxl")
+    assert (copy["price"] != table["price"]).mean() > 0.5
+    assert np.allclose(copy["net"], copy["price"] * copy["units"], rtol=1e-12)
+    assert openpyxl.load_workbook(empty / "a.xlsx").active["C300"].value == "=A300*B300"
+
+
+def test_a_frame_of_floats_keeps_its_formulas_to_twelve_figures():
+    table = prices(500).astype(float).assign(change=lambda t: t.close / t.open - 1, spread=lambda t: t.high - t.low)
+    copy = auditor.plan(table, tolerance=PRICES).mark(table, KEY)
+    assert changed(table, copy) == {*PRICES, "change", "spread"}
+    assert np.abs(copy["close"] / copy["open"] - 1 - copy["change"]).max() < 1e-11
+    assert np.abs(copy["high"] - copy["low"] - copy["spread"]).max() < 1e-11
+
+
 def test_a_declared_formula_is_recomputed():
     table = prices(600)[["open", "volume"]]
     table["fee"] = (np.sqrt(table["open"].astype(float) + 40) * 100).round(2).map("{:.2f}".format)
@@ -172,6 +200,7 @@ def test_a_learned_rule_can_be_waived():
     assert changed(table, copy) == {"total"}
 
 
+@pytest.mark.slow
 def test_a_table_of_numbers_alone_can_withhold_rows(empty):
     table = prices(2000)
     empty.save("t.csv", table)
@@ -220,6 +249,7 @@ def test_only_the_columns_in_edit_change_and_never_a_permission():
         auditor.plan(table[:300], edit="do_not_call")
 
 
+@pytest.mark.slow
 def test_a_follower_changes_only_if_it_is_in_edit_too():
     table = contacts(2000).assign(side=lambda t: t["region"].str.contains("South").astype(str))
     for edit in (["region"], ["region", "side"]):
@@ -235,6 +265,7 @@ def test_beside_another_mark_no_fact_about_a_person_changes_either():
         watermark.mark(table, KEY, p_w=0.05)
 
 
+@pytest.mark.slow
 def test_an_id_of_several_columns_keeps_a_rows_edit_when_its_other_cells_change():
     table = panel().assign(sales=lambda t: np.arange(len(t)) * 7 % 3001)
     watermark = auditor.plan(table, id=["shop", "year", "month"], p_w=0.2)
@@ -293,6 +324,7 @@ def test_a_real_table_is_marked_within_its_rules_or_refused_with_choices(path):
         assert rule_checker.broken(table, copy) == {}
 
 
+@pytest.mark.slow
 def test_the_console_shows_a_refusals_choices_by_its_own_fields(empty):
     visitor, path = Visitor(empty), empty.save("t.csv", contacts(600))
     refused = visitor.read(visitor.job("/datasets/new", name="people", file=sent(path)))

@@ -65,3 +65,9 @@ def test_numbers_that_move_together_are_written_as_each_would_be_alone(moves, un
     texts, units = zip(*moves, strict=True)
     mover = Mover(text_array(texts), Decimal(unit))
     assert list(mover.moved(texts, units)) == [mover._moved(text, count * Decimal(unit)) for text, count in moves]
+
+
+def test_a_recomputed_number_may_cross_zero():
+    texts, units = ["0.05", "-0.05", "-0.05", "0.00", "$0.05", "-$0.05", "+0.05"], [-7, 7, 5, -3, -7, 5, -7]
+    moved = Mover(text_array(["1.50"]), Decimal("0.01")).moved(texts, units)
+    assert list(moved) == ["-0.02", "0.02", "0.00", "-0.03", "$-0.02", "$0.00", "-0.02"]

@@ -37,6 +37,7 @@ class Change:
     labels: Mapping[int, tuple[Ints, Sequence[str]]]
     order: Order | None = None
     added: Flags | None = None  # the chunk's rows that are not the table's
+    recomputed: frozenset[int] = frozenset()  # columns whose new labels are what their formulas now give
 
 
 @dataclass

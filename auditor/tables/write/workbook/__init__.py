@@ -5,7 +5,7 @@ Here every part that the edits do not concern is copied byte for byte.
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import chain
 from typing import Any, BinaryIO
 
@@ -47,7 +47,8 @@ def write_workbook(copy: Copy, changes: Iterable[Change], stream: BinaryIO) -> N
             book, merges = copy.once(seen[0].chunk, "workbook", lambda: _parsed(copy.table.layout, seen))
         if seen[0].order:
             copy.once(seen[0].chunk, "ties", lambda: ties.refuse_unshufflable(book))
-        _draft(copy, book, merges, edits, order).save(stream)
+        recomputed = {column for change in seen for column in change.recomputed}
+        _draft(copy, book, merges, edits, order, recomputed).save(stream)
     except (ValueError, LookupError, StopIteration) as error:
         raise TableError(
             f"tabwitness could not edit the workbook in place ({type(error).__name__}); save it again, or write .csv"
@@ -61,9 +62,11 @@ def _parsed(layout: SheetLayout, changes: list[Change]) -> tuple[Book, Merges]:
     return book, Merges(book)
 
 
-def _draft(copy: Copy, book: Book, merges: Merges, edits: cells.Edits, order: Sequence[int]) -> Draft:
+def _draft(
+    copy: Copy, book: Book, merges: Merges, edits: cells.Edits, order: Sequence[int], recomputed: Collection[int]
+) -> Draft:
     draft, moves, name = Draft(book), _moves(copy, book.layout, order), book.layout.name
-    cells.refuse_formulas(book, edits, list(copy.table.names))
+    cells.refuse_formulas(book, {c: rows for c, rows in edits.items() if c not in recomputed}, list(copy.table.names))
     leaks.refuse_uncuttable(book, moves)
     grids = {sheet: grid.copy() if moves else grid for sheet, grid in book.with_formulas.items() if sheet != name}
     grid = grids[name] = book.grid.copy()
@@ -71,7 +74,7 @@ def _draft(copy: Copy, book: Book, merges: Merges, edits: cells.Edits, order: Se
         formulas.repoint(copy, book, grids, moves)
         for sheet in grids.keys() - {name}:
             draft[book.package.sheets[sheet]] = grids[sheet].xml()
-    stale = list(leaks.stale_results(book, grids, edits))
+    stale = list(leaks.stale_results(book, grids, edits, recomputed))
     for sheet in stale:
         copy.warn(
             f"cached results of formulas on the sheet {sheet!r} still come from the unmarked values, "

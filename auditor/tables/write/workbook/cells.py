@@ -29,6 +29,9 @@ def edit(book: Book, draft: Draft, grid: SheetCells, edits: Edits) -> None:
         usable = (pair for pair in zip(old, book.cells[column], strict=True) if pair[0].value and not pair[0].formula)
         like, seen = next((pair for pair in usable if pair[1] != ""), (_NO_CELL, "text"))
         for row, label in labels.items():
+            if old[row].formula:  # it is recomputed, so the formula stays and its stored result changes
+                grid.cells(rows[row])[place] = old[row]._replace(value=_result(book, label))
+                continue
             if label not in examples:
                 examples[label] = new_cell(book, draft, like, seen, label)
             cell = examples[label]
@@ -41,6 +44,11 @@ def edit(book: Book, draft: Draft, grid: SheetCells, edits: Edits) -> None:
             grid.cells(rows[row])[place] = cell
             if cell == _NO_CELL:
                 del grid.cells(rows[row])[place]
+
+
+def _result(book: Book, label: str) -> str:
+    p = book.grid.prefix
+    return f"<{p}v>{html.escape(label, False)}</{p}v>"
 
 
 def refuse_formulas(book: Book, edits: Edits, names: list[str]) -> None:

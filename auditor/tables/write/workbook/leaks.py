@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from auditor.tables.limits import TableError
 from auditor.tables.read.formats.package import attribute, elements
@@ -30,12 +30,15 @@ def refuse_uncuttable(book: Book, moves: Moves) -> None:
         raise TableError("a slicer may need the columns that are to be left out; remove it, or write .csv")
 
 
-def stale_results(book: Book, grids: dict[str, SheetCells], edits: Edits) -> Iterator[str]:
+def stale_results(book: Book, grids: dict[str, SheetCells], edits: Edits, recomputed: Collection[int]) -> Iterator[str]:
     """The sheets with a stored result that was worked out from a cell that is now edited."""
     layout = book.layout
     edited = {layout.columns[column]: sorted(layout.rows[row] for row in rows) for column, rows in edits.items()}
+    fresh = {(layout.name, row, layout.columns[column]) for column in recomputed for row in layout.rows}
     for name, grid in book.with_formulas.items() if edited else ():
         for row, column, _, formula in grid.formulas():
+            if (name, row, column) in fresh:
+                continue
             now = grids[name].rows[row].cells[column]
             if now.has_result and (
                 reaches_by_name(book, formula)
