@@ -10,6 +10,7 @@ import numpy as np
 from auditor.tables.limits import Limits
 from auditor.tables.read.pictures.transcript import ReadPicture
 from auditor.tables.read.source import Attempt
+from auditor.tables.reshape import columns
 from auditor.tables.scan.survey import FileSurvey, MatchedTable, Surveyor, TableSurvey
 from auditor.tables.scan.target import Sought, Target
 from auditor.tables.table import Table
@@ -22,7 +23,7 @@ from auditor.watermark.reference import Codes
 from auditor.watermark.stock import Stock
 
 FOUND = "its rows were found in text, which can name a buyer but cannot clear the file"
-_WORTHWHILE = 1.2  # times the cells that were read as a table
+_WORTHWHILE = 1.05  # times the cells that were read as a table
 
 Recorded = tuple[Table, Mapping[str, Any]]  # with its matching's record
 
@@ -114,7 +115,9 @@ def _pictures(survey: FileSurvey, found: Found) -> list[ReadPicture]:
 
 def _is_of(table: TableSurvey, members: Sequence[str | None]) -> bool:
     """Whether it is one of these members, in any shape."""
-    return not table.parts and any(table.member == m or (table.member or "").startswith(f"{m or ''}#") for m in members)
+    if table.parts or columns.MEMBER.fullmatch(table.member or ""):  # which hold the same rows again
+        return False
+    return any(table.member == m or (table.member or "").startswith(f"{m or ''}#") for m in members)
 
 
 def _cells(table: TableSurvey, target: Target) -> int:

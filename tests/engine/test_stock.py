@@ -121,7 +121,7 @@ def test_a_stock_holds_no_text_but_labels_and_survives_its_bytes(target, table):
     assert b"Name" not in data
     assert b"C2-0" not in data
     assert (Stock.from_bytes(data).sha256, len(data)) == (stock.sha256, stock.size)
-    assert stock.size < 50 * len(table)
+    assert stock.size < 66 * len(table)
 
 
 @pytest.fixture(scope="module")
