@@ -28,7 +28,6 @@ from tests.tables.exports import html_table, page
 from tests.tables.pages import PAGES, masked, unrelated
 
 TABLES = ("adult", "bank", COMPANIES)
-EDITED = ["industry", "ownership", "crm", "email_status", "founded_year"]
 RUNS = int(os.environ.get("BENCHMARK_RUNS", 20))
 STOCK_ROWS = 2_000_000
 UNRELATED = int(os.environ.get("BENCHMARK_PAGES", 1000))
@@ -39,7 +38,7 @@ class Watcher(Market):
 
     def __init__(self, name: str) -> None:
         self.strangers, self.table = halves(name)
-        super().__init__(self.strangers, 0, shuffle=True, **({"edit": EDITED} if name == COMPANIES else {}))
+        super().__init__(self.strangers, 0, shuffle=True)
         self.offer(self.table)
         stock = Marker(self.dataset).stock_of(frames.as_table(self.table))
         self.texts, self._folder = (
