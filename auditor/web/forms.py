@@ -1,5 +1,7 @@
 """A refused form comes back as it was filled in, and what cannot be undone is asked about first."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from flask import abort, g, make_response, redirect, render_template, request
@@ -7,11 +9,12 @@ from flask_login import current_user
 from werkzeug import Response
 
 from auditor.jobs.console.tasks import Refusal, Submission
+from auditor.jobs.selling.choices import Choice
 from auditor.web.context import visit
 
 
-def back_to_the_form(submission: Submission, cause: str) -> Response:
-    visit().refusal = refusal = Refusal(submission, cause)
+def back_to_the_form(submission: Submission, cause: str, offers: Sequence[Choice] = ()) -> Response:
+    visit().refusal = refusal = Refusal(submission, cause, offers)
     page = urlsplit(submission.page)
     query = urlencode({**dict(parse_qsl(page.query)), "refused": refusal.id})
     return redirect(f"{page.path}?{query}", 303)
@@ -43,6 +46,18 @@ def typed(name: str, default: object = None) -> object:
 def ticked(name: str, value: str, default: object = False) -> bool:
     sent = refused()
     return value in sent.fields.get(name, ()) if sent else bool(default)
+
+
+def fields_of(offer: Choice) -> dict[str, str]:
+    """Its options on the command line, as the fields of the form for a plan."""
+    fields: dict[str, str] = {}
+    for flag, value in pairwise([*offer.options, "--"]):
+        if flag.startswith("--"):
+            name = "strength" if flag == "--p-w" else flag[2:].replace("-", "_")
+            value = "yes" if value.startswith("--") else value
+            value = f"{100 * float(value):g}" if name in ("strength", "withhold") else value
+            fields[name] = f"{fields[name]}\n{value}" if name in fields else value
+    return fields
 
 
 def confirm(question: str, consequence: str, button: str, back: str) -> None:

@@ -32,7 +32,7 @@ def show(task_id: str) -> ResponseReturnValue:
     if state == "done" and task.kind == "registered":
         return redirect(url_for("selling.dataset", dataset_id=getattr(task.result, "id", "")), 303)
     if state == "failed" and task.submission and task.error:
-        return forms.back_to_the_form(task.submission, task.error)
+        return forms.back_to_the_form(task.submission, task.error, task.offers)
     page = task.kind if state == "done" else "failed" if state == "failed" else "progress"
     return render_template(f"tasks/{page}.html", task=task, result=task.result)
 

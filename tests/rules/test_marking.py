@@ -328,7 +328,7 @@ def test_a_real_table_is_marked_within_its_rules_or_refused_with_choices(path):
 def test_the_console_shows_a_refusals_choices_by_its_own_fields(empty):
     visitor, path = Visitor(empty), empty.save("t.csv", contacts(600))
     refused = visitor.read(visitor.job("/datasets/new", name="people", file=sent(path)))
-    assert "Choose “Only columns to edit” region," in refused
+    assert "Edits to columns that you name" in refused
     options = {"edit": "region, vehicle", "id": "name, email", "rule": "fixed(region)"}
     planned = visitor.read(visitor.job("/datasets/new", name="people", file=sent(path), **options))
     assert "Edits vehicle." in planned

@@ -16,7 +16,6 @@ from auditor.jobs.console.held import Held
 from auditor.jobs.console.tasks import Advance
 from auditor.jobs.selling import buyers, copies, datasets, importing, planning, sell, subscriptions
 from auditor.jobs.selling.buyer_list import Sheet, read_sheet
-from auditor.jobs.selling.choices import Refusal
 from auditor.jobs.selling.subscription_sheet import import_subscriptions
 from auditor.records.datasets import refuse_taken
 from auditor.records.vault import Records
@@ -76,10 +75,7 @@ def propose(
     """The first plan for a table that shows no order shuffles it."""
     refuse_taken(records, name)
     with table.source() as source:
-        try:
-            planned = planning.plan(source, request, advance)
-        except Refusal as refusal:
-            raise AuditorError("\n".join(refusal.lines(as_commands=False))) from None
+        planned = planning.plan(source, request, advance)
     if is_first and not planned.sorted_by:
         shuffled = replace(planned.model, plan=replace(planned.model.plan, shuffle=True))
         request, planned = replace(request, shuffle=True), replace(planned, model=shuffled)

@@ -6,12 +6,13 @@ import secrets
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from auditor.errors import AuditorError
 from auditor.jobs.console.held import Held
 from auditor.jobs.failures import explain
+from auditor.jobs.selling import choices
 
 AT_ONCE, MOST_UNFINISHED, MOST_KEPT = 2, 20, 50
 KEPT_SECONDS = 3600
@@ -33,6 +34,7 @@ class Submission:
 class Refusal:
     submission: Submission
     cause: str
+    offers: Sequence[choices.Choice] = ()
     id: str = field(default_factory=lambda: secrets.token_hex(8))
     at: float = field(default_factory=lambda: time.time())
 
@@ -51,6 +53,7 @@ class Task:
     total: int = 0
     result: object = None
     error: str | None = None
+    offers: Sequence[choices.Choice] = ()  # the marks that a refused table can carry
 
     @property
     def is_finished(self) -> bool:
@@ -95,6 +98,8 @@ class Tasks:
             try:
                 task.result, ending = work(task.advance), "done"
                 task.submission = None
+            except choices.Refusal as refusal:
+                task.error, task.offers, ending = refusal.cause, refusal.choices, "failed"
             except Exception as error:
                 if os.environ.get("TABWITNESS_TRACEBACK"):
                     traceback.print_exc()

@@ -27,12 +27,12 @@ class Refusal(WatermarkError):
     def command_for(self, choice: Choice) -> str:
         return shlex.join([*self.command, *choice.options])
 
-    def lines(self, *, as_commands: bool = True) -> list[str]:
+    def lines(self) -> list[str]:
         lines = [f"{self.cause}." + " It can carry these marks:" * bool(self.choices)]
         for choice in self.choices:
             lines += [
                 f"  {choice.mark}. Cost: {choice.cost}. Reach: {choice.reach}.",
-                f"    {self.command_for(choice) if as_commands else 'Choose ' + ' '.join(choice.options)}",
+                f"    {self.command_for(choice)}",
             ]
         return lines
 
