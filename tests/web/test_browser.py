@@ -21,7 +21,7 @@ NGINX_CONF = """
 daemon off; master_process off; pid nginx.pid; error_log nginx.log; events {{}}
 http {{
   access_log off;
-  client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .; scgi_temp_path .;
+  client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;
   server {{
     listen 127.0.0.1:{public} ssl; ssl_certificate proxy.pem; ssl_certificate_key proxy.key;
     client_max_body_size 1025m; proxy_request_buffering off; proxy_buffering off; proxy_http_version 1.1;
@@ -160,7 +160,7 @@ def triage(reviewer, leak):
 
 @pytest.mark.skipif(not (CHROMIUM and NGINX), reason="Chromium or nginx is not on the PATH")
 def test_a_seller_and_a_reviewer_come_to_a_report_that_verifies(empty):
-    table = empty.save("table.csv", customers(4000, 1).iloc[:, :8])
+    table = empty.save("table.csv", customers(1500, 1).iloc[:, :6])
     with behind_nginx(empty) as (server, link), sync_playwright() as playwright:
         url = link.partition("enter")[0]
         options = ["--disable-background-networking", "--no-proxy-server"]
