@@ -13,6 +13,7 @@ from tests.jobs.test_order import shop, shuffled_once  # noqa: F401
 from tests.support import ALDER, BIRCH, named, pdf_text
 from tests.tables import savers
 from tests.tables.screenshots import BROWSER, drawn, saved, screenshots, table_of
+from tests.web.visitor import Visitor
 
 pytestmark = pytest.mark.skipif(not shutil.which("tesseract"), reason="Tesseract is not on the PATH")
 SHOWN = ["region", "occupation", "housing", "vehicle", "channel", "premium"]
@@ -40,6 +41,9 @@ def test_a_picture_names_its_buyer_is_shown_in_the_report_and_verifies_without_t
     assert (named(entry), entry["rows"], entry["format"]) == ([BIRCH], 8, "picture")
 
     assert "The 8 rows found, framed and numbered" in pdf_text(shop / entry["reports"][0])
+    visitor = Visitor(shop)
+    (shown,) = visitor.links(f"/findings/{entry['finding']}", f"/findings/{entry['finding']}/pictures/")
+    assert visitor.get(shown).data.startswith(b"\xff\xd8")
     pixels = picture_in(shop / entry["reports"][0])
     is_edge = (pixels[..., 0] - pixels[..., 1] > 100).mean(axis=1) > 0.5
     assert np.count_nonzero(is_edge[1:] & ~is_edge[:-1]) == 2 * 8
