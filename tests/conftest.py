@@ -3,7 +3,7 @@ import gc
 import hashlib
 import os
 import pickle
-from functools import cache
+from functools import cache, partial
 from unittest import mock
 
 import pytest
@@ -14,7 +14,7 @@ from auditor.watermark.marks.layers.inverse import null_distances
 from auditor.watermark.planning import search
 from auditor.watermark.planning.accepting import with_acceptance
 from auditor.watermark.planning.rules import prediction
-from tests.support import Shop
+from tests.support import SHORT_SEARCH, Shop
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
@@ -74,6 +74,14 @@ def slow_pure_functions_run_once():
         mock.patch("auditor.signing.trust.is_canonical", cache(is_canonical)),
     ):
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def full_search():
+    """Plans get a short search. Tests of their quality run `with full_search():`."""
+    steps = search._STEPS
+    with mock.patch.object(search, "_STEPS", SHORT_SEARCH):
+        yield partial(mock.patch.object, search, "_STEPS", steps)
 
 
 @pytest.fixture

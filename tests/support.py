@@ -35,6 +35,7 @@ PASSPHRASE = "correct horse battery staple"
 CHEAP = Cost(1, 1, 8)  # stretching the passphrase is tested once, not in every test
 BUYERS = ("Alder Analytics", "Birch Insights", "Cedar Research")
 ALDER, BIRCH, CEDAR = BUYERS
+SHORT_SEARCH = (200, 200)  # steps
 COMMAND = [sys.executable, "-m", "auditor"]
 
 
@@ -43,7 +44,7 @@ def hurried():
     """A cheap passphrase and a short search for the plan, where neither is what a test is about."""
     with (
         mock.patch("vault.core.Cost", partial(Cost, **vars(CHEAP))),
-        mock.patch("auditor.watermark.planning.search._STEPS", (200, 200)),
+        mock.patch("auditor.watermark.planning.search._STEPS", SHORT_SEARCH),
     ):
         yield
 

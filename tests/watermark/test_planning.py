@@ -23,6 +23,12 @@ def with_rules(rows, seed):
     return table
 
 
+@pytest.fixture(scope="module", autouse=True)
+def thorough(full_search):
+    with full_search():
+        yield
+
+
 @pytest.fixture(scope="module")
 def default():
     return auditor.plan(with_rules(15_000, 1))
