@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 from auditor.tables.scan.sample import Gatherer, Sifter
 from auditor.tables.scan.sieve import Shown, Sieve
-from auditor.tables.scan.survey import FileSurvey, Wanted
+from auditor.tables.scan.survey import FileSurvey
+from auditor.tables.scan.tally import Wanted
 from auditor.tables.scan.target import Target
 from auditor.tables.table import Table
 from auditor.watermark.model import Model

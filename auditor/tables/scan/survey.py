@@ -3,12 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from auditor.tables.letters import Letter
 from auditor.tables.limits import MIB, Limits
@@ -24,18 +22,18 @@ from auditor.tables.scan.counting import count_rows
 from auditor.tables.scan.examiner import RESHAPED, Examiner
 from auditor.tables.scan.leftovers.lexicon import Signs
 from auditor.tables.scan.leftovers.untaken import Untaken
-from auditor.tables.scan.sample import Gatherer, Sifter, first_rows
+from auditor.tables.scan.sample import Gatherer
 from auditor.tables.scan.sieve import Shown
+from auditor.tables.scan.tally import Tally, Wanted, sifter_for
 from auditor.tables.scan.target import Sought, Target
 from auditor.tables.stock import StockReader
-from auditor.tables.table import HEAD_ROWS, Table, Unreadable
+from auditor.tables.table import Table, Unreadable
 from auditor.tables.text.known import Known
 from auditor.tables.text.passages import Passage, Place
 from auditor.tables.text.screen import Screen
 from auditor.watermark.keyed import Numbers
 from auditor.watermark.linking import Sample
 from auditor.watermark.marks.decoys.mark import Decoys
-from auditor.watermark.reference import Rows, row_count, take_rows
 from auditor.watermark.repeats import Repeats
 from auditor.watermark.summary import Summary
 
@@ -46,13 +44,6 @@ _FEWEST_UNNAMED = 3  # columns in a second set; any table may have a further col
 _STANDS_OUT = "among its many rows, more are like rows that we sold than chance explains; scan those parts of it alone"
 _PICTURE = "a picture, in which none of our rows were recognised; that cannot clear it"
 _BLIND = "it is too large to link whole, and its columns cannot tell our rows from others; scan it in smaller parts"
-
-
-class Wanted(BaseException):
-    """A table is too large to be read without these sieves. It is no Exception, lest it be blamed on the file."""
-
-    def __init__(self, sieves: Sequence[tuple[str, Shown]]) -> None:
-        self.sieves = sieves  # each with its data set's id
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,34 +102,6 @@ class FileSurvey:
         return cls(path, None, None, [TableSurvey(None, reason)])
 
 
-@dataclass(eq=False)
-class _Tally:
-    """Rows of one table, or of its parts, added up. `samples` stay spread evenly over all of them."""
-
-    target: Target
-    summary: Summary | None = None
-    matchings: list[Matching] = field(default_factory=list)
-    samples: list[Rows] = field(default_factory=list)
-    stride: int = 1
-    gathered: list[Sample] = field(default_factory=list)  # one for each part
-    shown: list[Shown] = field(default_factory=list)
-
-    def check_sieves(self) -> None:
-        """To be called if rows are left out."""
-        if self.target.may_ask and (lacking := [s for s in self.shown if s not in self.target.sieves]):
-            raise Wanted([(self.target.id, shown) for shown in dict.fromkeys(lacking)])
-
-    def add(self, summary: Summary, rows: Rows) -> None:
-        self.summary = self.summary.merge(summary) if self.summary else summary
-        self.samples.append({column: codes[:: self.stride].copy() for column, codes in rows.items()})
-        if len(self.samples) > 1 and sum(map(row_count, self.samples)) > 2 * HEAD_ROWS:
-            self.samples, self.stride = [take_rows(self.sample(), slice(None, None, 2))], 2 * self.stride
-
-    def sample(self) -> Rows:
-        shared = [column for column in self.samples[0] if all(column in rows for rows in self.samples)]
-        return {column: np.concatenate([rows[column] for rows in self.samples]) for column in shared}
-
-
 class Surveyor:
     def __init__(self, datasets: Sequence[Sought], limits: Limits) -> None:
         targets = [dataset.without_secrets() for dataset in datasets]
@@ -183,14 +146,14 @@ class Surveyor:
     def read_as(self, table: Table, dataset_id: str, matching: Matching) -> MatchedTable:
         """For a table whose columns are known."""
         target = next(target for target in self._targets if target.id == dataset_id)
-        tally, gatherer = _Tally(target, matchings=[matching]), Gatherer(table)
+        tally, gatherer = Tally(target, matchings=[matching]), Gatherer(table)
         count_rows(table, [(target.model, matching)], [tally.add], gatherer=gatherer)
         tally.gathered.append(gatherer.sample(matching.to_json(), target.reference.labels))
         return self._reading(tally)
 
     def _tables(self, source: Source, path: str, tick: Callable[[], None], untaken: Untaken) -> list[TableSurvey]:
         surveys: list[TableSurvey] = []
-        wholes: dict[tuple[str, ...], tuple[list[TableSurvey], dict[str, _Tally]]] = {}
+        wholes: dict[tuple[str, ...], tuple[list[TableSurvey], dict[str, Tally]]] = {}
         room = _MOST_GATHERED_ROWS
         for survey, tallies in self._each(source, path, tick, untaken):
             room -= sum(reading.sample.rows for reading in survey.readings)
@@ -202,7 +165,7 @@ class Surveyor:
                 parts.append(survey)
                 for tally in tallies:
                     assert tally.summary
-                    whole = joined.setdefault(tally.target.id, _Tally(tally.target))
+                    whole = joined.setdefault(tally.target.id, Tally(tally.target))
                     whole.add(tally.summary, tally.sample())
                     whole.matchings += tally.matchings
                     whole.gathered.append(tally.gathered[0].as_part(len(parts)))
@@ -220,7 +183,7 @@ class Surveyor:
 
     def _each(
         self, source: Source, path: str, tick: Callable[[], None], untaken: Untaken
-    ) -> Iterator[tuple[TableSurvey, list[_Tally]]]:
+    ) -> Iterator[tuple[TableSurvey, list[Tally]]]:
         """Each table as it was saved or, if our labels lie astray in it, in the shape that reads best."""
         given = False
         with closing(source.tables(is_suspect=True)) as entries, closing(SecondReading(source)) as again:
@@ -278,7 +241,7 @@ class Surveyor:
                 if first.is_limit:
                     return
 
-    def _whole(self, parts: list[TableSurvey], joined: dict[str, _Tally]) -> TableSurvey:
+    def _whole(self, parts: list[TableSurvey], joined: dict[str, Tally]) -> TableSurvey:
         return TableSurvey(
             member=None,
             format=parts[0].format,
@@ -292,10 +255,10 @@ class Surveyor:
 
     def _table(
         self, table: Table, tick: Callable[[], None], path: str, stock: StockReader | None = None
-    ) -> tuple[TableSurvey, list[_Tally]]:
+    ) -> tuple[TableSurvey, list[Tally]]:
         search = AddressSearch(table, self._targets)
         tallies = [
-            _Tally(target, matchings=[matching])
+            Tally(target, matchings=[matching])
             for target in ([] if table.is_leftover else self._targets)
             if (matching := self._matchers[target.id].match(table.names, table.has_header, table.head))
         ]
@@ -305,7 +268,7 @@ class Surveyor:
             sweep.look_at_text(tick)
         else:
             pairs = [(t.target.model, t.matchings[0]) for t in tallies]
-            gatherer = Gatherer(table, [_sifter(table, tally) for tally in tallies])
+            gatherer = Gatherer(table, [sifter_for(table, tally) for tally in tallies])
             sinks = [tally.add for tally in tallies]
             counted = count_rows(table, pairs, sinks, tick, sweep.look, gatherer if tallies else None, stock)
             for place, tally in enumerate(tallies):
@@ -321,9 +284,7 @@ class Surveyor:
             survey = replace(survey, leftover_doubt=survey.leftover_doubt or _PICTURE, pictures=[read])
         return self._with_addresses(survey, search, tallies), tallies
 
-    def _with_addresses(
-        self, survey: TableSurvey, search: AddressSearch, tallies: Sequence[_Tally] = ()
-    ) -> TableSurvey:
+    def _with_addresses(self, survey: TableSurvey, search: AddressSearch, tallies: Sequence[Tally] = ()) -> TableSurvey:
         """Whatever holds an address of a decoy's form is tested, whether or not it was read as that data set."""
         if not (found := search.finish()):
             return survey
@@ -338,7 +299,7 @@ class Surveyor:
         doubt = survey.doubt or search.doubt
         return replace(survey, rows=rows, readings=list(readings.values()), doubt=doubt, letter=search.letter)
 
-    def _reading(self, tally: _Tally, as_one_of: int = 1) -> MatchedTable:
+    def _reading(self, tally: Tally, as_one_of: int = 1) -> MatchedTable:
         assert tally.summary
         target, sample, matchings = tally.target, tally.sample(), tally.matchings
         doubt = next((matching.doubt for matching in matchings if matching.doubt), None)
@@ -393,20 +354,10 @@ def _is_whole(survey: TableSurvey) -> bool:
     return survey.leftover_doubt == RESHAPED and any(not each.matchings[0]["missing"] for each in survey.readings)
 
 
-def _twins(table: Table, tallies: Sequence[_Tally]) -> list[str]:
+def _twins(table: Table, tallies: Sequence[Tally]) -> list[str]:
     """The columns of each further table that lies beside the one that was read."""
     found = (
         find_twins(table, t.target.reference, t.target.model.plan, t.matchings[0].sources, _FEWEST_UNNAMED)
         for t in tallies
     )
     return list(dict.fromkeys(columns.runs_of(places.values()) for twins in found for places, _ in twins))
-
-
-def _sifter(table: Table, tally: _Tally) -> Sifter:
-    reference = tally.target.reference
-    sifter = Sifter(table, tally.matchings[0].to_json(), reference.labels, reference.header)
-    tally.shown.append(sifter.shown)
-    if not table.is_all_head or len(table.head[0]) > first_rows(table):
-        tally.check_sieves()
-    sifter.sieve = tally.target.sieves.get(sifter.shown, sifter.sieve)
-    return sifter
