@@ -1,9 +1,11 @@
 """A list in memory that can be filtered, searched and paged."""
 
 import unicodedata
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Generic, NamedTuple, TypeVar
 
 PER_PAGE = 25
@@ -54,6 +56,7 @@ class Listing(Generic[T]):
         self._alphabetical = alphabetical
         self._rows: dict[str, _Row[T]] = {}
         self._more: dict[str, set[str]] = {}
+        self._joined: dict[str, tuple[bytes, list[int]]] = {}  # by tag: the rows' texts, and where each ends
         self._tagged: dict[str, list[_Row[T]]] | None = None
 
     def put(self, row_id: str, value: T, words: Iterable[str | None], tags: Iterable[str] = ()) -> None:
@@ -81,13 +84,27 @@ class Listing(Generic[T]):
     def page(self, number: int = 1, words: str = "", tags: Iterable[str] = (), size: int = PER_PAGE) -> Page[T]:
         """The rows that have every tag, and every word somewhere."""
         rarest, *others = sorted({*filter(None, tags)} or {""}, key=self.count)
-        rows = self._with(rarest)
+        wanted = sorted(set(folded(words).split()), key=len)
+        rows = self._holding(wanted.pop(), rarest) if wanted else self._with(rarest)
         for tag in others:
             rows = [row for row in rows if tag in row.tags]
-        for word in sorted(set(folded(words).split()), key=len, reverse=True):
+        for word in wanted:
             rows = [row for row in rows if word in row.text]
         number = Page.nearest(number, len(rows), size)
         return Page([row.value for row in rows[(number - 1) * size : number * size]], number, len(rows), size)
+
+    def _holding(self, word: str, tag: str) -> list[_Row[T]]:
+        """One pass over one long text is several times quicker than a look at each row's."""
+        rows = self._with(tag)
+        if tag not in self._joined and rows:
+            texts = [row.text.encode(errors="surrogatepass") for row in rows]
+            self._joined[tag] = b"\n".join(texts), list(accumulate(len(text) + 1 for text in texts))
+        text, ends = self._joined.get(tag, (b"", []))
+        found, sought, place = [], word.encode(errors="surrogatepass"), 0
+        while (place := text.find(sought, place)) >= 0:
+            found.append(rows[index := bisect_right(ends, place)])
+            place = ends[index]
+        return found
 
     def _with(self, tag: str) -> list[_Row[T]]:
         if self._tagged is None:
@@ -95,5 +112,5 @@ class Listing(Generic[T]):
             for row in sorted(rows, key=lambda row: row.text) if self._alphabetical else reversed(rows):
                 for own in row.tags:
                     tagged[own].append(row)
-            self._tagged = dict(tagged)
+            self._tagged, self._joined = dict(tagged), {}
         return self._tagged.get(tag, [])

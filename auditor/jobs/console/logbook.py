@@ -92,7 +92,7 @@ class Logbook:
             self._read = row["seq"]
             if not _is_routine(row):
                 line = self._line(records, listed, row)
-                words = line.what, line.by, line.basis, line.record, line.name, line.at[:10]
+                words = line.what, line.by, line.record, line.name
                 self._lines.put(str(line.seq), line, words, _tags(line))
                 self._people.add(line.by)
                 self._kinds.add(line.kind)
