@@ -35,6 +35,7 @@ PASSPHRASE = "correct horse battery staple"
 CHEAP = Cost(1, 1, 8)  # stretching the passphrase is tested once, not in every test
 BUYERS = ("Alder Analytics", "Birch Insights", "Cedar Research")
 ALDER, BIRCH, CEDAR = BUYERS
+EDITABLE = list(customers(1, 0))  # in a table that also has names, or none would be edited
 SHORT_SEARCH = (200, 200)  # steps
 COMMAND = [sys.executable, "-m", "auditor"]
 

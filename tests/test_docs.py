@@ -83,7 +83,7 @@ def test_the_reference_lists_each_command_with_exactly_its_options():
 
     shared = {
         "plan options": flags(*(row[0] for row in rows("commands.md"))),
-        "limits": flags(*(row[0] for row in rows("formats.md"))) | {"--encoding"},
+        "limits": flags(*(row[0] for row in rows("formats.md") if "--max-" in row[0])) | {"--encoding"},
     }
     listed = {}
     for row in rows("commands.md"):

@@ -3,6 +3,7 @@ import pytest
 
 import auditor
 from auditor.study.customers import customers
+from tests.support import EDITABLE
 
 
 def listed(rows, seed):
@@ -18,7 +19,7 @@ def listed(rows, seed):
 
 @pytest.fixture(scope="package")
 def watermark():
-    return auditor.plan(listed(6000, 1))
+    return auditor.plan(listed(6000, 1), edit=EDITABLE)
 
 
 @pytest.fixture(scope="package")

@@ -10,6 +10,7 @@ from auditor.watermark.linking.scales import rescaled, rounded
 from tests.engine.conftest import listed
 from tests.engine.test_draws import LAYER, planned
 from tests.engine.test_rows import KEYS, Shop
+from tests.support import EDITABLE
 
 LEAKER = "buyer 3"
 FEW_LABELS = ["region", "cover", "channel"]
@@ -51,7 +52,7 @@ def labelled(table):
 
 @pytest.fixture(scope="module")
 def moved(table):
-    watermark = planned(table, tolerance={"revenue": "1%"})
+    watermark = planned(table, edit=EDITABLE, tolerance={"revenue": "1%"})
     return Shop(watermark, table), watermark.mark(table, KEYS[LEAKER])
 
 

@@ -17,7 +17,7 @@ from auditor.tables.limits import Limits
 from auditor.tables.match import replay
 from auditor.tables.scan.counting import count_rows
 from auditor.tables.scan.survey import Surveyor
-from tests.support import ALDER, hurried, keyring, named, seeded
+from tests.support import ALDER, EDITABLE, hurried, keyring, named, seeded
 
 KEYS = keyring(5)
 
@@ -32,7 +32,7 @@ def firms(rows, seed):
 class Sale:
     def __init__(self, table, **options):
         with hurried():
-            planned = auditor.plan(table, p_w=0.2, draws=100, **options)
+            planned = auditor.plan(table, p_w=0.2, draws=100, edit=[c for c in EDITABLE if c in table], **options)
         self.table, self.watermark = table, auditor.Watermark(planned.reference, seeded(planned.model))
         self.copy = self.watermark.mark(table, KEYS["buyer 2"])
         self.dataset = Dataset("", planned.reference, self.watermark.model, "")

@@ -9,15 +9,15 @@ from auditor.tables.limits import Limits, TableError
 from auditor.tables.read.source import Source
 from auditor.tables.reshape.steps import tables_called
 from tests.jobs.test_large_tables import firms
-from tests.support import ALDER, BIRCH, CEDAR, Shop, hurried, named
+from tests.support import ALDER, BIRCH, CEDAR, EDITABLE, Shop, named
 
 
 @pytest.fixture(scope="module")
 def sold(tmp_path_factory):
     shop = Shop(tmp_path_factory.mktemp("twins"))
     shop.create()
-    with hurried():
-        shop.json("dataset", "add", "d", shop.save("t.csv", firms(2000, 1)), "--tolerance", "revenue=1%", "--p-w", 0.2)
+    marks = "--tolerance", "revenue=1%", "--p-w", 0.2, "--edit", ",".join(EDITABLE)
+    shop.json("dataset", "add", "d", shop.save("t.csv", firms(2000, 1)), *marks)
     shop.json("buyer", "add", ALDER, BIRCH, CEDAR)
     shop.json("vault", "certificate", "--out", "root.pem")
     for buyer, out in ((ALDER, "a.csv"), (BIRCH, "b.csv")):
