@@ -13,7 +13,7 @@ from auditor.tables.limits import Limits
 from auditor.tables.scan.survey import Surveyor
 from tests.engine.conftest import listed
 from tests.engine.test_draws import planned
-from tests.support import keyring
+from tests.support import EDITABLE, keyring
 
 KEYS = dict(zip("AB", keyring(2, "inheritance").values(), strict=True))
 LAYER = {"x": ["region", "cover"], "y": "channel", "p_w": 0.2}
@@ -21,7 +21,7 @@ PLANS = {
     "by content": LAYER,
     "by id": {**LAYER, "id": "id"},
     "numbers": {**LAYER, "id": "id", "tolerance": {"premium": "1%"}},
-    "variants": {**LAYER, "id": "id", "colluders": 2},
+    "variants": {**LAYER, "id": "id", "colluders": 2, "edit": EDITABLE},
 }
 
 

@@ -85,9 +85,10 @@ SPELLINGS = {
 def test_marks_between_thousands_cost_no_evidence(watermark, table, sold, leaked):
     amounts = pd.Series(np.arange(len(table)) * 410 + 7)
     stock = table.assign(premium=amounts.map(SPELLINGS[sold]))
-    leak = watermark.mark(stock, KEYS["buyer 3"]).drop(columns=["id", "name"])[::10]
+    edited = {column for layer in watermark.model.plan.layers for column in layer.y}
+    leak = watermark.mark(stock, KEYS["buyer 3"])[[*sorted(edited | {"cover"}), "premium"]][::10]
     as_sold, respelled, without = (
-        watermark.key_test(each, KEYS, stock=stock).matches[0].log10_p_single
+        min((match.log10_p_single for match in watermark.key_test(each, KEYS, stock=stock).matches), default=0)
         for each in (leak, leak.assign(premium=amounts.map(SPELLINGS[leaked])), leak.drop(columns="premium"))
     )
     assert respelled == as_sold < without

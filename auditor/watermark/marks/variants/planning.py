@@ -48,7 +48,9 @@ def variant_columns(
 
 def plan_variants(reference: Reference, shares: Mapping[str, float], colluders: int) -> Variants:
     if not shares:
-        raise WatermarkError("--colluders needs a categorical column that may be edited; use --tolerance on a number")
+        raise WatermarkError(
+            "--colluders needs a categorical column that may be edited; allow one with --edit, or use --tolerance"
+        )
     wanted, share = ROWS_PER_SQUARE * colluders**2, float(np.mean(list(shares.values())))
     rows, most = min(reference.rows, LINKED_ROWS, LINKED_CELLS // len(reference.header)), min(MOST_SHARE, share)
     if wanted > most * rows:
