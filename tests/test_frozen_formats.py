@@ -9,7 +9,7 @@ import auditor
 from auditor.study.customers import customers
 from tests.support import ALDER, BIRCH, BUYERS, CEDAR, Shop, named, pdf_text, read_text
 
-FORMATS = ["format-1", "format-2"]
+FORMATS = ["format-1", "format-2", "format-3"]
 TRUST = ("--trust", "root.pem", "--time-trust", "clock-root.pem")
 
 
@@ -75,7 +75,7 @@ def test_an_old_key_gets_the_row_test_for_a_new_delivery_and_its_old_copy_keeps_
     assert now["log10_p_single"] == pytest.approx(then["log10_p_single"], abs=1e-5)
 
 
-@only("format-2")
+@only("format-2", "format-3")
 @pytest.mark.parametrize("vault", ["vault", "restored"])
 def test_small_leaks_keep_their_buyer_score_extent_and_edition(frozen, vault):
     frozen.json("vault", "restore", "vault.backup", "--vault", "restored")
@@ -86,7 +86,7 @@ def test_small_leaks_keep_their_buyer_score_extent_and_edition(frozen, vault):
     assert frozen.scan("unmarked.csv.gz", "--vault", vault)["lead"] == frozen.expected["editions"]["lead"]
 
 
-@only("format-2")
+@only("format-2", "format-3")
 def test_subscriptions_and_a_copys_edits_are_still_there(frozen):
     assert [s["buyer"] for s in frozen.json("subscription", "list")["subscriptions"]] == [BIRCH, CEDAR]
     frozen.json("delivery", "changes", frozen.expected["editions"]["delivery"], "--out", "now.csv")
@@ -94,9 +94,30 @@ def test_subscriptions_and_a_copys_edits_are_still_there(frozen):
     assert frozen.read("now.csv").equals(frozen.read("changes.csv"))
 
 
-@only("format-2")
+@only("format-2", "format-3")
 @pytest.mark.parametrize("name", ["case.pdf", "small.zip", "pages.zip"])
 def test_a_case_report_and_bundles_with_a_stock_verify(frozen, name):
     result = frozen.json("verify", name, *TRUST)
     assert (result["ok"], result["time_trusted"], result["document"]["buyer"]) == (True, True, BIRCH)
     assert result.get("recomputed", False) == name.endswith(".zip")
+
+
+@only("format-3")
+@pytest.mark.parametrize(
+    ("name", "test"),
+    [("preview.csv", "order"), ("listing.html", "order"), ("screenshot.png", "order"), ("letter.eml", "decoys")],
+)
+def test_a_few_rows_or_a_letter_still_name_their_buyer_and_their_bundle_verifies(frozen, name, test):
+    (match,) = (match for entry in frozen.json("scan", name, code=3)["tables"] for match in entry["matches"])
+    assert (match["buyer"], test in match["tests_passed"]) == (CEDAR, True)
+    result = frozen.json("verify", f"{Path(name).stem}.zip", *TRUST)
+    assert (result["ok"], result["recomputed"], result["relinked"]) == (True, True, True)
+
+
+@only("format-3")
+def test_a_lost_copy_and_a_feed_give_what_they_gave(frozen):
+    frozen.json("delivery", "copy", frozen.expected["people"]["delivery"], "people.csv.gz", "--out", "again.csv")
+    assert (frozen / "again.csv").read_bytes() == (frozen / "cedar.csv").read_bytes()
+    page = auditor.Feed.load(frozen / "birch.feed").mark(frozen.read("people.csv.gz")[:200])
+    assert page.to_numpy().tolist() == frozen.read("served.csv").to_numpy().tolist()
+    assert [user["name"] for user in frozen.json("user", "list")["users"]] == ["counsel"]

@@ -10,7 +10,7 @@ import pytest
 
 import auditor
 from auditor.study.customers import customers
-from tests.support import ALDER, BIRCH, BUYERS, CEDAR, PASSPHRASE, Shop, named
+from tests.support import ALDER, BIRCH, BUYERS, CEDAR, EDITABLE, PASSPHRASE, Shop, named
 
 NORTH = ["North", "North East"]
 NARROW = ["id", "name", *customers(1).columns[:9]]
@@ -40,7 +40,8 @@ def two_months(tmp_path_factory):
     shop.create()
     for month, table in months().items():
         shop.save(f"{month}.csv", table)
-    shop.advice = shop.json("dataset", "add", "firms", "2026-10.csv", "--id", "id", "--p-w", 0.2)["advice"]
+    plan = "--id", "id", "--p-w", 0.2, "--edit", ",".join(EDITABLE)
+    shop.advice = shop.json("dataset", "add", "firms", "2026-10.csv", *plan)["advice"]
     shop.json("buyer", "add", ALDER)
     shop.json("subscription", "add", "firms", ALDER, "--contract", "C-1")
     (shop / "sheet.csv").write_text(
@@ -173,7 +174,7 @@ def test_a_table_that_the_vendor_cut_gains_no_label(shop):
 
 
 def test_drift_and_named_firms_are_warned_of(two_months, shop):
-    assert any("named people or firms (name)" in advice and "--withhold" in advice for advice in two_months.advice)
+    assert any("named people or firms (name)" in advice and "false" in advice for advice in two_months.advice)
     table = months()["2026-11"]
     table.iloc[:1500, :12] = "new"
     sale = shop.json("mark", "firms", shop.save("drifted.csv", table), "--buyer", ALDER, "--out", "copy.csv")

@@ -96,7 +96,8 @@ def test_a_plan_says_what_order_the_table_has_and_what_shuffling_would_do(empty)
 
 def test_a_table_that_cannot_be_edited_is_told_to_shuffle_and_can(empty):
     empty.save("numbers.csv", pd.DataFrame(np.random.default_rng(0).random((4000, 3)).round(5), columns=list("abc")))
-    assert "With --shuffle, about 6 rows in a row" in empty.fails("dataset", "add", "n", "numbers.csv")
+    refusal = empty.run("dataset", "add", "n", "numbers.csv")
+    assert refusal.code == 1 and "about 6 rows" in refusal.err and "numbers.csv --p-w 0 --shuffle" in refusal.err
     empty.json("dataset", "add", "n", "numbers.csv", "--shuffle")
     empty.json("buyer", "add", ALDER)
     assert empty.json("mark", "n", "numbers.csv", "--buyer", ALDER, "--out", "copy.csv")["deliveries"][0]["traceable"]

@@ -4,7 +4,6 @@ from collections.abc import Collection
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.optimize import minimize
 from scipy.sparse import csr_array
 from scipy.special import xlogy
 
@@ -133,6 +132,8 @@ def _fitted(places: Ints, y: Ints, starts: Ints, prior: Floats, size: int) -> tu
 
     The search runs over weights scaled by the design's own curvature, and so takes a tenth of the steps.
     """
+    from scipy.optimize import minimize  # slow to import, and only planning needs it
+
     rows, shares = len(y), (np.bincount(y, minlength=size) + 0.5) / (len(y) + size / 2)
     if not (groups := int(starts[-1])) or not rows:
         return np.log(shares), np.zeros((groups, size))
