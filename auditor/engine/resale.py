@@ -96,7 +96,11 @@ class Screen:
         edits = self._altered[np.flatnonzero(np.greater(agreeing, 0))]
         if self._model.plan.moved:  # nearly every row of a copy is altered, and the others stand against a run
             edits, nats = self._altered, nats - _NATS_FOR_AN_EDIT * self._block / 8
-        nats[:, 0] += _NATS_FOR_AN_EDIT * np.bincount(edits // self._block, minlength=len(nats))
+        counts = np.bincount(edits // self._block, minlength=len(nats))
+        # Where few columns are left unedited, strangers look altered too, and each such row says less.
+        by_chance = 0.0 if self._model.plan.moved or not np.median(counts) else float(counts.mean())
+        each = math.log1p(self._block * key.p_w / by_chance) if by_chance else _NATS_FOR_AN_EDIT
+        nats[:, 0] += each * (counts - by_chance)
         return self._best_runs(nats)[0][1]
 
     def _nats(self, key_set: KeySet) -> Floats:

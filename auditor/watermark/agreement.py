@@ -20,7 +20,7 @@ def by_block(places: Codes | Ints, block: int, width: int) -> csr_array:
 
 
 def with_layer(layer: int, grid: Grid, rows: Rows, block: int) -> Agreement:
-    """A row at its key's target gains, by the target's rarity. Every row at a marked x pays for the chance of one."""
+    """A row at its key's target gains, by the target's rarity. Every row at a marked x pays for its chance of that."""
     x, cell = _places(grid, rows)
     candidate = np.full(len(grid.cell_x) + 1, -1, dtype=np.int32)
     candidate[grid.candidates] = np.arange(len(grid.candidates))
@@ -28,12 +28,12 @@ def with_layer(layer: int, grid: Grid, rows: Rows, block: int) -> Agreement:
     at_x = np.bincount(x + 1, minlength=len(grid.x_rows) + 1)[1:]
     # The table may differ from the reference, and what is common in all of it is no mark.
     usual = np.maximum(grid.smoothed, hits.sum(axis=0) / np.maximum(at_x[grid.candidate_x], 1))
-    allowed = np.append(np.bincount(grid.candidate_x, grid.q * grid.allowed, len(grid.x_rows)), 0).astype(np.float32)
-    exposed = np.add.reduceat(allowed[x], np.arange(0, len(x), block))
+    exposed, each = by_block(x, block, len(grid.x_rows)), np.arange(len(grid.candidates))
+    allowed = csr_array((grid.allowed, (each, grid.candidate_x)), (len(each), len(grid.x_rows)))
 
     def agreement(key_set: KeySet) -> Floats:
         gains = key_set.chosen[layer].multiply(np.log1p(key_set.p * grid.allowed / usual)).T.toarray()
-        nats: Floats = hits @ gains - key_set.p * exposed[:, None]
+        nats: Floats = hits @ gains - key_set.p * (exposed @ (key_set.chosen[layer] @ allowed).T.toarray())
         return nats
 
     return agreement

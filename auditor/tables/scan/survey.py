@@ -226,6 +226,7 @@ class Surveyor:
                         ]
                 survey = found[0][0]
                 is_taken = any(_is_whole(each) for each, _ in found) or (_has_columns(survey) and not has_signs)
+                is_taken |= bool(twins) and survey.leftover_doubt != RESHAPED  # they explain the stray labels
                 if self._targets and not survey.unreadable and not is_taken:
                     take(place, has_signs)
                 is_telling = survey.leftover_doubt or survey.unreadable or survey.doubt or survey.readings
