@@ -101,12 +101,14 @@ def test_a_new_report_cites_the_old_one_and_the_review(case):
     first = case.json("finding", "show", case.finding)["reports"][0]["id"]
     delivery = case.json("delivery", "list")["deliveries"][0]["id"]
     case.json("delivery", "acknowledge", delivery, "--by", "their counsel")
-    case.json("finding", "review", case.finding, "--status", "confirmed", "--reason", "checked by hand")
+    case.json(
+        "finding", "review", case.finding, "--status", "confirmed", "--reason", "checked by hand", "--reviewer", "Ex"
+    )
     case.json("signing", "renew")
     assert "already exists" in case.fails("report", case.finding, "--out", "report.pdf")
     assert case.json("report", case.finding, "--out", "new.pdf", "--declaration", "draft.txt")["replaces"] == first
     text = pdf_text(case / "new.pdf")
-    assert all(part in text for part in (first, "Reviewed and confirmed", "their counsel"))
+    assert all(part in text for part in (first, "Adopted by Ex", "their counsel"))
     assert "checked by hand" not in text
     assert "unreviewed" not in text
     assert case.entry["sha256"] in (case / "draft.txt").read_text()
