@@ -28,7 +28,7 @@ def test_the_console_lifts_one_hold_and_shows_its_history(case):
     visitor, page = Visitor(case), f"/findings/{case.finding}"
     visitor.post(f"{page}/hold", reason="the suit", reviewer="Ana")
     visitor.post(f"{page}/hold", reason="the regulator")
-    visitor.post(f"{page}/release", hold="2")
+    visitor.post(f"{page}/release", hold="2", sure="yes")
     assert all(words in visitor.read(page) for words in ("the regulator", "lifted the hold", "Add another hold"))
     assert case.json("finding", "show", case.finding)["hold"]["reason"] == "the suit"
 
