@@ -116,6 +116,8 @@ class Seller:
             repeated = self._repeat(key, order, out, advance) if once and isinstance(out, FileDestination) else None
             delivery = repeated or self._write(key, order, out, advance)
         self._warnings.update(dict.fromkeys(out.warnings))
+        for rule, rows in self.for_sale.marker.broken.items():
+            self._warn(f"the copy for {buyer.name!r} has {rows:,} edited row(s) that break the rule: {rule}")
         if unmet := self.for_sale.unmet.get(order.cut.where):
             self._warn(f"no row has {' or '.join(unmet)}, which the copy for {buyer.name!r} was to hold")
         if key.p_w > 1.01 * (highest := self.for_sale.model.plan.highest_p_w):
