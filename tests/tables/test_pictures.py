@@ -153,7 +153,8 @@ def test_without_tesseract_a_picture_is_unreadable(bench, monkeypatch, tmp_path)
     assert "install tesseract-ocr" in verdict.reason
 
 
-def test_a_large_or_damaged_picture_costs_only_itself(bench):
+def test_a_large_or_damaged_picture_costs_only_itself(bench, monkeypatch):
+    monkeypatch.setattr("PIL.ImageFile.LOAD_TRUNCATED_IMAGES", False)  # WeasyPrint sets it, and readers never import it
     files = {"large.png": saved(Image.new("1", (9000, 9000)), "PNG"), "cut.png": PNG[:900], "stub.png": PNG[:20]}
     large, cut, stub, table = bench.verdicts(savers.zipped({**files, "t.csv": bench.copy.to_csv(index=False).encode()}))
     assert "64 megapixels in a picture (--max-megapixels)" in large.reason

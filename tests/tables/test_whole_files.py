@@ -148,7 +148,7 @@ def test_mail_is_read_in_the_charset_that_it_names(tmp_path, charset, codec):
 
 def test_an_unknown_charset_costs_only_its_own_part(tmp_path):
     data = exports.mail(attached=b"a,b\n1,2\n").replace(b'charset="utf-8"', b'charset="x-own"')
-    assert suspects(tmp_path, data)[:2] == ["text in the charset 'x-own', which is not known", [["1"], ["2"]]]
+    assert suspects(tmp_path, data)[1:3] == ["text in the charset 'x-own', which is not known", [["1"], ["2"]]]
 
 
 def test_a_zip_names_the_compression_that_is_not_read(tmp_path):
