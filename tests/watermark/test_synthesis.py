@@ -79,7 +79,7 @@ def test_other_options_still_hold(resistant):
     [(firms(300, 1), {}), (firms(8000, 1), {"keep": ["country", "trade"]}), (firms(8000, 1)[["trade"]], {})],
 )
 def test_a_table_that_cannot_carry_it_is_refused(table, options):
-    with pytest.raises(WatermarkError, match="cannot carry a mark that a generator would learn|no column can safely"):
+    with pytest.raises(WatermarkError, match=r"cannot carry a mark that a generator would learn|no column can safely"):
         auditor.plan(table, resist="synthesis", **options)
 
 
