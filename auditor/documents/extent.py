@@ -1,7 +1,7 @@
 """How many of the vendor's rows several exhibits hold together. A row that is in two of them counts once."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -63,35 +63,30 @@ def _sample(records: Records, dataset: Dataset, held: Stock, finding: Finding, m
     sieves = Sieves([dataset.without_secrets()], lambda _: [held])
     texts = TextSearch([dataset], lambda _: [held], limits)
     for own_limits, alike in groupby(origins_of(finding), lambda origin: limits_for(limits, origin)):
-        with ExitStack() as stack:
-            readers = _Rereaders(stack, own_limits)
+        with closing(Readers(next(sieves.rounds([])), own_limits, 1)) as shared:
+            survey = partial(_survey, shared, own_limits)
             for origin in alike:
-                read = _read(records, sieves, texts, readers, origin.sha256, paths[origin.sha256])
+                read = _read(records, sieves, texts, survey, origin.sha256, paths[origin.sha256])
                 wanted: list[_Which] = [(member, ()) for member in origin.members]
                 samples += map(read.get, wanted if finding.files else [(finding.member, finding.parts)])
     return Sample.join(list(filter(None, samples))) if all(samples) else None
 
 
-class _Rereaders:
-    """As in a scan, each exhibit is parsed by a process that has seen no key. A pool's many pages share one."""
-
-    def __init__(self, stack: ExitStack, limits: Limits) -> None:
-        self._stack, self._limits, self._started = stack, limits, dict[int, Readers]()
-
-    def survey(self, path: str, held: Path, targets: Sequence[Target]) -> FileSurvey:
-        sieves = sum(len(target.sieves) for target in targets)
-        if sieves or sieves not in self._started:
-            self._started[sieves] = self._stack.enter_context(closing(Readers(targets, self._limits, 1)))
-        return self._started[sieves].start(path, held)()
+def _survey(shared: Readers, limits: Limits, path: str, held: Path, targets: Sequence[Target]) -> FileSurvey:
+    """As in a scan, each exhibit is parsed by a process that has seen no key. Those that need no sieve share one."""
+    if not any(target.sieves for target in targets):
+        return shared.start(path, held)()
+    with closing(Readers(targets, limits, 1)) as own:
+        return own.start(path, held)()
 
 
 def _read(
-    records: Records, sieves: Sieves, texts: TextSearch, readers: _Rereaders, sha256: str, path: str
+    records: Records, sieves: Sieves, texts: TextSearch, survey: Callable[..., FileSurvey], sha256: str, path: str
 ) -> dict[_Which, Sample]:
     if (exhibit := records.vault.exhibits.first(lookup=sha256)) is None:
         return {}
     with private_file() as (stream, held):
         stream.writelines(records.vault.exhibits.read(exhibit))
         stream.flush()
-        tables = texts.complete(sieves.read(partial(readers.survey, f"/{path.lstrip('/')}", held))).tables
+        tables = texts.complete(sieves.read(partial(survey, f"/{path.lstrip('/')}", held))).tables
     return {(table.member, tuple(table.parts)): reading.sample for table in tables for reading in table.readings}
