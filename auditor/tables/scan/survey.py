@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +86,9 @@ class TableSurvey:
     letter: Letter | None = None  # in which its addresses came
     places: Sequence[Place] = ()  # of each row, if they were found in text
     pictures: Sequence[ReadPicture] = ()  # that it was read from
+
+
+Surveyed = tuple[TableSurvey, list[Tally]]  # with a tally for each data set that it was read as
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,9 +184,7 @@ class Surveyor:
             surveys.append(TableSurvey(None, leftover_doubt=leftover_doubt))
         return surveys + [self._whole(parts, joined) for parts, joined in wholes.values() if len(parts) > 1]
 
-    def _each(
-        self, source: Source, path: str, tick: Callable[[], None], untaken: Untaken
-    ) -> Iterator[tuple[TableSurvey, list[Tally]]]:
+    def _each(self, source: Source, path: str, tick: Callable[[], None], untaken: Untaken) -> Iterator[Surveyed]:
         """Each table as it was saved or, if our labels lie astray in it, in the shape that reads best."""
         given = False
         with closing(source.tables(is_suspect=True)) as entries, closing(SecondReading(source)) as again:
@@ -201,46 +202,53 @@ class Surveyor:
                     continue
                 where = f"{path}/{entry.member}" if entry.member else path
                 twins: list[str] = []
-                with Attempt() as first:
+                with Attempt() as attempt:
                     entry = self._examiner.with_path_columns(entry, where)
                     take = untaken.expect(entry)
-                    found = [self._table(entry, tick, where)]
-                    twins = _twins(entry, found[0][1])
-                if first.cause:
+                    saved = self._table(entry, tick, where)
+                    twins = _twins(entry, saved[1])
+                if attempt.cause:
                     untaken.failed(entry.member)
-                    found = [(TableSurvey(None if first.is_limit else entry.member, first.cause), [])]
-                # Text that was recognised or decoded is only searched.
-                if (has_signs := found[0][0].may_reshape) and not (entry.picture or is_decoded):
-                    with Attempt() as second:
-                        shapes = self._examiner.reshape(self._examiner.with_path_columns(again.at(place), where), tick)
-                        if better := [self._table(table, tick, where) for table in shapes]:
-                            if _count_addresses(found) > _count_addresses(better):
-                                yield found[0][0], []
-                            found, first = ([(_as_reshaped(s, found[0][0]), tallies) for s, tallies in better], second)
-                    if second.cause and found[0][0].leftover_doubt:
-                        found = [
-                            (
-                                replace(found[0][0], leftover_doubt=f"{found[0][0].leftover_doubt}; {second.cause}"),
-                                found[0][1],
-                            )
-                        ]
+                    saved = _failure(entry, attempt)
+                found, has_signs = [saved], saved[0].may_reshape
+                if has_signs and not (entry.picture or is_decoded):  # text that was recognised or decoded is searched
+                    found = self._best_shape(saved, partial(again.at, place), tick, where)
+                    if _count_addresses([saved]) > _count_addresses(found):
+                        yield saved[0], []
                 survey = found[0][0]
+                if survey.leftover_doubt == RESHAPED:
+                    twins = []
                 is_taken = any(_is_whole(each) for each, _ in found) or (_has_columns(survey) and not has_signs)
-                is_taken |= bool(twins) and survey.leftover_doubt != RESHAPED  # they explain the stray labels
-                if self._targets and not survey.unreadable and not is_taken:
+                if self._targets and not (survey.unreadable or is_taken or twins):  # twins explain stray labels
                     take(place, has_signs)
                 is_telling = survey.leftover_doubt or survey.unreadable or survey.doubt or survey.readings
                 if not entry.is_leftover or not given or is_telling:
                     given = True
                     yield from found
-                for runs in () if survey.leftover_doubt == RESHAPED else twins:
-                    with Attempt() as third, closing(SecondReading(source)) as anew:
-                        twin = columns.with_only(self._examiner.with_path_columns(anew.at(place), where), runs)
-                        yield self._table(twin, tick, where)
-                    if third.cause:
-                        yield TableSurvey(None if third.is_limit else entry.member, third.cause), []
-                if first.is_limit:
+                for runs in twins:
+                    yield self._twin(source, place, entry, runs, tick, where)
+                if attempt.is_limit:
                     return
+
+    def _best_shape(
+        self, saved: Surveyed, read_again: Callable[[], Table], tick: Callable[[], None], path: str
+    ) -> list[Surveyed]:
+        survey, tallies = saved
+        with Attempt() as attempt:
+            shapes = self._examiner.reshape(self._examiner.with_path_columns(read_again(), path), tick)
+            if better := [self._table(table, tick, path) for table in shapes]:
+                return [(_as_reshaped(each, survey), counts) for each, counts in better]
+        if attempt.cause and survey.leftover_doubt:
+            survey = replace(survey, leftover_doubt=f"{survey.leftover_doubt}; {attempt.cause}")
+        return [(survey, tallies)]
+
+    def _twin(
+        self, source: Source, place: int, entry: Table, runs: str, tick: Callable[[], None], path: str
+    ) -> Surveyed:
+        with Attempt() as attempt, closing(SecondReading(source)) as again:
+            twin = columns.with_only(self._examiner.with_path_columns(again.at(place), path), runs)
+            return self._table(twin, tick, path)
+        return _failure(entry, attempt)
 
     def _whole(self, parts: list[TableSurvey], joined: dict[str, Tally]) -> TableSurvey:
         return TableSurvey(
@@ -254,9 +262,7 @@ class Surveyor:
             leftover_doubt=next((part.leftover_doubt for part in parts if part.leftover_doubt), None),
         )
 
-    def _table(
-        self, table: Table, tick: Callable[[], None], path: str, stock: StockReader | None = None
-    ) -> tuple[TableSurvey, list[Tally]]:
+    def _table(self, table: Table, tick: Callable[[], None], path: str, stock: StockReader | None = None) -> Surveyed:
         search = AddressSearch(table, self._targets)
         tallies = [
             Tally(target, matchings=[matching])
@@ -336,7 +342,12 @@ def _with_decoded(source: Source, entries: Found) -> Iterator[tuple[int, Table |
                         yield place, encoded.decoded_text(again.at(place)), True
 
 
-def _count_addresses(found: Sequence[tuple[TableSurvey, object]]) -> int:
+def _failure(table: Table, attempt: Attempt) -> Surveyed:
+    """A limit is the whole file's."""
+    return TableSurvey(None if attempt.is_limit else table.member, attempt.cause), []
+
+
+def _count_addresses(found: Sequence[Surveyed]) -> int:
     return sum(len(reading.addresses) for survey, _ in found for reading in survey.readings)
 
 
@@ -357,8 +368,10 @@ def _is_whole(survey: TableSurvey) -> bool:
 
 def _twins(table: Table, tallies: Sequence[Tally]) -> list[str]:
     """The columns of each further table that lies beside the one that was read."""
-    found = (
-        find_twins(table, t.target.reference, t.target.model.plan, t.matchings[0].sources, _FEWEST_UNNAMED)
-        for t in tallies
-    )
-    return list(dict.fromkeys(columns.runs_of(places.values()) for twins in found for places, _ in twins))
+    runs: dict[str, None] = {}
+    for tally in tallies:
+        target, read = tally.target, tally.matchings[0].sources
+        for places, _ in find_twins(table, target.reference, target.model.plan, read, _FEWEST_UNNAMED):
+            if not set(read.values()) <= set(places.values()):  # or it would be read just as before
+                runs[columns.runs_of(places.values())] = None
+    return list(runs)
