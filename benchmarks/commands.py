@@ -23,6 +23,7 @@ from vault.store import new_id
 
 TABWITNESS = str(Path(sys.executable).with_name("tabwitness"))
 MB = 1_000_000
+REPEATS = int(os.environ.get("BENCHMARK_REPEATS", 3))
 _ROWS_AT_ONCE = 500_000
 
 
@@ -64,7 +65,7 @@ def timed(command: Sequence[object], folder: Path, environment: dict[str, str] |
         return Timing(seconds, peak, out.read())
 
 
-def median(measure: Callable[[], Timing], repeats: int = 3) -> Timing:
+def median(measure: Callable[[], Timing], repeats: int = REPEATS) -> Timing:
     return sorted((measure() for _ in range(repeats)), key=lambda timing: timing.seconds)[repeats // 2]
 
 

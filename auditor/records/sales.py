@@ -167,7 +167,7 @@ class Copy(Entry, frozen=True, kw_only=True):
     member: str | None
     contract: str | None
     acknowledged: Acknowledgement | None
-    log10_p_single: float
+    log10_p_single: float  # of the copy, or of the start of a large one
     traceable: bool
     rows: int
     rows_changed: int

@@ -183,3 +183,8 @@ def cell_like(label: str, old: Any) -> Any:
         except (KeyError, ValueError):
             continue
     return label
+
+
+def is_varied(cells: Sequence[object]) -> bool:
+    """Whether nearly all of these few cells differ, as ids and amounts do."""
+    return len(set(cells)) > max(0.95 * len(cells), 40)

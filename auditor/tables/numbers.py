@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from auditor.tables.cells import Labels, as_flags, as_ints, int_array, joined_texts, take, text_array, with_cells
 from auditor.tables.limits import TableError
-from auditor.tables.match.profile import split_dictionary
+from auditor.tables.match.profile import split_repeats
 from auditor.tables.read.source import reading
 from auditor.tables.table import Table
 from auditor.tables.values import label_values
@@ -38,7 +38,7 @@ _MOST_CELLS = 10_000_000
 
 
 def number_values(cells: pa.Array) -> Numbers:
-    dictionary, positions = split_dictionary(cells)
+    dictionary, positions = split_repeats(cells)
     return label_values(plain_numbers(dictionary)).take(positions)
 
 

@@ -10,7 +10,7 @@ from auditor.tables.cells import text_array
 from auditor.tables.limits import TableError
 from auditor.tables.match import Matching
 from auditor.tables.match.forms import name_key
-from auditor.tables.match.profile import split_dictionary
+from auditor.tables.match.profile import split_dictionary, split_repeats
 from auditor.tables.numbers import plain_numbers
 from auditor.tables.outlines import holds_text, stock_outlines
 from auditor.tables.read.source import reading
@@ -44,7 +44,8 @@ class StockReader:
         contents, cells = np.zeros(len(arrays[self.indices[0]]), dtype=np.uint64), []
         outlines = []
         for column, index in self._sources.items():
-            (dictionary, places), labels = split_dictionary(arrays[index]), self._labels.get(column)
+            labels = self._labels.get(column)
+            dictionary, places = (split_dictionary if labels else split_repeats)(arrays[index])
             positions = places.astype(np.intp)  # which each `take` would do again
             if labels:
                 codes = self._matching.encode(column, dictionary)

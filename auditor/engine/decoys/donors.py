@@ -13,7 +13,6 @@ from itertools import combinations
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtrc
 
 from auditor.engine.decoys.roles import DATE, ROWS_FOR_A_LABEL, Role, is_about_time, reaches, words_of
@@ -120,6 +119,8 @@ class Donors:
         return self._open[np.argsort(scores)[:_CANDIDATES]]
 
     def _dependent(self, columns: Sequence[int], tied: Collection[Collection[int]]) -> list[list[int]]:
+        from scipy.sparse.csgraph import connected_components  # slow to import, and few sales have decoys
+
         joined = np.zeros((len(columns), len(columns)), dtype=bool)
         for (a, first), (b, second) in combinations(enumerate(columns), 2):
             width = int(self._codes[second].max()) + 1

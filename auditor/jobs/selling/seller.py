@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,6 +31,7 @@ from auditor.watermark.stock import Stock
 
 Advance = Callable[[int, int], None]  # done, of how many
 _TESTED_IN_MEMORY_ROWS = 500_000
+_CHUNKS_READ_BACK = 8
 
 
 @dataclass(frozen=True)
@@ -252,7 +253,10 @@ class Seller:
     def _test(
         self, copy: TableSource, key: KeyEntry, extract: ResolvedExtract, held: Stock
     ) -> tuple[float, bool, str | None]:
-        """The first copy in each format is read back as a scan would read it, and so is any that seems weak."""
+        """The first copy in each format is read back as a scan would read it, and so is any that seems weak.
+
+        Of a large copy the start is enough, if that names its buyer.
+        """
         dataset, stock, kind = self.for_sale.dataset, self.for_sale.stock, copy.name.rpartition(".")[2]
         buyers = self._records.keys.count(dataset_id=dataset.id)
         if kind in self._read_back and stock.rows <= _TESTED_IN_MEMORY_ROWS:
@@ -262,11 +266,15 @@ class Seller:
                 log10_p, traceable = selftest.by_order(dataset.model, key.secret_bytes, key.p_w, held, buyers)
             if traceable:
                 return log10_p, True, None
-        with copy.table() as table, reading():
-            survey = Surveyor([dataset], copy.limits).survey_table(table)
-        log10_p, traceable = selftest.self_test(dataset, key.secret_bytes, key.p_w, survey, held, buyers)
-        self._read_back |= {kind} if traceable else set()
-        return log10_p, traceable, None if traceable else content_sha256(table)
+        for chunks in (_CHUNKS_READ_BACK, None) if held.rows > _TESTED_IN_MEMORY_ROWS else (None,):
+            with copy.table() as table, reading():
+                table.source = islice(table.source, chunks)
+                survey = Surveyor([dataset], copy.limits).survey_table(table)
+            log10_p, traceable = selftest.self_test(dataset, key.secret_bytes, key.p_w, survey, held, buyers)
+            if traceable:
+                self._read_back.add(kind)
+                return log10_p, True, None
+        return log10_p, False, content_sha256(table)
 
     def _reach(self, key: KeyEntry, order: Order, extract: ResolvedExtract) -> int | None:
         """The smallest leak of this copy that would be traced, by its rows or, for a whole table, by its counts."""

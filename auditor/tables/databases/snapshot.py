@@ -4,7 +4,7 @@ The CSV is PostgreSQL's: nothing between two commas is NULL, and `""` is an empt
 """
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,31 +21,33 @@ from auditor.files import private_file, sha256_of
 from auditor.tables.cells import all_bytes, as_flags, holds_any, joined_texts, take, with_cells
 from auditor.tables.limits import Budget, Limits, TableError
 from auditor.tables.origin import TableSource
-from auditor.tables.read.formats.delimited import TextChunk, TextLayout
+from auditor.tables.read.formats.delimited import TextChunk, TextLayout, varied_columns
 from auditor.tables.read.formats.dialect import Dialect
 from auditor.tables.read.formats.encoding import Decoder
 from auditor.tables.table import Remarks, Table
 
 Types = Sequence[pa.DataType | None]  # None where the database declares none
+_PROBED_BYTES = 1 << 16
 
 
 class _Rows(TextChunk):
     """Every record is a row, even one that is all blank or spells the header."""
 
     def parse(self, columns: Sequence[int]) -> list[pa.Array]:
-        return self._read(columns, pa.dictionary(pa.int32(), pa.string()), with_nulls=False)
+        return self._read(columns, self.layout.parsed_types(columns), with_nulls=False)
 
     def cells(self) -> list[Any]:
-        return self._read(range(self.layout.width), pa.string(), with_nulls=True)
+        every = range(self.layout.width)
+        return self._read(every, dict.fromkeys(map(str, every), pa.string()), with_nulls=True)
 
-    def _read(self, columns: Sequence[int], kind: pa.DataType, *, with_nulls: bool) -> list[pa.Array]:
+    def _read(self, columns: Sequence[int], types: Mapping[str, pa.DataType], *, with_nulls: bool) -> list[pa.Array]:
         every, wanted = list(map(str, range(self.layout.width))), list(map(str, columns))
         table = csv.read_csv(
             pa.BufferReader(self.block),
             csv.ReadOptions(use_threads=False, block_size=len(self.block) + 1, column_names=every),
             csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False),
             csv.ConvertOptions(
-                column_types=dict.fromkeys(wanted, kind),
+                column_types=types,
                 include_columns=list(dict.fromkeys(wanted)),
                 check_utf8=False,
                 null_values=[""],
@@ -71,7 +73,8 @@ class Snapshot:
         with self.path.open("rb") as file:
             remarks, header = Remarks(), os.pread(file.fileno(), self.bounds[0], 0)
             about = Dialect(), Decoder(None, remarks), header, None, len(self.names), remarks, self.limits
-            layout = TextLayout(*about, self.types)
+            rows = Dialect().rows(os.pread(file.fileno(), _PROBED_BYTES, len(header)).decode(errors="replace"))
+            layout = TextLayout(*about, self.types, varied_columns(rows[:-1]))
             blocks = (os.pread(file.fileno(), end - start, start) for start, end in pairwise(self.bounds))
             chunks = (_Rows(block, layout) for block in blocks)
             yield Table("csv", self.names, True, chunks, self.limits, remarks, layout, self.member)

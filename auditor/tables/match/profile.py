@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
+from auditor.tables.cells import is_varied
 from auditor.watermark.reference import MOST_LABELS, Codes, Ints
 
 # Room for every label in several spellings, and for strays.
 MOST_SOURCE_LABELS = 4 * MOST_LABELS
+_PROBED_CELLS = 100
 
 
 def split_dictionary(values: pa.Array) -> tuple[pa.Array, Codes]:
@@ -20,6 +22,13 @@ def split_dictionary(values: pa.Array) -> tuple[pa.Array, Codes]:
         return values.dictionary, np.zeros(0, dtype=np.int32)
     # Array.to_numpy would import pandas.
     return values.dictionary, np.from_dlpack(values.indices).astype(np.int32, copy=False)
+
+
+def split_repeats(values: pa.Array) -> tuple[pa.Array, Codes]:
+    """The same, but cells that mostly differ stay as they are, since finding their few repeats would save nothing."""
+    if pa.types.is_dictionary(values.type) or not is_varied(values[:_PROBED_CELLS].to_pylist()):
+        return split_dictionary(values)
+    return values, np.arange(len(values), dtype=np.int32)
 
 
 def labels_at(dictionary: pa.Array, positions: Ints) -> list[str]:

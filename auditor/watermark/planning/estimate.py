@@ -21,6 +21,7 @@ from auditor.watermark.tuples import ranks
 
 SIZES = np.array([1 / 64, 1 / 16, 1 / 4, 1.0])  # leaks, as shares of the reference
 _MOST_CANDIDATES = 4000
+_COUNTED_CELLS = 4  # for each row: up to so many, counting every cell is quicker than sorting the rows
 # What mixing, noise or a synthesizer leave: part of the mark, on a background that has moved.
 _DAMAGED_STRENGTH, _DAMAGED_DRIFT = 0.5, 1 / 600
 
@@ -129,7 +130,12 @@ class Estimator:
             keys *= size
             keys += self._rows[column]
         sampled = keys[:TRIED_ROWS]
-        keys, rows = np.unique(keys, return_counts=True)
+        if len(side.rows) * math.prod(sizes) <= _COUNTED_CELLS * len(keys):
+            rows = np.bincount(keys)
+            keys = np.flatnonzero(rows >= self._least_rows)
+            rows = rows[keys]
+        else:
+            keys, rows = np.unique(keys, return_counts=True)
         large = (rows >= self._least_rows) & (keys >= math.prod(sizes))
         x, *labels = np.unravel_index(keys[large], [len(side.rows), *sizes])
         return x, dict(zip(y, labels, strict=True)), rows[large], keys[large], sampled

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from auditor.tables.cells import text_array
+from auditor.tables.cells import is_varied, text_array
 from auditor.tables.limits import Limits, TableError
 from auditor.tables.read.formats.dialect import Dialect, sniff
 from auditor.tables.read.formats.encoding import Decoder
@@ -32,6 +32,14 @@ class TextLayout:
     remarks: Remarks
     limits: Limits
     types: Sequence[pa.DataType | None] = ()  # those that a database declared, if the text is its rows
+    varied: frozenset[int] = frozenset()  # columns whose cells mostly differ, and are not worth a dictionary
+
+    def parsed_types(self, columns: Sequence[int]) -> dict[str, pa.DataType]:
+        return {str(i): pa.string() if i in self.varied else _LABELS for i in columns}
+
+
+def varied_columns(rows: Sequence[Sequence[str]]) -> frozenset[int]:
+    return frozenset(i for i, cells in enumerate(zip(*rows, strict=False)) if is_varied(cells))
 
 
 def read_delimited(pieces: Iterator[bytes], decoder: Decoder, remarks: Remarks, limits: Limits) -> Table:
@@ -59,7 +67,8 @@ def read_delimited(pieces: Iterator[bytes], decoder: Decoder, remarks: Remarks, 
     width = _width(rows[top], below)
     names = [*rows[top], *[""] * width][:width] if has_header else [""] * width
     cut = bounds[min(top + has_header, len(bounds) - 1)]
-    layout = TextLayout(dialect, decoder, first[:cut], names if has_header else None, width, remarks, limits)
+    header = names if has_header else None
+    layout = TextLayout(dialect, decoder, first[:cut], header, width, remarks, limits, varied=varied_columns(below))
     chunks = (TextChunk(block, layout) for block in chain([first[cut:]], blocks) if block)
     return Table("tsv" if dialect.separator == "\t" else "csv", names, has_header, chunks, limits, remarks, layout)
 
@@ -140,7 +149,7 @@ class TextChunk(Chunk):
             return None
         if self.block.startswith("\ufeff".encode()):
             return None
-        names = [str(i) for i in columns]
+        types, names = layout.parsed_types(columns), [str(i) for i in columns]
         try:
             table = csv.read_csv(
                 pa.BufferReader(self.block),
@@ -148,7 +157,7 @@ class TextChunk(Chunk):
                     use_threads=False, block_size=len(self.block) + 1, column_names=list(map(str, range(layout.width)))
                 ),
                 csv.ParseOptions(delimiter=dialect.separator, quote_char=has_quotes and dialect.quote),
-                csv.ConvertOptions(column_types=dict.fromkeys(names, _LABELS), include_columns=names, check_utf8=False),
+                csv.ConvertOptions(column_types=types, include_columns=names, check_utf8=False),
             )
         except pa.ArrowInvalid:
             return None
@@ -156,7 +165,7 @@ class TextChunk(Chunk):
             return None
         arrays = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
         if dialect.padded:
-            arrays = [pa.DictionaryArray.from_arrays(a.indices, pc.ascii_ltrim(a.dictionary, " ")) for a in arrays]
+            arrays = list(map(_unpadded, arrays))
         if _has_row(arrays, [""] * len(arrays)):
             return None
         if layout.header and _has_row(arrays, [layout.header[i].strip() for i in columns]):
@@ -171,13 +180,20 @@ class TextChunk(Chunk):
         )
 
 
+def _unpadded(array: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(array.type):
+        return pa.DictionaryArray.from_arrays(array.indices, _unpadded(array.dictionary))
+    return pc.ascii_ltrim(array, " ")
+
+
 def _has_row(arrays: Sequence[pa.Array], labels: Sequence[str]) -> bool:
-    """Whether some row holds these labels, spaces aside. The first column's dictionary usually says no."""
+    """Whether some row holds these labels, spaces aside. The first dictionary usually says no."""
     found = None
-    for array, label in zip(arrays, labels, strict=True):
-        equal = pc.equal(pc.utf8_trim_whitespace(array.dictionary), text_array([label])[0])
+    for array, label in sorted(zip(arrays, labels, strict=True), key=lambda each: each[0].type != _LABELS):
+        is_coded = array.type == _LABELS
+        equal = pc.equal(pc.utf8_trim_whitespace(array.dictionary if is_coded else array), text_array([label])[0])
         if not equal.true_count:
             return False
-        here = equal.take(array.indices)
+        here = equal.take(array.indices) if is_coded else equal
         found = here if found is None else pc.and_(found, here)
     return bool(found is not None and found.true_count)
