@@ -46,8 +46,14 @@ NAMES = {
 @pytest.mark.parametrize("names", NAMES)
 def test_two_buyers_rows_side_by_side_name_both(shop, names):
     tables = shop.json("scan", side_by_side(shop, NAMES[names]), code=3)["tables"]
-    assert {name for table in tables for name in named(table)} == {ALDER, BIRCH}
+    assert sorted(map(named, tables)) == [[ALDER], [BIRCH]]
     assert {table["rows"] for table in tables} == {1000}
+
+
+def test_a_second_buyers_moved_column_is_tested_too(shop):
+    joined = shop.read("a.csv").assign(prev_revenue=shop.read("b.csv")["revenue"])
+    tables = shop.json("scan", shop.save("joined.csv", joined), code=3)["tables"]
+    assert {name for table in tables for name in named(table)} == {ALDER, BIRCH}
 
 
 def test_a_finding_in_the_second_set_verifies(shop):

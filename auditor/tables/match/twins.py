@@ -20,6 +20,7 @@ Places = dict[str, int]  # the table's column for each of the reference's
 Twin = tuple[Places, list[str]]  # with the names of the columns that it reads in place of the table's own
 _PROBED_ROWS = 2000
 _MOSTLY = 0.5
+_FEWEST_UNNAMED = 3  # columns in a second set; any table may have a further column of yes and no
 
 
 def find_twins(
@@ -29,7 +30,7 @@ def find_twins(
 
     A set that only its labels show must have the `fewest` columns.
     """
-    own, keys = _own(table, reference, matched), {column: name_key(column) for column in reference.header}
+    own, keys = own_places(table, reference, matched), {column: name_key(column) for column in reference.header}
     if len(own) == len(table.names):
         return []
     # Columns belong together if their names have the same addition, or else by the order in which they come.
@@ -54,9 +55,16 @@ def find_twins(
     return [_twin(table, own, other) for other in others if other.keys() & carriers]
 
 
+def rival_readings(table: Table, reference: Reference, plan: Plan, matched: Mapping[str, int]) -> list[Places]:
+    """The twins that take a column from another place than some other reading does. The rest only add to the first."""
+    twins = [places for places, _ in find_twins(table, reference, plan, matched, _FEWEST_UNNAMED)]
+    readings = [own_places(table, reference, matched), *twins]
+    return [twin for twin in twins if any(other.get(c, i) != i for other in readings for c, i in twin.items())]
+
+
 def find_moved(table: Table, reference: Reference, plan: Plan, matched: Mapping[str, int]) -> list[Twin]:
     """The table with any further column of numbers in place of one that moves, if they could be that column's."""
-    own = _own(table, reference, matched)
+    own = own_places(table, reference, matched)
     return [
         _twin(table, own, {tolerance.column: i})
         for tolerance in plan.tolerances
@@ -65,7 +73,8 @@ def find_moved(table: Table, reference: Reference, plan: Plan, matched: Mapping[
     ]
 
 
-def _own(table: Table, reference: Reference, matched: Mapping[str, int]) -> Places:
+def own_places(table: Table, reference: Reference, matched: Mapping[str, int]) -> Places:
+    """The `matched` columns, and those that have their own names."""
     places = {name_key(name): i for i, name in reversed(list(enumerate(table.names)))}
     return {**{c: places[name_key(c)] for c in reference.header if name_key(c) in places}, **matched}
 

@@ -11,7 +11,7 @@ from typing import Any
 from auditor.tables.letters import Letter
 from auditor.tables.limits import MIB, Limits
 from auditor.tables.match import Matcher, Matching
-from auditor.tables.match.twins import find_twins
+from auditor.tables.match.twins import own_places, rival_readings
 from auditor.tables.read.pictures.transcript import ReadPicture
 from auditor.tables.read.places import absolute
 from auditor.tables.read.source import Attempt, SecondReading, Source
@@ -40,7 +40,6 @@ from auditor.watermark.summary import Summary
 _HASH_ALONGSIDE_FROM = 8 * MIB
 # Past this in one file, each further table keeps only what it would as one of many parts.
 _MOST_GATHERED_ROWS, _MANY_PARTS = 5_000_000, 1000
-_FEWEST_UNNAMED = 3  # columns in a second set; any table may have a further column of yes and no
 _STANDS_OUT = "among its many rows, more are like rows that we sold than chance explains; scan those parts of it alone"
 _PICTURE = "a picture, in which none of our rows were recognised; that cannot clear it"
 _BLIND = "it is too large to link whole, and its columns cannot tell our rows from others; scan it in smaller parts"
@@ -201,7 +200,7 @@ class Surveyor:
                         yield survey, []
                     continue
                 where = f"{path}/{entry.member}" if entry.member else path
-                twins: list[str] = []
+                twins: list[frozenset[int]] = []
                 with Attempt() as attempt:
                     entry = self._examiner.with_path_columns(entry, where)
                     take = untaken.expect(entry)
@@ -222,11 +221,13 @@ class Surveyor:
                 if self._targets and not (survey.unreadable or is_taken or twins):  # twins explain stray labels
                     take(place, has_signs)
                 is_telling = survey.leftover_doubt or survey.unreadable or survey.doubt or survey.readings
+                beside = [self._twin(source, place, entry, twin, tick, where) for twin in twins]
+                if twins and _is_covered(entry, found[0], twins):
+                    found, doubt = [], survey.leftover_doubt
+                    beside = [(replace(s, leftover_doubt=s.leftover_doubt or doubt), tallies) for s, tallies in beside]
                 if not entry.is_leftover or not given or is_telling:
                     given = True
-                    yield from found
-                for runs in twins:
-                    yield self._twin(source, place, entry, runs, tick, where)
+                    yield from found + beside
                 if attempt.is_limit:
                     return
 
@@ -243,10 +244,10 @@ class Surveyor:
         return [(survey, tallies)]
 
     def _twin(
-        self, source: Source, place: int, entry: Table, runs: str, tick: Callable[[], None], path: str
+        self, source: Source, place: int, entry: Table, places: frozenset[int], tick: Callable[[], None], path: str
     ) -> Surveyed:
         with Attempt() as attempt, closing(SecondReading(source)) as again:
-            twin = columns.with_only(self._examiner.with_path_columns(again.at(place), path), runs)
+            twin = columns.with_only(self._examiner.with_path_columns(again.at(place), path), columns.runs_of(places))
             return self._table(twin, tick, path)
         return _failure(entry, attempt)
 
@@ -366,12 +367,15 @@ def _is_whole(survey: TableSurvey) -> bool:
     return survey.leftover_doubt == RESHAPED and any(not each.matchings[0]["missing"] for each in survey.readings)
 
 
-def _twins(table: Table, tallies: Sequence[Tally]) -> list[str]:
+def _twins(table: Table, tallies: Sequence[Tally]) -> list[frozenset[int]]:
     """The columns of each further table that lies beside the one that was read."""
-    runs: dict[str, None] = {}
-    for tally in tallies:
-        target, read = tally.target, tally.matchings[0].sources
-        for places, _ in find_twins(table, target.reference, target.model.plan, read, _FEWEST_UNNAMED):
-            if not set(read.values()) <= set(places.values()):  # or it would be read just as before
-                runs[columns.runs_of(places.values())] = None
-    return list(runs)
+    found = (rival_readings(table, t.target.reference, t.target.model.plan, t.matchings[0].sources) for t in tallies)
+    return list(dict.fromkeys(frozenset(places.values()) for twins in found for places in twins))
+
+
+def _is_covered(table: Table, surveyed: Surveyed, twins: Sequence[frozenset[int]]) -> bool:
+    """Whether the twins hold all that this reading took. It may then mix their columns, and would only repeat them."""
+    read = (own_places(table, tally.target.reference, tally.matchings[0].sources) for tally in surveyed[1])
+    return {i for places in read for i in places.values()} <= set[int]().union(*twins) and not _count_addresses(
+        [surveyed]
+    )
