@@ -1,4 +1,4 @@
-"""Writing an output so that it is whole or absent, and never over another file unasked."""
+"""What we need of the file system: above all, an output that is whole or absent, and never over another unasked."""
 
 import csv
 import errno
@@ -76,7 +76,22 @@ def private_file() -> Iterator[tuple[IO[bytes], Path]]:
     """A temporary file, and a path by which our other processes open it. Where it can have no name, it has none."""
     is_nameless = _DESCRIPTORS.is_dir()
     with tempfile.TemporaryFile() if is_nameless else tempfile.NamedTemporaryFile() as file:
-        yield file, Path(f"/proc/{os.getpid()}/fd/{file.fileno()}" if is_nameless else file.name)
+        yield file, path_of(file.fileno()) if is_nameless else Path(file.name)
+
+
+def path_of(descriptor: int) -> Path:
+    """By which our other processes can open a file that has no name."""
+    return Path(f"/proc/{os.getpid()}/fd/{descriptor}")
+
+
+def open_to_read(path: Path, *, follow: bool) -> int:
+    """It does not wait if the path has become a pipe, and passes through a symbolic link only with `follow`."""
+    return os.open(path, os.O_RDONLY | os.O_NONBLOCK | (0 if follow else os.O_NOFOLLOW))
+
+
+def read_at(descriptor: int, size: int, offset: int) -> bytes:
+    """It moves no position, so threads can share the descriptor."""
+    return os.pread(descriptor, size, offset)
 
 
 def spreadsheet_csv(rows: Iterable[Iterable[object]]) -> bytes:

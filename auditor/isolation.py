@@ -5,6 +5,7 @@ multiprocessing will not serve: it runs the caller's main script again, inherits
 long TMPDIR and in a daemon process.
 """
 
+import gc
 import importlib
 import os
 import resource
@@ -14,8 +15,8 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import Connection
 from typing import TypeVar
@@ -37,6 +38,10 @@ class ChildError(AuditorError):
 
 class OutOfTime(ChildError):
     pass
+
+
+class Abandoned(BaseException):
+    """It is no Exception, so nothing takes it for a failure of the work."""
 
 
 class Child:
@@ -126,6 +131,28 @@ def warm_up(preload: Sequence[str]) -> socket.socket:
         return _servers[key][1]
 
 
+@contextmanager
+def stoppable(stop: Callable[[], None], seconds: int) -> Iterator[None]:
+    """A signal to end calls `stop`. A second one, or these seconds passing, raises `Abandoned` in the block."""
+    is_asked = False
+
+    def handle(number: int, frame: object) -> None:
+        nonlocal is_asked
+        if is_asked:
+            raise Abandoned
+        is_asked = True
+        stop()
+        signal.alarm(seconds)
+
+    earlier = {number: signal.signal(number, handle) for number in (signal.SIGTERM, signal.SIGINT, signal.SIGALRM)}
+    try:
+        yield
+    finally:
+        signal.alarm(0)
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
 def _environment() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if not name.startswith("TABWITNESS_")}
 
@@ -139,8 +166,11 @@ def _folder() -> str:
 
 def _serve(preload: Sequence[str]) -> None:
     """Forks a child for each pipe that it is sent. When its parent ends, however that is, it kills them all."""
+    gc.set_threshold(50_000)  # libraries' objects live to the end, so searching them for cycles finds nothing
     for name in preload:
-        importlib.import_module(name)
+        with suppress(Exception):  # the work meets the same error, and can report it
+            importlib.import_module(name)
+    gc.freeze()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     requests = socket.socket(fileno=sys.stdin.fileno())
     while pipes := socket.recv_fds(requests, 1, 1)[1]:

@@ -1,19 +1,12 @@
-import copy
 import gc
-import hashlib
 import os
-import pickle
-from functools import cache, partial
+from functools import partial
 from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from auditor.signing.cms import is_canonical
-from auditor.watermark.marks.layers.inverse import null_distances
 from auditor.watermark.planning import search
-from auditor.watermark.planning.accepting import with_acceptance
-from auditor.watermark.planning.rules import prediction
 from tests.support import SHORT_SEARCH, Shop
 
 settings.register_profile(
@@ -28,52 +21,6 @@ for name in [name for name in os.environ if name.startswith("TABWITNESS_")]:
 def pytest_collection_finish():
     # As in the command: what has been imported lives to the end, and searching it for cycles is slow.
     gc.freeze()
-
-
-def remembered(function, key, size):
-    """`function`, run once for each `key` of its arguments among the last `size`."""
-    results = {}
-
-    def recall(*arguments):
-        asked = hashlib.sha256(pickle.dumps(key(*arguments))).digest()
-        result = results.pop(asked) if asked in results else function(*arguments)
-        results[asked] = result
-        if len(results) > size:
-            del results[next(iter(results))]
-        return copy.copy(result)
-
-    return recall
-
-
-@pytest.fixture(scope="session", autouse=True)
-def slow_pure_functions_run_once():
-    """Many tests plan one table, draw one null for the same keys, or check one signature's encoding."""
-
-    def table(reference, guard, stock, *options):
-        return repr(
-            (reference.header, reference.labels, options, sorted(guard.locked), sorted(guard.pinned), search._STEPS)
-        ), stock.sha256
-
-    def layers(reference, guard, stock, model):
-        return repr(model.plan), table(reference, guard, stock)
-
-    def trees(model, known, wanted):
-        return type(model).__name__, known.tobytes(), wanted.tobytes()
-
-    def draws(plan, layer, grid, targets, p):
-        arrays = (grid.cell_rows, grid.cell_x, grid.x_rows, grid.candidates, grid.marked_x, targets)
-        return repr((plan.prior, plan.seed, plan.draws, layer, p, targets.shape)), [array.tobytes() for array in arrays]
-
-    with (
-        mock.patch("auditor.watermark.planning.request.find_layers", remembered(search.find_layers, table, 1000)),
-        mock.patch("auditor.watermark.planning.request.with_acceptance", remembered(with_acceptance, layers, 100)),
-        mock.patch("auditor.watermark.marks.layers.inverse.null_distances", remembered(null_distances, draws, 24)),
-        mock.patch(
-            "auditor.watermark.planning.rules.prediction._crossed", remembered(prediction._crossed, trees, 5000)
-        ),
-        mock.patch("auditor.signing.trust.is_canonical", cache(is_canonical)),
-    ):
-        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

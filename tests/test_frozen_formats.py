@@ -87,6 +87,13 @@ def test_small_leaks_keep_their_buyer_score_extent_and_edition(frozen, vault):
 
 
 @only("format-2", "format-3")
+def test_a_lost_copy_of_an_earlier_release_is_written_again(frozen):
+    (sent,) = (d for d in frozen.json("delivery", "list")["deliveries"] if d["dataset"] == "sparse")
+    frozen.json("delivery", "copy", sent["id"], frozen.save("table.csv", customers(2000, 2)), "--out", "again.csv.gz")
+    assert (frozen / "again.csv.gz").read_bytes() == (frozen / "sparse.csv.gz").read_bytes()
+
+
+@only("format-2", "format-3")
 def test_subscriptions_and_a_copys_edits_are_still_there(frozen):
     assert [s["buyer"] for s in frozen.json("subscription", "list")["subscriptions"]] == [BIRCH, CEDAR]
     frozen.json("delivery", "changes", frozen.expected["editions"]["delivery"], "--out", "now.csv")
@@ -112,6 +119,14 @@ def test_a_few_rows_or_a_letter_still_name_their_buyer_and_their_bundle_verifies
     assert (match["buyer"], test in match["tests_passed"]) == (CEDAR, True)
     result = frozen.json("verify", f"{Path(name).stem}.zip", *TRUST)
     assert (result["ok"], result["recomputed"], result["relinked"]) == (True, True, True)
+
+
+@only("format-3")
+def test_rows_withheld_by_identity_still_name_their_buyer(frozen):
+    (then,), (now,) = frozen.expected["prices"]["matches"], frozen.scan("prices.csv.gz")["matches"]
+    assert (now["buyer"], now["tests_passed"]) == (ALDER, ["withholding"])
+    assert now["log10_p_single"] == pytest.approx(then["log10_p_single"], abs=1e-5)
+    assert frozen.json("verify", "prices.zip", *TRUST)["recomputed"]
 
 
 @only("format-3")

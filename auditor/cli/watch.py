@@ -1,6 +1,5 @@
 """`watch`: add, list, remove, run"""
 
-import signal
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -9,6 +8,7 @@ from auditor.cli import options
 from auditor.cli.output import emit, note, table, wants_json, warn
 from auditor.cli.scan import lines
 from auditor.cli.unlock import open_vault
+from auditor.isolation import Abandoned, stoppable
 from auditor.jobs.scanning.verdicts import TableResult
 from auditor.jobs.scanning.watching import watches
 from auditor.jobs.scanning.watching.runner import Runner
@@ -19,10 +19,6 @@ if TYPE_CHECKING:
     from auditor.records.watches import Run
 
 _SECONDS_TO_FINISH_A_FILE = 10
-
-
-class _Abandon(BaseException):
-    """Ends a run that is stuck in one large file. The file is read again at the next start."""
 
 
 @click.group()
@@ -119,21 +115,14 @@ def run(once: bool) -> int:
 
 
 def _until_stopped(runner: Runner, once: bool) -> None:
-    def stop(number: int, frame: object) -> None:
-        if runner.stopping:
-            raise _Abandon
+    def stop() -> None:
         runner.stopping = True
-        signal.alarm(_SECONDS_TO_FINISH_A_FILE)
 
-    earlier = {number: signal.signal(number, stop) for number in (signal.SIGTERM, signal.SIGINT, signal.SIGALRM)}
     try:
-        runner.run_once() if once else runner.run_forever()
-    except _Abandon:
+        with stoppable(stop, _SECONDS_TO_FINISH_A_FILE):
+            runner.run_once() if once else runner.run_forever()
+    except Abandoned:
         note("stopped in the middle of a file, which will be read again")
-    finally:
-        signal.alarm(0)
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
 
 
 def _show_run(run: "Run") -> Verbatim:

@@ -14,6 +14,7 @@ from auditor.pdf import fonts, typeset, wording
 
 T = TypeVar("T")
 TIMEOUT_SECONDS = 600
+_PRELOAD = ["auditor.pdf.typeset", "weasyprint"]
 # Controls, direction overrides, stray bytes and private glyphs would hide or reorder what is around them.
 _INVISIBLE_CATEGORIES = ("Cc", "Cf", "Cs", "Co", "Zl", "Zp")
 _JOINERS = "\u200c\u200d"  # part of ordinary spelling in Persian and the Indic scripts
@@ -69,6 +70,6 @@ def _typeset(html: str, attachments: Mapping[str, bytes]) -> bytes:
 
 def _run(work: Callable[[], T]) -> T:
     try:
-        return run_in_child(work, TIMEOUT_SECONDS)
+        return run_in_child(work, TIMEOUT_SECONDS, preload=_PRELOAD)
     except ChildError as error:
         raise AuditorError(f"cannot write a PDF: the renderer {error}") from error

@@ -1,7 +1,6 @@
 """From HTML to PDF/A-3. It is run in a child, since Pango can crash outright and must not take a scan with it."""
 
 import base64
-import gc
 import io
 import logging
 import re
@@ -73,7 +72,6 @@ def _import_weasyprint() -> Any:
 
 def _write(html: str, attachments: Mapping[str, bytes], fonts: Mapping[str, str]) -> tuple[bytes, set[str]]:
     """The PDF, and the characters that no font has."""
-    gc.set_threshold(50_000)  # the pages' boxes live to the end, so searching them for cycles finds nothing
     weasyprint, missing = _import_weasyprint(), MissingGlyphs()
     logging.getLogger("weasyprint").addHandler(missing)
     from weasyprint.text.fonts import FontConfiguration

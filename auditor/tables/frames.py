@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from auditor.files import private_file
 from auditor.tables.cells import cell_like, labels_from_array, labels_from_cells
 from auditor.tables.limits import Limits, TableError
 from auditor.tables.origin import TableSource
@@ -62,10 +63,10 @@ class FrameSource:
     @contextmanager
     def as_file(self) -> Iterator[Source]:
         """In a file with no name, which nothing outlives."""
-        with tempfile.TemporaryFile() as stream:
+        with private_file() as (stream, path):
             stream.write(self._csv())
             stream.flush()
-            with Source(Path(f"/dev/fd/{stream.fileno()}"), self.limits, follow=True) as file:
+            with Source(path, self.limits, follow=True) as file:
                 yield file
 
     def _csv(self) -> bytes:

@@ -9,6 +9,7 @@ import pytest
 import auditor
 from auditor.engine.resale import Screen
 from auditor.study.customers import customers
+from tests.documents.pages import skip_typesetting
 from tests.support import ALDER, BIRCH, BUYERS, CEDAR, PASSPHRASE, Shop, hurried, named, pdf_text
 
 
@@ -56,6 +57,14 @@ def test_a_preview_names_its_buyer_and_its_bundle_verifies(shop):
     }
     assert checks["recomputed"]
     assert checks["relinked"]
+
+
+def test_a_watch_names_the_buyer_of_a_preview(shop):
+    shop.save("inbox/preview.csv", shop.read("birch.csv")[40:48])
+    shop.json("watch", "add", "inbox", "--every", "1h", "--settle", 0)
+    with skip_typesetting():
+        (entry,) = shop.json("watch", "run", "--once")["tables"]
+    assert (named(entry), entry["matches"][0]["tests_passed"]) == ([BIRCH], ["order"])
 
 
 def test_a_sorted_copy_names_nobody_and_is_not_called_clean(shop):

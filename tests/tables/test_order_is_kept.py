@@ -8,7 +8,7 @@ from tests.tables.exports import EXPORTS
 from tests.tables.savers import SAVERS, text
 
 REORDERED_BY_THE_LEAKER = {"long form, shuffled", "partitioned, in a zip", "html with merged cells"}
-READ_IN_PIECES = {"json records by id", "below a long table as wide"}
+READ_IN_PIECES = {"below a long table as wide"}
 EVERY = {**SAVERS, **EXPORTS, **SHAPES}
 FORMS = {name: save for name, save in EVERY.items() if name not in REORDERED_BY_THE_LEAKER | READ_IN_PIECES}
 FORMS["long form with two keys"] = lambda frame: text(

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, BinaryIO, Self
 
 from auditor.errors import AuditorError
+from auditor.files import path_of
 from auditor.jobs.failures import explain
 
 
@@ -21,7 +22,7 @@ class Held:
         descriptor = os.dup(stream.fileno())
         stream.flush()
         weakref.finalize(self, os.close, descriptor)
-        self.name, self.path = name, Path(f"/proc/{os.getpid()}/fd/{descriptor}")
+        self.name, self.path = name, path_of(descriptor)
 
     @classmethod
     def of(cls, name: str, data: bytes = b"") -> Self:

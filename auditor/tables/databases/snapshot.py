@@ -3,7 +3,6 @@
 The CSV is PostgreSQL's: nothing between two commas is NULL, and `""` is an empty text.
 """
 
-import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from auditor.files import private_file, sha256_of
+from auditor.files import private_file, read_at, sha256_of
 from auditor.tables.cells import all_bytes, as_flags, holds_any, joined_texts, take, with_cells
 from auditor.tables.limits import Budget, Limits, TableError
 from auditor.tables.origin import TableSource
@@ -71,11 +70,11 @@ class Snapshot:
     @contextmanager
     def table(self) -> Iterator[Table]:
         with self.path.open("rb") as file:
-            remarks, header = Remarks(), os.pread(file.fileno(), self.bounds[0], 0)
+            remarks, header = Remarks(), read_at(file.fileno(), self.bounds[0], 0)
             about = Dialect(), Decoder(None, remarks), header, None, len(self.names), remarks, self.limits
-            rows = Dialect().rows(os.pread(file.fileno(), _PROBED_BYTES, len(header)).decode(errors="replace"))
+            rows = Dialect().rows(read_at(file.fileno(), _PROBED_BYTES, len(header)).decode(errors="replace"))
             layout = TextLayout(*about, self.types, varied_columns(rows[:-1]))
-            blocks = (os.pread(file.fileno(), end - start, start) for start, end in pairwise(self.bounds))
+            blocks = (read_at(file.fileno(), end - start, start) for start, end in pairwise(self.bounds))
             chunks = (_Rows(block, layout) for block in blocks)
             yield Table("csv", self.names, True, chunks, self.limits, remarks, layout, self.member)
 

@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import IO, Any, Self, cast
 
+from auditor.files import open_to_read, read_at
 from auditor.tables.limits import MIB, Budget, LimitError, Limits, TableError
 from auditor.tables.read.content import Content
 from auditor.tables.read.journals import LOG_KINDS, log_beside, why_unread, with_its_log
@@ -30,7 +31,7 @@ class Source:
         """
         self._limits, self._transcripts = limits, dict(transcripts or {})
         _require_regular(os.stat(path, follow_symlinks=follow).st_mode)
-        self._descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK | (0 if follow else os.O_NOFOLLOW))
+        self._descriptor = open_to_read(path, follow=follow)
         self._state = os.fstat(self._descriptor)
         self.size = self._state.st_size
         if not stat.S_ISREG(self._state.st_mode):
@@ -51,7 +52,7 @@ class Source:
         return None if self._snapshot else log_beside(self._path, self._read(16, 0))
 
     def _read(self, size: int, offset: int) -> bytes:
-        return self._snapshot[offset : offset + size] if self._snapshot else os.pread(self._descriptor, size, offset)
+        return self._snapshot[offset : offset + size] if self._snapshot else read_at(self._descriptor, size, offset)
 
     def pieces(self) -> Iterator[bytes]:
         for offset in range(0, self.size, MIB):

@@ -215,7 +215,8 @@ class Surveyor:
                     if _count_addresses([saved]) > _count_addresses(found):
                         yield saved[0], []
                 survey = found[0][0]
-                if survey.leftover_doubt == RESHAPED:
+                # More sets of columns than rows are records that were laid end to end, which the text shows better.
+                if survey.leftover_doubt == RESHAPED or len(twins) > (survey.rows or 0):
                     twins = []
                 is_taken = any(_is_whole(each) for each, _ in found) or (_has_columns(survey) and not has_signs)
                 if self._targets and not (survey.unreadable or is_taken or twins):  # twins explain stray labels
