@@ -1,7 +1,7 @@
 """A stand-in for a good neural generator: what it keeps of a layer's counts, with no training.
 
 It learns the more of a spike, the more rows were moved into it, and it misses every count by more than sampling would.
-The constants are rounded from a fit to TabularARGN on three tables (docs/method.md).
+The constants are rounded from a fit to TabularARGN on three tables (docs/planning.md).
 """
 
 import numpy as np
