@@ -76,10 +76,17 @@ class Stock:
     def codes(self, which: Ints | Flags | slice) -> dict[str, Codes]:
         return {column: self.columns[column][which].astype(np.int32) for column in self.labels}
 
-    def counts(self, column: str, which: Flags | None = None) -> Ints:
+    def counts(self, column: str, which: Flags | slice | None = None) -> Ints:
         """The rows of each label."""
-        codes = self.columns[column] if which is None else self.columns[column][which]
-        return np.bincount(codes + 1, minlength=len(self.labels[column]) + 1)[1:]
+        if which is not None:
+            return np.bincount(self.columns[column][which] + 1, minlength=len(self.labels[column]) + 1)[1:]
+        if column not in self._counts:
+            self._counts[column] = self.counts(column, slice(None))
+        return self._counts[column].copy()
+
+    @cached_property
+    def _counts(self) -> dict[str, Ints]:
+        return {}
 
     def take(self, which: Ints | Flags) -> "Stock":
         columns = {column: cells[which] for column, cells in self.columns.items()}
