@@ -138,30 +138,35 @@ def feeds() -> Iterator[Row]:
         )
 
 
-def _traced(size: int, *, shuffle: bool) -> str:
+def _traced(size: int, *options: str) -> str:
     """Each trial is another buyer, and the bar is that for 1,000."""
     table, random, name = numbered(customers(24_000, 2)), np.random.default_rng(0), f"sold_{size}"
     database().load(name, table, id="int PRIMARY KEY")
-    seller, leaks = shop("--id", "id"), []
+    seller, leaks = shop("--id", "id", *options), []
     with auditor.open_vault(seller.vault_folder, PASSPHRASE) as vault:
         for buyer in (f"b{i}" for i in range(TRIALS)):
             view, start = f"{buyer}_{size}", int(random.integers(len(table) - 300))
-            options = "--member", name, "--buyer", buyer, "--view", view, *["--shuffle"] * shuffle
-            seller.json("mark", "d", database().url, *options)
+            seller.json("mark", "d", database().url, "--member", name, "--buyer", buyer, "--view", view)
             rows = database().run(f"TABLE {view} OFFSET {start} LIMIT {size}")
-            page = vault.feed("d", table, buyer, shuffle=shuffle).mark(table[start : start + max(size, 100)])
+            page = vault.feed("d", database().url, buyer, member=name).mark(table[start : start + max(size, 100)])
             leaks += [("view", buyer, pd.DataFrame(rows, columns=table.columns)), ("feed", buyer, page[:size])]
-        alpha = 1e-6 * TRIALS / BUYERS
-        found = [kind for kind, buyer, leak in leaks if vault.scan(leak, alpha=alpha).buyers == [buyer]]
-    return ", ".join(f"{kind} {found.count(kind)} of {TRIALS}" for kind in ("view", "feed"))
+
+        def named() -> str:
+            alpha = 1e-6 * TRIALS / BUYERS
+            found = [kind for kind, buyer, leak in leaks if vault.scan(leak, alpha=alpha).buyers == [buyer]]
+            return ", ".join(f"{kind} {found.count(kind)} of {TRIALS}" for kind in ("view", "feed"))
+
+        at_first = named()
+        vault.feed("d", table[100:], "b0")
+        return f"{at_first}; after a later edition, {named()}"
 
 
 def reach() -> Iterator[Row]:
-    yield "300 rows of 24,000 name the buyer", _traced(300, shuffle=False)
+    yield "300 rows of 24,000 name the buyer", _traced(300)
 
 
 def order() -> Iterator[Row]:
-    yield "With `--shuffle`, 10 rows of a view, or of a page of 100, name the buyer", _traced(10, shuffle=True)
+    yield "With `--shuffle`, 10 rows of a view, or of a page of 100, name the buyer", _traced(10, "--shuffle")
 
 
 if __name__ == "__main__":
