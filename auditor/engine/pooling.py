@@ -79,6 +79,7 @@ def together(
         doubt=next((table.doubt for table in tables if table.doubt), None),
         readings=[reading],
         parts=names,
+        loose_rows=sum(table.loose_rows for table in tables),
         pictures=[picture for table in tables for picture in table.pictures],
         leftover_doubt=next((table.leftover_doubt for table in tables if table.leftover_doubt), None),
     )

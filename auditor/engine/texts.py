@@ -82,6 +82,7 @@ class TextSearch:
             parts=names if len(names) > 1 else (),
             leftover_doubt=FOUND,
             places=found.places,
+            loose_rows=found.loose_rows,
         )
 
 

@@ -136,6 +136,19 @@ def test_rows_that_only_resemble_ours_are_no_lead(sale):
         assert not any(verdict.lead or verdict.matches for verdict in sale.verdicts(PAGES[form](policies(200, 3))))
 
 
+def test_rows_that_were_pieced_together_to_fit_ours_are_no_lead(sale):
+    """Someone else's list of the same schemes. Those that chance makes like ours are all that is read of it."""
+    theirs = policies(600, 3).assign(scheme=sale.table["scheme"][:600])
+    (verdict,) = sale.verdicts(PAGES["each row in its own words"](theirs))
+    assert (verdict.verdict, verdict.lead) == ("inconclusive", None)
+    assert "in no fixed pattern" in verdict.reason
+
+
+def test_rows_in_a_pattern_stay_a_lead_beside_a_few_in_none(sale):
+    (verdict,) = sale.verdicts(GRID(sale.table[:300]) + PAGES["each row in its own words"](sale.table[300:320]))
+    assert verdict.lead.why == "unmarked"
+
+
 def test_unrelated_pages_hold_no_rows(sale):
     pages = (unrelated(seed, pd.concat([OTHER.astype(str)] * 2)) for seed in range(15))
     assert {verdict.verdict for data in pages for verdict in sale.verdicts(data)} == {"unrelated"}

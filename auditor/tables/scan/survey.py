@@ -84,6 +84,7 @@ class TableSurvey:
     signs: Sequence[Signs] = ()  # of each data set, if the table is unrelated
     letter: Letter | None = None  # in which its addresses came
     places: Sequence[Place] = ()  # of each row, if they were found in text
+    loose_rows: int = 0  # of those, the ones pieced together from whatever cells agreed with a row of ours
     pictures: Sequence[ReadPicture] = ()  # that it was read from
 
 

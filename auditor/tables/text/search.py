@@ -30,6 +30,7 @@ class Found:
     known: Known
     columns: dict[str, list[str]]
     places: Sequence[Place]
+    loose_rows: int
 
     @property
     def cells(self) -> int:
@@ -54,7 +55,7 @@ def find_rows(passages: Sequence[Passage], known: Known, tick: Callable[[], None
     """Rows that no stock row vouches for are taken only from a text that has shown signs of the data set."""
     if not known.columns or not len(hits := Hits.of(_joined(passages), known, tick)):
         return None
-    is_free, parts = np.ones(len(hits), dtype=bool), list[Read]()
+    is_free, parts, loose_rows = np.ones(len(hits), dtype=bool), list[Read](), 0
     has_signs = any(passage.has_signs for passage in passages)
     for _ in range(_MOST_LAYOUTS):
         tick()
@@ -63,6 +64,7 @@ def find_rows(passages: Sequence[Passage], known: Known, tick: Callable[[], None
         if not read and not (parts and not len(found)):
             by_labels, loose = by_rhythm(hits, is_free) if has_signs else None, read_loosely(hits, is_free, found)
             read = max(filter(None, [by_labels, loose]), key=_filled, default=None)
+            loose_rows += len(first_hits(loose)) if loose and read is loose else 0
         if not read:
             break
         parts.append(read)
@@ -77,7 +79,7 @@ def find_rows(passages: Sequence[Passage], known: Known, tick: Callable[[], None
     read = {column: cells[order] for column, cells in read.items()}
     columns = {column: hits.cells(column, cells) for column, cells in read.items() if (cells >= 0).mean() >= _SOME}
     places = _places(passages, hits.starts[first_hits(read)], hits.ends[last_hits(read)])
-    return Found(known, columns, places) if columns else None
+    return Found(known, columns, places, loose_rows) if columns else None
 
 
 def _filled(read: Read) -> int:
