@@ -17,6 +17,7 @@ from auditor.watermark.errors import WatermarkError
 from auditor.watermark.guard import Guard
 from auditor.watermark.marks import biases
 from auditor.watermark.marks.draws import DrawFactors
+from auditor.watermark.planning.draws import NO_NUMBERS, to_spare
 from tests import oracle_draws as oracle
 from tests.oracle_rows import digest, identities
 from tests.support import keyring, seeded
@@ -298,3 +299,12 @@ def test_the_vector_in_the_manual():
     stated = watermark.key_test(copy, key, stock=table).keys[0].log10_p_single
     assert f"| {stated} |" in page
     assert f"| {oracle.log10_p(key, factors):.6f} |" in page
+
+
+@pytest.mark.parametrize(("edited", "is_spared"), [(["housing", "cover"], True), (["housing"], False)])
+def test_a_column_is_spared_if_the_layers_leave_variants_only_poor_ones(edited, is_spared):
+    lopsided = np.random.default_rng(0).choice(["none", "silver", "gold"], 4000, p=[0.96, 0.02, 0.02])
+    table = customers(4000, 1)[["housing", "cover"]].assign(status=lopsided)
+    watermark = auditor.plan(table, x=["status"], y=edited, draws=100)
+    column = to_spare(watermark.reference, Guard(watermark.reference), watermark.model.plan, NO_NUMBERS)
+    assert column in (edited if is_spared else [None])

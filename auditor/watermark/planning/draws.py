@@ -75,6 +75,13 @@ def open_columns(reference: Reference, guard: Guard, plan: Plan, measured: Measu
     return variant_columns(reference, guard, {*plan.keep, *edited, *plan.ids}, measured.values)
 
 
+def to_spare(reference: Reference, guard: Guard, plan: Plan, measured: Measured) -> str | None:
+    """One of the columns that suit variants best, if the layers took them all."""
+    best = open_columns(reference, guard, replace(plan, layers=()), measured)
+    is_left = best.keys() & open_columns(reference, guard, plan, measured).keys()
+    return None if is_left else next(reversed(best), None)
+
+
 def with_draws(reference: Reference, guard: Guard, plan: Plan, measured: Measured, colluders: int) -> Plan:
     """A plan of strength 0 changes no label, so only its numbers stand against colluders."""
     plan = replace(plan, tolerances=measured.tolerances, colluders=colluders)

@@ -134,13 +134,16 @@ def make_model(
     )
     if request.resist:
         plan = against_synthesis(reference, guard, replace(plan, p_w=request.p_w, resist=request.resist))
-    if request.colluders and plan.p_w and not request.y and not draws.open_columns(reference, guard, plan, measured):
-        # The layers took every column that variants could use, so one is set aside for them.
-        for column in list(draws.open_columns(reference, guard, replace(plan, layers=()), measured))[-1:]:
-            spared = replace(request, keep=(*request.keep, column), colluders=None, trace_rows=None)
-            plan = replace(
-                make_model(reference, spared, selectors, measured, stock, locked).plan, keep=request.keep, boosts=()
-            )
+    if (
+        request.colluders
+        and plan.p_w
+        and not request.y
+        and (column := draws.to_spare(reference, guard, plan, measured))
+    ):
+        spared = replace(request, keep=(*request.keep, column), colluders=None, trace_rows=None)
+        plan = replace(
+            make_model(reference, spared, selectors, measured, stock, locked).plan, keep=request.keep, boosts=()
+        )
     plan = draws.with_draws(reference, guard, plan, measured, request.colluders or 0)
     model = Model.build(reference, plan, guard)
     if plan.layers and request.scheme == "plausible" and not (request.y or request.z or request.resist):
