@@ -86,9 +86,10 @@ def test_a_picture_is_disclosed_without_the_rest_of_its_archive(shop, tmp_path):
 @pytest.mark.slow
 def test_pictures_too_small_alone_are_pooled(shop):  # noqa: F811
     (shop / "pages").mkdir()
-    for page in range(5):
+    for page in range(11):
         (shop / f"pages/{page}.png").write_bytes(saved(drawn(rows(shop, 500 * page + 9, 3).to_numpy().tolist()), "PNG"))
-    (entry,) = filter(named, shop.json("scan", "pages", code=None)["tables"])
+    (entry,) = (each for each in shop.json("scan", "pages", code=None)["tables"] if (each["rows"] or 0) > 3)
+    assert named(entry) == [BIRCH]
     shop.json("disclose", entry["finding"], "--out", "bundle.zip", "--yes")
     assert checks(shop)["transcribed"]
 

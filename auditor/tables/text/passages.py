@@ -25,6 +25,11 @@ class Passage:
     text: bytes
     has_signs: bool = False  # the member shows a data set's labels or column names
 
+    @property
+    def is_likely(self) -> bool:
+        """Worth a search without the screen. A picture's text is, as it costs far less to search than to recognise."""
+        return self.has_signs or self.format == "picture"
+
 
 @dataclass(frozen=True)
 class Place:
@@ -64,14 +69,14 @@ class Passages:
 
 
 def screened(passages: Sequence[Passage], screen: Screen) -> list[Passage]:
-    """What passes, and all of a short text with signs. They are looked at as one, since each may hold just a row."""
+    """What passes, and all of a short, likely text. They are looked at as one, since each may hold just a row."""
     spans = _joined(screen.spans(b"".join(passage.text for passage in passages)))
-    is_short = sum(len(passage.text) for passage in passages if passage.has_signs) <= _SHORT or not spans
+    is_short = sum(len(passage.text) for passage in passages if passage.is_likely) <= _SHORT or not spans
     kept, at = list[Passage](), 0
     for passage in passages:
         size = len(passage.text)
         own = [(max(low - at, 0), high - at) for low, high in spans if low < at + size and high > at]
-        kept += [passage] if passage.has_signs and is_short else _cut(passage, own)
+        kept += [passage] if passage.is_likely and is_short else _cut(passage, own)
         at += size
     return kept
 
