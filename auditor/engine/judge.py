@@ -26,8 +26,10 @@ LOOSEST_ALPHA = 0.05
 STRICTEST_ALPHA = 1e-100
 # Of a lead's rows. Where some buyer held nearly all, those who held few are not listed.
 _NEARLY_ALL, _SOME = 0.8, 0.05
+_LEAD_LEVEL = 1e-5  # the normal limits that make an overlap plain are too kind to a handful of rows
 _ONLY_INHERITED = "it shows a mark only in rows that its buyer never got, or in cells that another stock held too"
 _ONLY_LOOSE = "it holds values of rows that we sold, but in no fixed pattern, as someone else's like rows could"
+_ONLY_ALIKE = "its rows are like rows that we sold, but they are so few that chance could explain it"
 _NO_KEYS_DECOY = "it holds an address of a decoy's form that fits no key: a guess, a slip, or an erased buyer's decoy"
 
 
@@ -104,8 +106,10 @@ class Judge:
         needed = result.log10_needed
         if plain := {reading: found for reading, found in linkings.items() if found.best[1].is_plain}:
             reading = max(plain, key=lambda r: (self._was_delivered(r, plain[r]), plain[r].best[1].overlap))
-            if plain[reading].best[1].overlap <= table.loose_rows:
+            if (links := plain[reading].best[1]).overlap <= table.loose_rows:
                 return replace(result, verdict="inconclusive", reason=_ONLY_LOOSE)
+            if links.by_chance > _LEAD_LEVEL:
+                return replace(result, verdict="inconclusive", reason=_ONLY_ALIKE)
             return self._as_lead(result, reading, plain[reading])
         if passing:
             return replace(result, verdict="inconclusive", reason=_ONLY_INHERITED)

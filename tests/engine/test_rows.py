@@ -224,6 +224,13 @@ def test_a_small_stock_makes_no_lead_of_rows_that_were_never_sold(watermark, row
         assert (verdict.overlap, verdict.lead) == (None, None), columns
 
 
+def test_a_handful_of_rows_are_a_lead_only_if_they_are_ours(shop, table):
+    labels = slice("age_band", "vehicle")
+    others, ours = listed(600, 4).loc[:, labels], table[:60].drop(columns=TEXT)
+    assert not any(shop.scan(others[start : start + 3]).lead for start in range(0, 600, 3))
+    assert all(shop.scan(ours[start : start + 3]).lead for start in range(0, 60, 3))
+
+
 def test_near_copies_of_a_row_count_once_in_the_overlap(shop, table):
     copies = pd.concat([table[:100]] * 10).assign(premium=[str(n) for n in range(1000)])
     assert shop.scan(copies).overlap.rows == 100

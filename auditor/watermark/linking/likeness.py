@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import bdtrc
 
 from auditor.watermark.arrays import is_first
 from auditor.watermark.linking.index import Pairs
@@ -63,6 +64,7 @@ class Extent:
     close: Flags
     share: float  # of the suspect's rows that are ours, net of chance; 0 if chance explains them
     is_clear: bool
+    by_chance: float = 1.0  # that so many strangers come so close
 
     @classmethod
     def of(cls, measures: Sequence[Ints], rows: int) -> "Extent":
@@ -75,7 +77,9 @@ class Extent:
         clear = (surely > 0) & ((seen >= CLEAR_RATIO * chance) | (surely >= MOST_ROWS))
         at = int(np.where(clear | ~clear.any(), surely, 0).argmax())
         measure = measures[int(np.searchsorted(np.cumsum([len(cut[0]) for cut in cuts]), at, "right"))]
-        return cls(measure[:rows] >= level[at], float((seen[at] - chance[at]) / (1 - chance[at])), bool(clear[at]))
+        close, share = measure[:rows] >= level[at], float((seen[at] - chance[at]) / (1 - chance[at]))
+        by_chance = bdtrc(int(close.sum()) - 1, rows, max(chance[at], 0.5 / len(measure[rows:])))
+        return cls(close, share, bool(clear[at]), float(by_chance))
 
 
 def _cuts(closeness: Ints, controls: Ints) -> tuple[Ints, Floats, Floats, Floats]:

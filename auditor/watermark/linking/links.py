@@ -42,6 +42,7 @@ class Links:
     is_common: Flags  # it equals too many stock rows to be given any
     tested: Ints  # the suspect's row for each of the linkage's
     linkage: Linkage | None  # None if no row is worth testing
+    by_chance: float = 1.0  # of such an overlap among strangers
 
     @property
     def examined(self) -> int:
@@ -108,6 +109,7 @@ def link(model: Model, stock: Stock, sample: Sample) -> Links:
         is_common=found.common[found.distinct],
         tested=found.places[np.unique(likeness.t[pairs])],
         linkage=linkage_of(found, stock, pairs, stranger, chosen) if len(pairs) else None,
+        by_chance=found.extent.by_chance,
     )
 
 
