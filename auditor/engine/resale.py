@@ -121,16 +121,17 @@ class Screen:
         return runs
 
     def _find_altered(self, sold: Callable[[], Iterator[Stock]]) -> Ints:
-        stock, edited = (
-            self._stock,
-            {column for mark in all_marks() for column in mark.columns(self._model, self._guard).edited},
-        )
+        stock, layers = self._stock, [set(self._guard.moving(layer.y)) for layer in self._model.plan.layers]
+        edited = {column for mark in all_marks() for column in mark.columns(self._model, self._guard).edited}
+        # One layer edits a row. Far more strangers would agree in just the columns that no layer edits.
+        together = [edited.difference(*layers) | columns for columns in layers] or [edited]
         is_same, is_near = np.zeros((2, stock.rows), dtype=bool)
         for earlier in sold():
             shared = [column for column in stock.columns if column in earlier.columns]
             if edited.intersection(shared):
                 is_same |= _is_among(stock, earlier, shared)
-                is_near |= _is_among(stock, earlier, [column for column in shared if column not in edited])
+                for columns in () if is_same.all() else together:
+                    is_near |= _is_among(stock, earlier, [column for column in shared if column not in columns])
         return np.flatnonzero(is_near & ~is_same)
 
 
