@@ -146,6 +146,7 @@ def test_the_manifest_must_be_this_reports(either, field):
         ("exhibit.sha256", ZEROS, "the exhibit"),
         ("exhibit.size", 1, "the exhibit"),
         ("exhibit.rows", 6000, "rows"),
+        ("exhibit.rows", lambda rows: rows + 1, "the exhibit's rows"),
         ("result.log10_p", lambda p: p - 0.01, "log10_p"),
         ("result.log10_p_single", lambda p: p - 0.01, "log10_p_single"),
         ("result.log10_p_stated", -95.0, "log10_p_stated"),
