@@ -253,8 +253,8 @@ def test_a_killed_server_leaves_no_upload_behind(shop, tmp_path_factory):
         page = session.get(link)
         form = {"csrf_token": re.search('csrf_token" value="([^"]+)"', page.text)[1], "name": "more"}
         assert session.post(f"{page.url}datasets/new", form, files={"file": ("t.csv", table * 2)}).ok
-        process = psutil.Process(server.pid)
-        assert {c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
+        sockets = [c for c in psutil.net_connections() if c.pid == server.pid]
+        assert {c.laddr.ip for c in sockets if c.status == "LISTEN"} == {"127.0.0.1"}
         assert any(os.path.realpath(fd).startswith(str(scratch)) for fd in os.scandir(f"/proc/{server.pid}/fd"))
     left = [path for folder in (scratch, shop.vault_folder) for path in folder.rglob("*") if path.is_file()]
     assert not any(table[:500] in path.read_bytes() for path in left)
